@@ -1,0 +1,48 @@
+"""Online regression for River with a mixture of Student-t processes."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from river_tpmoe.anomaly import TPMoEAnomalyDetector
+    from river_tpmoe.checkpoint import CheckpointError, from_bytes, load
+    from river_tpmoe.distribution import StudentTMixture
+    from river_tpmoe.forecaster import TPMoEForecaster
+    from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
+
+__all__ = [
+    "CheckpointError",
+    "GPMoERegressor",
+    "StudentTMixture",
+    "TPMoEAnomalyDetector",
+    "TPMoEForecaster",
+    "TPMoERegressor",
+    "from_bytes",
+    "load",
+]
+
+# Names load on first use: River's `proba`, `anomaly` and `time_series` import `scipy.stats`,
+# which takes longer than everything a first prediction needs.
+_HOMES = {
+    "CheckpointError": "checkpoint",
+    "GPMoERegressor": "regressor",
+    "StudentTMixture": "distribution",
+    "TPMoEAnomalyDetector": "anomaly",
+    "TPMoEForecaster": "forecaster",
+    "TPMoERegressor": "regressor",
+    "from_bytes": "checkpoint",
+    "load": "checkpoint",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
