@@ -1,0 +1,4 @@
+from river_tpmoe.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="river-tpmoe")

@@ -1,0 +1,22 @@
+"""What commands say on standard error, so that standard output holds only results."""
+
+from __future__ import annotations
+
+import click
+
+
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def warn(message: str) -> None:
+    note(f"Warning: {message}")
+
+
+def announce_compilation() -> None:
+    """Compile the model if its on-disk cache is cold, and say so: the pause looks like a hang."""
+    from river_tpmoe import compilation
+
+    if not compilation.is_compiled():
+        note("Compiling the model for this machine. This happens once and takes about 30 s.")
+        compilation.compile_all()
