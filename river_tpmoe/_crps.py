@@ -18,7 +18,7 @@ from numpy.polynomial import legendre
 
 from river_tpmoe._mixture import Mixture, log_densities, lower_tails
 
-_TOLERANCE = 1e-7  # of one panel, relative to the score
+_TOLERANCE = 2e-8  # of one panel, relative to the score
 _REACH = 1e5  # in widths of the mixture: beyond it each tail is a pure power
 _MAX_SPLITS = 50
 _BLOCK = 1 << 18  # densities held at once

@@ -60,16 +60,14 @@ def log_densities(mix: Mixture, gaps: np.ndarray) -> np.ndarray:
 
 
 def logpdf(mix: Mixture, y: float) -> float:
-    terms = log_densities(mix, y - mix.locs)
-    top = float(terms.max())
-    return top + math.log(np.exp(terms - top).sum()) if math.isfinite(top) else top
+    return float(np.logaddexp.reduce(log_densities(mix, y - mix.locs)))
 
 
 def lower_tails(mix: Mixture, gaps: np.ndarray) -> np.ndarray:
     """Return each component's own cdf. Negated gaps give the upper tails."""
     z = gaps / mix.scales
     tails = special.stdtr(mix.dofs, z)
-    if np.abs(z).max() > _FAR:
+    if np.vdot(z, z) > _FAR * _FAR:  # the quickest way to ask whether any is far
         # Far out, the tail is the density times distance / ν.
         log_far = log_densities(mix, gaps) + np.log(np.abs(gaps)) - np.log(mix.weights)
         far = np.where(np.isinf(gaps), 0.0, np.exp(log_far) / mix.dofs)
