@@ -1,0 +1,114 @@
+import functools
+import hashlib
+import http.server
+import os
+import shutil
+import threading
+
+import pytest
+from river import dummy, evaluate, metrics, stats
+
+from benchmarks import data
+from river_tpmoe import datasets
+from river_tpmoe.datasets._remote import _RemoteSeries
+
+CUTS = {
+    datasets.Motorcycle: "motorcycle",
+    datasets.Nile: "nile",
+    datasets.Brent: "brent",
+    datasets.CanadaCO2: "canada",
+    datasets.EURUSD: "eurusd",
+}
+CONTENT = b"1.5 2.5 4"
+ROWS = [({"t": 0}, 1.5), ({"t": 1}, 2.5), ({"t": 2}, 4.0)]
+
+
+class Tiny(_RemoteSeries):
+    """Three numbers."""
+
+    def __init__(self, url):
+        sha256 = hashlib.sha256(CONTENT).hexdigest()
+        super().__init__(url, size=len(CONTENT), sha256=sha256, n_samples=3)
+
+    def _values(self, content):
+        return [float(word) for word in content.split()]
+
+
+@pytest.fixture(autouse=True)
+def own_data_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("RIVER_DATA", str(tmp_path / "river_data"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@pytest.fixture
+def served(tmp_path):
+    """Return the path of a file that does not exist yet, and its address on a loopback server."""
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def log_message(self, *args):
+            pass
+
+    handler = functools.partial(Handler, directory=tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield tmp_path / "series.txt", f"http://127.0.0.1:{server.server_port}/series.txt"
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("dataset", "mean"),
+    [(datasets.Motorcycle(), -21.78), (datasets.Nile(), 919.35)],
+    ids=["motorcycle", "nile"],
+)
+def test_a_bundled_series_runs_in_rivers_evaluator(dataset, mean):
+    model = dummy.StatisticRegressor(stats.Mean())
+    evaluate.progressive_val_score(dataset, model, metrics.MSE())
+    assert model.statistic.n == dataset.n_samples
+    assert model.statistic.get() == pytest.approx(mean, abs=0.005)
+    assert dataset.desc in repr(dataset)
+
+
+@pytest.mark.skipif(not data.DATA.is_dir(), reason=f"needs the upstream files in {data.DATA}")
+@pytest.mark.parametrize("cls", CUTS)
+def test_each_series_is_the_papers_cut(cls, served):
+    dataset, (path, url) = cls(), served
+    if isinstance(dataset, _RemoteSeries):
+        shutil.copyfile(data.DATA / "sources" / dataset.filename, path)
+        dataset.url = url
+    rows = list(dataset)
+    assert rows == data.read(data.DATA / "paper" / f"{CUTS[cls]}.csv")
+    assert len(rows) == dataset.n_samples
+
+
+def test_one_download_serves_every_pass_and_leaves_stdout_alone(served, capsys):
+    path, url = served
+    path.write_bytes(CONTENT)
+    assert list(Tiny(url)) == ROWS
+    path.unlink()
+    assert list(Tiny(url)) == ROWS
+    assert capsys.readouterr() == ("", f"Downloading {url}\n")
+
+
+def test_a_damaged_copy_of_the_right_size_is_downloaded_again(served):
+    path, url = served
+    path.write_bytes(CONTENT)
+    dataset = Tiny(url)
+    dataset.download()
+    dataset.path.write_bytes(CONTENT[::-1])
+    assert not dataset.is_downloaded
+    assert list(dataset) == ROWS
+
+
+@pytest.mark.parametrize("content", [None, CONTENT[:-1], CONTENT[::-1], CONTENT + b"0"])
+def test_a_failed_download_says_why_and_keeps_the_good_copy(served, content):
+    path, url = served
+    dataset = Tiny(url)
+    dataset.path.parent.mkdir()
+    dataset.path.write_bytes(CONTENT)
+    if content:
+        path.write_bytes(content)
+    with pytest.raises(OSError, match="checksum" if content else "404") as caught:
+        dataset.download(force=True)
+    assert str(dataset.path) in str(caught.value)
+    assert os.listdir(dataset.path.parent) == [dataset.filename]
+    assert list(dataset) == ROWS
