@@ -1,0 +1,192 @@
+"""The one pool of worker processes that all workspaces of a process share."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import threading
+import time
+import warnings
+from typing import Any, NamedTuple
+
+from river_tpmoe.parallel.governor import work_clock
+from river_tpmoe.parallel.launch import aside
+from river_tpmoe.parallel.layout import Layout
+from river_tpmoe.parallel.segment import Segment
+from river_tpmoe.parallel.shares import Shares
+from river_tpmoe.parallel.worker import POLL, Recipe, Worker, reraise_if_from_host
+
+MAX_FAILURES = 3  # in a row, before the pool is suspended
+SUSPENSION = 600.0  # seconds
+PATIENCE = 5.0  # seconds that a worker may take beyond `LAG` times the parent's own range
+LAG = 50
+
+
+class Call(NamedTuple):
+    """A task to run on the arrays of a segment."""
+
+    recipe: Recipe
+    layout: Layout
+    segment: Segment
+    view: Any
+
+
+class Pool:
+    """Workers that one thread at a time may use: `claim`, `enlist`, `run`, then `release`."""
+
+    def __init__(self) -> None:
+        self.pid = os.getpid()
+        self.workers: list[Worker] = []
+        # A lock that knows its owner from the instant it is taken: after an interrupt at any point
+        # the thread can tell whether it has it, and take it again.
+        self._claim: dict[str, int] = {}
+        self._starting = threading.Lock()
+        self._freed: list[int] = []
+        self._failures = 0
+        self._suspended_until = 0.0
+
+    def claim(self) -> bool:
+        """Take the pool, unless another thread has it."""
+        self.settle()
+        thread = threading.get_ident()
+        return self._claim.setdefault("thread", thread) == thread
+
+    def settle(self) -> None:
+        """Wait until no worker runs a range for this thread."""
+        if self._is_mine():
+            for worker in self.workers:
+                worker.finish(PATIENCE)
+
+    def release(self) -> None:
+        """Settle, and give the pool up if this thread has it."""
+        if not self._is_mine():
+            return
+        self.settle()
+        if keys := self._freed.copy():
+            for worker in self.workers:
+                worker.drop(keys)
+            del self._freed[: len(keys)]
+        self._claim.clear()
+        self._flush()
+
+    def unmap(self, key: int) -> None:
+        """Have the workers unmap a segment. The garbage collector may call this at any time."""
+        if os.getpid() == self.pid:
+            self._freed.append(key)
+            self._flush()
+
+    def enlist(self, call: Call, count: int, wait: bool) -> list[Worker]:
+        """Get `count` workers ready for the call, and return those that are."""
+        while True:
+            for worker in self.workers[:count]:
+                worker.check()
+            self._bury()
+            if time.monotonic() < self._suspended_until:
+                return []
+            if len(self.workers) < count:
+                self._grow(count)
+                continue
+            team = self.workers[:count]
+            for worker in team:
+                if worker.idle and not worker.knows(call.recipe):
+                    # Compile here first, so that the workers all find the code in the disk cache.
+                    call.recipe.task(call.view, 0, 0)
+                    worker.load(call.recipe, call.layout)
+            late = [worker for worker in team if not worker.idle]
+            if not (late and wait):
+                return [worker for worker in team if worker not in late]
+            late[0].check(POLL)
+
+    def run(self, call: Call, team: list[Worker], shares: Shares, n_items: int) -> float:
+        """Run the call on the team and in this process; return the work done by all."""
+        recipe, layout, segment, view = call
+        own, *others = shares.ranges(n_items)
+        requests = [
+            worker.run(recipe, layout, segment, *span)
+            for worker, span in zip(team, others, strict=True)
+        ]
+        began, work = time.perf_counter(), work_clock()
+        recipe.task(view, *own)
+        work, durations = work_clock() - work, [time.perf_counter() - began]
+
+        for worker, span, request in zip(team, others, requests, strict=True):
+            worker.finish(PATIENCE + LAG * durations[0])
+            if request.times is not None:
+                work += request.times[0]
+                durations.append(request.times[1])
+                continue
+            # If the task is at fault it raises here too, with a traceback that the caller can use.
+            recipe.task(view, *span)
+            worker.stop(request.error)
+        if len(durations) > len(team):
+            shares.rebalance(durations)
+            self._failures = 0
+        return work
+
+    def shut_down(self) -> None:
+        """Stop the workers and start no more."""
+        self._suspended_until = float("inf")
+        for worker in self.workers:
+            worker.stop()
+
+    def _is_mine(self) -> bool:
+        return self._claim.get("thread") == threading.get_ident()
+
+    def _flush(self) -> None:
+        # Whoever has the pool, be it the code that the collector interrupted, does it on release.
+        if self._freed and not self._claim and self.claim():
+            self.release()
+
+    def _grow(self, count: int) -> None:
+        def start() -> None:
+            with self._starting:
+                while len(self.workers) < count:
+                    self.workers.append(Worker())
+
+        try:
+            aside(start)
+        except (OSError, RuntimeError, Warning) as error:  # out of processes, threads or memory
+            reraise_if_from_host(error)
+            self._fail(f"{type(error).__name__}: {error}")
+
+    def _bury(self) -> None:
+        fault = None
+        for worker in [worker for worker in self.workers if worker.stopped]:
+            worker.forget()
+            self.workers.remove(worker)
+            fault = fault or worker.fault
+        if fault:
+            self._fail(fault)
+
+    def _fail(self, fault: str) -> None:
+        self._failures += 1
+        if self._failures >= MAX_FAILURES:
+            self._failures = 0
+            self._suspended_until = time.monotonic() + SUSPENSION
+            warnings.warn(
+                f"A river_tpmoe worker process failed {MAX_FAILURES} times in a row ({fault}). "
+                f"Models work in this process for the next {SUSPENSION / 60:.0f} minutes, with "
+                "the same results. Pass n_jobs=1 to do without workers.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+
+
+_pools: dict[int, Pool] = {}
+
+
+def the_pool() -> Pool:
+    """Return the pool of this process, which after a fork is a new one."""
+    pid = os.getpid()
+    if pid not in _pools:
+        for ancestor in [pool for pool in list(_pools.values()) if pool.pid != pid]:
+            _pools.pop(ancestor.pid, None)
+            for worker in ancestor.workers:
+                worker.forget()
+        _pools.setdefault(pid, Pool())
+    return _pools[pid]
+
+
+atexit.register(lambda: the_pool().shut_down())
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=the_pool)

@@ -1,0 +1,181 @@
+"""The parent's end of one worker process.
+
+An exception such as KeyboardInterrupt can strike between any two lines here. So a worker is marked
+`torn` for as long as its pipe and our record of it may disagree, and one found torn is stopped.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from river_tpmoe.parallel.launch import disown, launch
+from river_tpmoe.parallel.layout import Layout
+from river_tpmoe.parallel.segment import Segment
+from river_tpmoe.parallel.serve import DROP, LOAD, RUN, serve
+
+START_PATIENCE = 120.0  # seconds
+LOAD_PATIENCE = 600.0  # without a writable cache, a worker compiles for itself
+POLL = 0.1
+
+
+def reraise_if_from_host(error: Exception) -> None:
+    """Let through the TimeoutError of a host's alarm handler, which passes for an OSError."""
+    if isinstance(error, TimeoutError) and error.errno is None:
+        raise error
+
+
+class Recipe(NamedTuple):
+    """What decides which compiled code a call needs."""
+
+    task: Callable
+    bind: Callable
+    array_types: str
+
+
+@dataclass
+class Request:
+    """Something asked of a worker, and what came of it."""
+
+    deadline: float = math.inf
+    writes: bool = False  # whether the worker may be writing to shared arrays
+    times: tuple[float, float] | None = None  # of a completed run: work and duration
+    error: str | None = None
+
+
+class Worker:
+    """A process, and what it has been told so far.
+
+    Attributes
+    ----------
+    request
+        What the worker has yet to answer, if anything.
+    stopped
+        Whether the process is known to be dead.
+    fault
+        Why it is, unless we stopped it through no fault of its own.
+
+    """
+
+    def __init__(self) -> None:
+        self.process, self._connection = launch(serve)
+        self.request: Request | None = Request(time.monotonic() + START_PATIENCE)
+        self.stopped = False
+        self.fault: str | None = None
+        self._parent = os.getpid()
+        self._torn = False
+        self._loaded: dict[Recipe, int] = {}
+        self._mapped: set[int] = set()
+
+    @property
+    def idle(self) -> bool:
+        return self.request is None and not self.stopped
+
+    def knows(self, recipe: Recipe) -> bool:
+        return recipe in self._loaded
+
+    def load(self, recipe: Recipe, layout: Layout) -> None:
+        """Ask an idle worker to get ready for a recipe."""
+        message = pickle.dumps((LOAD, recipe.task, recipe.bind, layout))
+        self._torn = True
+        self.request = Request(time.monotonic() + LOAD_PATIENCE)
+        self._loaded[recipe] = len(self._loaded)
+        self._send(message)
+        self._torn = False
+
+    def run(
+        self, recipe: Recipe, layout: Layout, segment: Segment, start: int, stop: int
+    ) -> Request:
+        """Ask an idle worker that knows the recipe to run it on a range."""
+        new = None if segment.key in self._mapped else (segment.name, layout)
+        message = pickle.dumps((RUN, self._loaded[recipe], segment.key, start, stop, new))
+        self._torn = True
+        self.request = request = Request(writes=True)
+        self._mapped.add(segment.key)
+        self._send(message, segment if new else None)
+        self._torn = False
+        return request
+
+    def drop(self, keys: list[int]) -> None:
+        """Have the worker unmap whichever of these segments it has mapped."""
+        mapped = [key for key in keys if key in self._mapped]
+        if mapped:
+            self.check()
+            self._torn = True
+            self._mapped.difference_update(mapped)
+            self._send(pickle.dumps((DROP, mapped)))
+            self._torn = False
+
+    def check(self, timeout: float = 0.0) -> None:
+        """Take the worker's answer, or notice that it is dead, torn or overdue."""
+        if self.stopped:
+            return
+        if self._torn:
+            self.stop()
+            return
+        try:
+            if self._connection.poll(timeout):
+                self._receive()
+            elif self.request is not None and time.monotonic() > self.request.deadline:
+                self.stop("it did not answer")
+        except (EOFError, OSError) as error:
+            reraise_if_from_host(error)
+            self.stop("it exited")
+
+    def finish(self, patience: float) -> None:
+        """Return once the worker cannot be writing to shared arrays, killing it if it is late."""
+        if self._torn:
+            self.stop()
+        request = self.request
+        if request is not None and request.writes:
+            request.deadline = time.monotonic() + patience
+            while self.request is request and not self.stopped:
+                self.check(POLL)
+
+    def stop(self, fault: str | None = None) -> None:
+        """Kill the process and wait for its end."""
+        if self.stopped:
+            return
+        self._torn = True
+        self.fault = self.fault or fault
+        if os.getpid() == self._parent:
+            self.process.kill()
+            self.process.join()
+        self.stopped = True
+
+    def forget(self) -> None:
+        """Let go of a worker that has stopped, or that belongs to the process we forked from."""
+        self.stopped = True
+        disown(self.process)
+        self._connection.close()
+
+    def _send(self, message: bytes, segment: Segment | None = None) -> None:
+        if self.stopped:
+            return
+        try:
+            self._connection.send_bytes(message)
+            if segment is not None:
+                segment.send(self._connection, self.process.pid)
+        except (OSError, RuntimeError) as error:  # the latter: macOS got no receipt for a segment
+            reraise_if_from_host(error)
+            self.stop(f"{type(error).__name__}: {error}")
+
+    def _receive(self) -> None:
+        self._torn = True
+        request = self.request
+        if request is None:  # an idle worker says nothing, so this is the end of its pipe
+            raise EOFError
+        reply = pickle.loads(self._connection.recv_bytes())
+        if not isinstance(reply, str):
+            request.times = reply
+        elif request.writes:
+            request.error = reply
+        else:
+            self.stop(reply)
+        self.request = None
+        self._torn = False

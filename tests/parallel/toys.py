@@ -1,0 +1,92 @@
+"""Tasks for the pool's tests, in a module that workers and scripts can import."""
+
+import os
+import signal
+import time
+
+import numpy as np
+
+from river_tpmoe.parallel import Workspace
+
+N = 24
+
+
+def layout(n=N):
+    return {
+        "given": ((n,), np.float64),
+        "doubled": ((n,), np.float64),
+        "pid": ((n,), np.int64),
+        "orders": ((), [("parent", np.int64), ("signal", np.int64), ("seconds", np.float64)]),
+    }
+
+
+def make(n_jobs, n=N, **more_arrays):
+    workspace = Workspace(layout(n) | more_arrays, dict, n_jobs)
+    workspace.view["given"][:] = np.arange(n)
+    workspace.view["orders"]["parent"] = os.getpid()
+    return workspace
+
+
+def in_worker(view):
+    return os.getpid() != view["orders"]["parent"]
+
+
+def double(view, start, stop):
+    view["doubled"][start:stop] = 2 * view["given"][start:stop]
+    view["pid"][start:stop] = os.getpid()
+
+
+def step(workspace, task=double):
+    """Run a task on new input, check its result, and return the workers that took part."""
+    workspace.view["given"][:] += 1
+    expected = 2 * workspace.view["given"]
+    workspace.run(task, len(expected))
+    np.testing.assert_array_equal(workspace.view["doubled"], expected)
+    return set(workspace.view["pid"].tolist()) - {os.getpid()}
+
+
+def double_late_in_worker(view, start, stop):
+    if stop and in_worker(view):
+        time.sleep(float(view["orders"]["seconds"]))
+    double(view, start, stop)
+
+
+def double_or_get_signal(view, start, stop):
+    if stop and in_worker(view) and view["orders"]["signal"]:
+        view["doubled"][start:stop] = np.nan
+        os.kill(os.getpid(), int(view["orders"]["signal"]))
+    double(view, start, stop)
+
+
+def double_with_effort(view, start, stop):
+    """Take the ordered processor time for the whole range of items."""
+    until = time.thread_time() + view["orders"]["seconds"] * (stop - start) / len(view["given"])
+    while time.thread_time() < until:
+        pass
+    double(view, start, stop)
+
+
+def double_unless_negative(view, start, stop):
+    if (view["given"][start:stop] < 0).any():
+        raise ArithmeticError("negative item")
+    double(view, start, stop)
+
+
+def double_only_in_parent(view, start, stop):
+    if stop and in_worker(view):
+        raise MemoryError("no room in the worker")
+    double(view, start, stop)
+
+
+def double_after_gate_opens(view, start, stop):
+    """Stand for a task whose code takes long to load: a worker waits for a file to appear."""
+    if str(os.getpid()) != os.environ["TOY_PARENT"]:
+        while not os.path.exists(os.environ["TOY_GATE"]):
+            time.sleep(0.01)
+    double(view, start, stop)
+
+
+def kill_parent_and_carry_on(view, start, stop):
+    if stop and in_worker(view):
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(600)
