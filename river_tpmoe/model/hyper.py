@@ -1,0 +1,61 @@
+"""Where each hyperparameter sits in an expert's vector, and the columns of a design row.
+
+Variances, lengths and times are stored as logarithms and have normal priors.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+NOISE = 0  # log variance; the paper's signed h when `Spec.shared_noise` is set
+AMPLITUDE = 1  # of the kernel on the features
+LENGTH = 2  # the shared length-scale; the paper's theta is exp(-2 LENGTH)
+LINEAR = 3
+DRIFT = 4
+DRIFT_TIME = 5
+TREND = 6
+TREND_TIME = 7
+SEASON = 8
+SEASON_WIDTH = 9
+SEASON_CYCLES = 10
+BASIS = 11  # the first of N_BASES: the variance of each basis function's coefficient
+N_BASES = 4
+SCALE = BASIS + N_BASES  # the centre of the prior on the overall scale sigma^2
+MEMORY = SCALE + 1  # over how many points the overall scale is averaged
+DOF = MEMORY + 1  # nu itself, not its logarithm
+FAMILY = DOF + 1  # RBF, MATERN32 or MATERN12
+RELEVANCE = FAMILY + 1  # then one for each feature: its log length-scale less LENGTH
+
+RBF, MATERN32, MATERN12 = range(3)
+FAMILIES = ("rbf", "matern32", "matern12")
+
+# A design row: the clock, the raw target, the basis functions, the features (NaN if missing).
+TICK = 0
+TARGET = 1
+FIRST_BASIS = 2
+FIRST_FEATURE = FIRST_BASIS + N_BASES
+
+#: What the experts of one model have in common.
+SPEC = np.dtype(
+    [
+        ("gaussian", "?"),  # nu is infinite
+        ("local_mean", "?"),  # each expert has an unknown mean, with a flat prior
+        ("shared_noise", "?"),  # the noise is |h|, with h ~ N(0, k0^2)
+        ("volatility", "?"),  # the overall scale is discounted
+        ("linear", "?"),
+        ("drift", "?"),
+        ("trend", "?"),
+        ("families", "i8", len(FAMILIES)),
+        ("bases", "i8", N_BASES),
+        ("period", "f8"),  # in ticks; 0 for none
+        ("feature_weight", "f8"),  # multiplies squared distances; 0 when there is no feature
+        ("centre", "f8"),  # the target's prior mean, without `local_mean`
+        ("unit", "f8"),  # the experts see the target divided by this
+        ("rounding", "f8"),  # variance of the target's rounding error, in units
+        ("dof_shape", "f8"),
+        ("dof_rate", "f8"),  # 0 fixes nu at `dof_shape`
+        ("noise_shape", "f8"),
+        ("noise_scale", "f8"),  # 0 fixes k0^2 at `noise_shape`
+    ],
+    align=True,
+)

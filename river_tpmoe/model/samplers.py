@@ -1,0 +1,142 @@
+"""Markov moves on one expert's hyperparameters. Each keeps their posterior given the window.
+
+Every move takes the current log likelihood and returns the new one, and leaves `hyper` and
+`factor` in agreement. A likelihood that is NaN is -inf by then, so it is rejected.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from river_tpmoe._jit import inner
+from river_tpmoe.model import Floats, Ints, Record, Records
+from river_tpmoe.model import hyper as at
+from river_tpmoe.model.expert import fit, weigh
+from river_tpmoe.model.linalg import copy_factor
+from river_tpmoe.model.priors import draw_family, log_prior_dof, prior_sd
+from river_tpmoe.model.rng import MAX_TRIES, normal, uniform
+from river_tpmoe.model.window import Window
+
+
+class Posterior(NamedTuple):
+    """What a move samples from."""
+
+    spec: Record
+    prior: Records
+    free: Ints  # the hyperparameters with a normal prior that the kernel now depends on
+    noise_spread: float  # k0^2
+    power: float  # N_k / B
+    window: Window
+    n: int
+
+
+class Trial(NamedTuple):
+    """Working space for a proposal."""
+
+    hyper: Floats
+    direction: Floats
+    factor: Floats
+
+
+@inner
+def _evaluate(target: Posterior, hyper: Floats, factor: Floats) -> float:
+    fit(target.spec, hyper, target.power, target.window, target.n, factor)
+    return weigh(target.spec, hyper, factor, target.n, target.window.points.shape[1])[0]
+
+
+@inner
+def copy_vector(source: Floats, destination: Floats) -> None:
+    """`destination[:] = source`, which numba is slow to compile."""
+    for i in range(len(source)):
+        destination[i] = source[i]
+
+
+@inner
+def elliptical_slice(
+    rng: Ints, target: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
+) -> float:
+    """Move all free hyperparameters at once (Murray, Adams and MacKay 2010)."""
+    copy_vector(hyper, trial.hyper)
+    for index in target.free:
+        sd = prior_sd(target.spec, target.prior, target.noise_spread, index)
+        trial.direction[index] = sd * normal(rng)
+    level = current + math.log(uniform(rng))
+    angle = 2.0 * math.pi * uniform(rng)
+    low, high = angle - 2.0 * math.pi, angle
+    for _ in range(MAX_TRIES):
+        cos, sin = math.cos(angle), math.sin(angle)
+        for index in target.free:
+            mean = target.prior[index].mean
+            trial.hyper[index] = mean + (hyper[index] - mean) * cos + trial.direction[index] * sin
+        proposed = _evaluate(target, trial.hyper, factor)
+        if proposed > level:
+            copy_vector(trial.hyper, hyper)
+            return proposed
+        if angle < 0.0:
+            low = angle
+        else:
+            high = angle
+        angle = low + (high - low) * uniform(rng)
+    return _evaluate(target, hyper, factor)
+
+
+@inner
+def _nudge(rng: Ints, mean: float, sd: float, value: float, step: float) -> float:
+    """A proposal that keeps N(mean, sd^2): a small step, up to a fresh draw at `step` 1."""
+    return mean + (value - mean) * math.sqrt(1.0 - step * step) + sd * step * normal(rng)
+
+
+@inner
+def metropolis(
+    rng: Ints,
+    target: Posterior,
+    hyper: Floats,
+    factor: Floats,
+    current: float,
+    trial: Trial,
+    family: bool,
+    tune: Floats,
+) -> float:
+    """Propose a change to a few hyperparameters, or to the kernel family: one factorisation.
+
+    Proposals keep the prior (Cotter et al. 2013), so the likelihood ratio alone decides.
+    """
+    copy_vector(hyper, trial.hyper)
+    if family:
+        trial.hyper[at.FAMILY] = draw_family(rng, target.spec)
+    else:
+        step = math.exp(-tune[10] * uniform(rng))
+        for _ in range(1 + int(uniform(rng) * tune[11] * len(target.free))):
+            index = target.free[int(uniform(rng) * len(target.free))]
+            sd = prior_sd(target.spec, target.prior, target.noise_spread, index)
+            trial.hyper[index] = _nudge(rng, target.prior[index].mean, sd, trial.hyper[index], step)
+    proposed = _evaluate(target, trial.hyper, trial.factor)
+    if not proposed > current + math.log(uniform(rng)):
+        return current
+    copy_vector(trial.hyper, hyper)
+    copy_factor(trial.factor, factor, target.n, target.window.points.shape[1])
+    return proposed
+
+
+@inner
+def move_volatility(
+    rng: Ints, target: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
+) -> float:
+    """A Metropolis step on the overall scale's centre, memory and nu: no factorisation."""
+    spec = target.spec
+    copy_vector(hyper, trial.hyper)
+    for index in (at.SCALE, at.MEMORY):
+        prior = target.prior[index]
+        trial.hyper[index] = _nudge(rng, prior.mean, prior.sd, hyper[index], 0.6 * uniform(rng))
+    prior_ratio = 0.0
+    if spec.dof_rate:
+        now = math.log(hyper[at.DOF])
+        log_nu = now + 0.5 * normal(rng)
+        trial.hyper[at.DOF] = math.exp(log_nu)
+        prior_ratio = log_prior_dof(spec, log_nu) - log_prior_dof(spec, now)
+    proposed = weigh(spec, trial.hyper, factor, target.n, target.window.points.shape[1])[0]
+    if not proposed + prior_ratio > current + math.log(uniform(rng)):
+        return current
+    copy_vector(trial.hyper, hyper)
+    return proposed
