@@ -1,0 +1,64 @@
+"""The streams that the benchmarks run on.
+
+The files are public data that the repository does not hold; docs/benchmarks.md says where they
+come from. They are looked for in `$RIVER_TPMOE_DATA`, or else in `../shared/data`.
+"""
+
+from __future__ import annotations
+
+import csv
+import os
+import pathlib
+from typing import Any
+
+import numpy as np
+from river import datasets
+from river.datasets import synth
+
+Stream = list[tuple[dict[Any, Any], float]]
+
+_BESIDE = pathlib.Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = pathlib.Path(os.environ.get("RIVER_TPMOE_DATA", _BESIDE))
+
+
+def read(path: str | pathlib.Path) -> Stream:
+    """A CSV file of numbers whose target is the column `y`."""
+    with open(DATA / path, newline="") as file:
+        rows = [{name: float(cell) for name, cell in row.items()} for row in csv.DictReader(file)]
+    return [(row, row.pop("y")) for row in rows]
+
+
+def as_series(targets: Any) -> Stream:
+    """Targets with their row number as the only feature."""
+    return [({"t": i}, float(y)) for i, y in enumerate(targets)]
+
+
+def series(folder: str = "series") -> dict[str, Stream]:
+    """Every series of a folder, by name."""
+    paths = sorted((DATA / folder).glob("*.csv"))
+    if not paths:
+        raise SystemExit(f"no data in {DATA / folder}: see docs/benchmarks.md")
+    return {path.stem: as_series(y for _, y in read(path)) for path in paths}
+
+
+def friedman(n: int = 2000) -> Stream:
+    """Ten features, five of them irrelevant, and two abrupt drifts."""
+    return list(synth.FriedmanDrift(drift_type="gra", position=(700, 1400), seed=1).take(n))
+
+
+def tables() -> dict[str, Stream]:
+    """The six streams with several features."""
+    return {
+        **{name: read(f"tables/{name}.csv") for name in ("istanbul", "power", "wind")},
+        "trump": list(datasets.TrumpApproval()),
+        "chicks": list(datasets.ChickWeights()),
+        "friedman": friedman(),
+    }
+
+
+SINE_NOISE = 0.1
+
+
+def sine(seed: int, n: int = 2000) -> np.ndarray:
+    """A sine of amplitude 1 and period 20 pi, with noise."""
+    return np.sin(np.arange(n) / 10) + np.random.default_rng(seed).normal(0, SINE_NOISE, n)

@@ -1,0 +1,92 @@
+"""The peers' one-step scores. They are deterministic and slow, so they are kept on disk.
+
+Peers get the target standardised with the whole stream's mean and deviation, which favours them,
+and River's regressors get a `StandardScaler`. All scores are in those standardised units.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import importlib.metadata
+import json
+import pathlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import skaters
+from river import forest, linear_model, neighbors, preprocessing, tree
+
+from benchmarks.data import Stream
+
+WARM_UP = 10  # scoring starts at the 11th point
+SEEDS = (1, 2, 3)
+_CACHE = pathlib.Path(__file__).parent / ".cache"
+
+RIVER: dict[str, Callable[[int], Any]] = {
+    "linear": lambda seed: linear_model.LinearRegression(),
+    "Bayesian linear": lambda seed: linear_model.BayesianLinearRegression(),
+    "ARF": lambda seed: forest.ARFRegressor(seed=seed),
+    "AMF": lambda seed: forest.AMFRegressor(seed=seed),
+    "KNN": lambda seed: neighbors.KNNRegressor(engine=neighbors.SWINN(seed=seed)),
+    "adaptive tree": lambda seed: tree.HoeffdingAdaptiveTreeRegressor(seed=seed),
+}
+
+
+def cached(function: Callable[[Stream], Any]) -> Callable[[Stream], Any]:
+    """Keep a result until the stream, the function's file or a peer's version changes."""
+
+    @functools.wraps(function)
+    def wrapper(stream: Stream) -> Any:
+        versions = [importlib.metadata.version(name) for name in ("river", "skaters")]
+        source = pathlib.Path(function.__code__.co_filename).read_text()
+        key = hashlib.sha256(repr((function.__name__, source, versions, stream)).encode())
+        path = _CACHE / f"{key.hexdigest()[:24]}.json"
+        if not path.exists():
+            _CACHE.mkdir(exist_ok=True)
+            path.write_text(json.dumps(function(stream)))
+        return json.loads(path.read_text())
+
+    return wrapper
+
+
+def standardised(stream: Stream) -> np.ndarray:
+    """The targets, with mean 0 and variance 1."""
+    targets = np.array([y for _, y in stream], dtype=float)
+    return (targets - targets.mean()) / targets.std()
+
+
+def last_value(stream: Stream) -> float:
+    """The MSE of repeating the last target."""
+    return float(np.mean(np.diff(standardised(stream))[WARM_UP - 1 :] ** 2))
+
+
+@cached
+def laplace(stream: Stream) -> dict[str, float]:
+    """The MSE and mean log density of `skaters.laplace()`."""
+    targets = standardised(stream).tolist()
+    model, state, scores = skaters.laplace(), None, []
+    for y, following in zip(targets[:-1], targets[1:], strict=True):
+        (dist,), state = model(y, state)
+        scores.append(((dist.mean - following) ** 2, dist.logpdf(following)))
+    mse, log_density = np.mean(scores[WARM_UP - 1 :], axis=0)
+    return {"mse": mse, "log_density": log_density}
+
+
+def _river_mse(make: Callable[[int], Any], stream: Stream, seed: int) -> float:
+    model, errors = preprocessing.StandardScaler() | make(seed), []
+    for (x, _), y in zip(stream, standardised(stream).tolist(), strict=True):
+        errors.append((model.predict_one(x) or 0.0) - y)
+        model.learn_one(x, y)
+    return float(np.mean(np.square(errors[WARM_UP:])))
+
+
+@cached
+def regressors(stream: Stream) -> dict[str, float]:
+    """The MSE of the last value and of each River regressor, as a mean over the seeds."""
+    scores = {
+        name: float(np.mean([_river_mse(make, stream, seed) for seed in SEEDS]))
+        for name, make in RIVER.items()
+    }
+    return {"last value": last_value(stream), **scores}

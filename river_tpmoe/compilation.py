@@ -1,0 +1,20 @@
+"""The one-off compilation of the hot loops. `river-tpmoe compile` is its command."""
+
+from __future__ import annotations
+
+from river_tpmoe import _jit
+from river_tpmoe.regressor import TPMoERegressor
+
+__all__ = ["compile_all", "is_compiled"]
+
+
+def is_compiled() -> bool:
+    """Whether machine code for this release and processor is on disk."""
+    return _jit.all_cached()
+
+
+def compile_all() -> None:
+    """Compile everything, or load it from disk. One set of code serves all options."""
+    model = TPMoERegressor(n_particles=1, n_jobs=1, seed=0)
+    for step in range(20):
+        model.learn_one({"t": step}, step % 3)

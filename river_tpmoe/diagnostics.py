@@ -1,0 +1,111 @@
+"""Readable views of a model's particles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from river_tpmoe.model import hyper as at
+from river_tpmoe.smc.state import EMPTY
+from river_tpmoe.stream.learner import Learner
+
+
+class Expert(NamedTuple):
+    """One expert of the heaviest particle. Lengths and noise are in the user's units."""
+
+    label: int
+    n_samples: int
+    kernel: str
+    length_scales: dict[Hashable, float]
+    noise_sd: float
+    dof: float
+
+
+def _heaviest(learner: Learner) -> tuple[int, int]:
+    """The current buffer, and the heaviest particle in it."""
+    return learner.settle() & 1, int(learner.filter.weights().argmax())
+
+
+def experts(learner: Learner, names: Iterable[Hashable]) -> list[Expert]:
+    """The heaviest particle's experts, oldest first."""
+    particle = _heaviest(learner)
+    _, pool, swarm, _ = learner.filter.state
+    spec, columns = learner.filter.control["spec"], learner.frame.columns
+    used = [(d, name) for d, name in enumerate(names) if columns["presence"][d] > 0]
+    found = []
+    for block in swarm.slots[particle][swarm.slots[particle] != EMPTY]:
+        expert, evidence, hyper = pool.experts[block], pool.evidence[block], pool.hyper[block]
+        lengths = columns["scale"] * np.exp(hyper[at.LENGTH] + hyper[at.RELEVANCE :])
+        noise = abs(hyper[at.NOISE]) if spec["shared_noise"] else math.exp(hyper[at.NOISE])
+        nu, overall = math.inf, math.exp(hyper[at.SCALE])
+        if not spec["gaussian"]:
+            nu = float(hyper[at.DOF])
+            overall = (nu * overall + evidence["squares"]) / (nu + evidence["count"])
+        found.append(
+            Expert(
+                label=int(expert["label"]),
+                n_samples=int(expert["count"]),
+                kernel=at.FAMILIES[int(hyper[at.FAMILY])],
+                length_scales={
+                    name: float(lengths[d] / math.sqrt(spec["feature_weight"])) for d, name in used
+                },
+                noise_sd=float(spec["unit"] * math.sqrt(overall * noise)),
+                dof=nu,
+            )
+        )
+    return sorted(found, key=lambda expert: expert.label)
+
+
+def assignments(learner: Learner) -> list[int]:
+    """The labels that the heaviest particle gives the rows it still remembers, oldest first."""
+    particle = _heaviest(learner)
+    labels, step = learner.filter.state.swarm.labels[particle], learner.step
+    return labels[np.arange(max(step - len(labels) + 1, 0), step) % len(labels)].tolist()
+
+
+def explain(learner: Learner, names: list[Hashable], x: list[float], digits: int) -> str:
+    """The text of `debug_one`."""
+    from river.utils.pretty import print_table
+
+    mean = learner.predict(x)
+    particle = _heaviest(learner)
+    _, pool, swarm, _ = learner.filter.state
+    measures, unit = learner.frame.measures[0], learner.filter.control["spec"]["unit"]
+    choices, birth = swarm.choices[particle[1]], swarm.births[particle[1]]
+    parts = [
+        (str(pool.experts[block]["label"]), pool.experts[block]["size"], share, pool.guesses[block])
+        for block, share in zip(swarm.slots[particle], choices[:-1], strict=True)
+        if block != EMPTY
+    ]
+    if birth["weight"] > 0.0:
+        parts.append(("new", 0, choices[-1], birth))
+    total = sum(part[2] for part in parts)
+    rows = [
+        (
+            label,
+            str(size),
+            f"{share / total:.1%}",
+            f"{guess['loc']:.{digits}g}",
+            f"{unit * math.sqrt(guess['variance']):.{digits}g}",
+            f"{guess['dof']:.1f}",
+        )
+        for label, size, share, guess in sorted(parts, key=lambda part: -part[2])
+    ]
+    weights = learner.filter.weights()
+    lines = [
+        f"Prediction: {mean:.{digits}g}, from {len(weights)} particles "
+        f"(effective sample size {1 / (weights**2).sum():.1f})"
+    ]
+    if measures["clock"] >= 0:
+        lines.append(f"Clock: {names[measures['clock']]!r}, in ticks of {measures['tick']:g}")
+    if measures["period"]:
+        longer = f" and {measures['long_period']}" if measures["long_period"] else ""
+        lines.append(f"Period: {measures['period']}{longer} ticks")
+    if missing := [repr(name) for name, value in zip(names, x, strict=True) if math.isnan(value)]:
+        lines.append(f"Missing: {', '.join(missing)}")
+    headers = ["Expert", "Points", "Gate", "Mean", "Scale", "Dof"]
+    table = print_table(headers, [list(column) for column in zip(*rows, strict=True)])
+    return "\n".join([*lines, "The heaviest particle:", table])

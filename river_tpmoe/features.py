@@ -1,0 +1,112 @@
+"""From River's dicts to rows of floats."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import math
+import numbers
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+#: The most distinct features that one model takes.
+MAX_FEATURES = 1000
+#: The largest size of a feature or target; differences and forecasts of these stay finite.
+LARGEST = 1e290
+
+_EPOCH = datetime.datetime(1970, 1, 1)
+_SECOND = np.timedelta64(1, "s")
+
+
+def _to_float(value: Any) -> float:
+    """A number as itself, a time as seconds since 1970, and a missing value as NaN."""
+    if isinstance(value, np.datetime64):
+        return float((value - np.datetime64(0, "s")) / _SECOND)
+    if isinstance(value, np.timedelta64):
+        return float(value / _SECOND)
+    if isinstance(value, decimal.Decimal) and value.is_nan():
+        return math.nan
+    if isinstance(value, numbers.Real | decimal.Decimal | np.bool_):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):  # pandas' missing values
+        return math.nan
+    if isinstance(value, datetime.datetime):
+        # A naive time is read as UTC, so that results do not depend on the machine's zone.
+        return value.timestamp() if value.tzinfo else (value - _EPOCH).total_seconds()
+    if isinstance(value, datetime.date):
+        return (value - _EPOCH.date()).total_seconds()
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    raise TypeError
+
+
+def read_feature(name: Hashable, value: Any) -> float:
+    """A feature as a float, or an error that names it."""
+    try:
+        number = value if type(value) is float else _to_float(value)
+    except TypeError:
+        advice = "use a number, a bool, a date, a datetime or a timedelta"
+        if isinstance(value, str | bytes):
+            advice = "encode text first, for instance with river.preprocessing.OneHotEncoder"
+        kind = type(value).__name__
+        raise TypeError(f"feature {name!r} is {value!r:.60}, a {kind}: {advice}") from None
+    if abs(number) > LARGEST:
+        raise ValueError(
+            f"feature {name!r} is {number}: it must be finite and within {LARGEST:g}, "
+            "or None or NaN if it is missing"
+        )
+    # One NaN object makes equal rows compare equal.
+    return number if number == number else math.nan
+
+
+def read_target(y: Any) -> float:
+    """The target as a float, or an error that names it."""
+    if type(y) is not float:
+        number = isinstance(y, numbers.Real | decimal.Decimal | np.bool_)
+        if y is not None and (not number or isinstance(y, np.timedelta64)):
+            raise TypeError(f"the target y must be a number, got {y!r:.60}, a {type(y).__name__}")
+    value = y if type(y) is float else _to_float(y)
+    if not abs(value) <= LARGEST:
+        shown = None if y is None else value
+        raise ValueError(f"the target y must be finite and within {LARGEST:g}, got {shown}")
+    return value
+
+
+def read_row(
+    x: Mapping[Any, Any], columns: Mapping[Hashable, int]
+) -> tuple[list[float], dict[Hashable, float]]:
+    """The values of the known features by column, and those of the features that are new."""
+    try:
+        items = x.items()
+    except AttributeError:
+        raise TypeError(f"x must be a dict of features, got a {type(x).__name__}") from None
+    row = [math.nan] * len(columns)
+    new = {}
+    for name, value in items:
+        number = read_feature(name, value)
+        column = columns.get(name)
+        if column is not None:
+            row[column] = number
+        elif number is not math.nan:
+            new[name] = number
+            if len(new) + len(columns) > MAX_FEATURES:
+                raise too_many_features(name)
+    return row, new
+
+
+def too_many_features(name: Hashable) -> ValueError:
+    """The error for the feature that passes the limit."""
+    return ValueError(
+        f"feature {name!r} would make more than {MAX_FEATURES} distinct features, which is the "
+        "limit: select some, or hash them with river.preprocessing.FeatureHasher(n_features=...)"
+    )
+
+
+def in_fixed_order(names: Mapping[Hashable, Any]) -> list[Hashable]:
+    """Keys of any types, in an order that does not depend on the dict's."""
+    return sorted(names, key=lambda name: (type(name).__name__, repr(name)))

@@ -1,0 +1,155 @@
+"""The options of a model, checked. `TPMoERegressor` documents them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+from river_tpmoe.model.hyper import FAMILIES
+
+Prior = float | tuple[float, float]
+
+#: The paper's experiments, as constructor arguments.
+PAPER: dict[str, Any] = {
+    "n_particles": 100,
+    "window": 50,
+    "period": None,
+    "max_experts": None,
+    "standardize": False,
+    "kernels": ("rbf",),
+    "feature_scales": False,
+    "local_mean": False,
+    "linear": False,
+    "drift": False,
+    "trend": False,
+    "volatility": False,
+    "gate": "crp",
+    "assign_on_target": False,
+    "predict_new_expert": False,
+    "subsample": True,
+    "sampler": "elliptical",
+    "move_rate": 1.0,
+    "length_scale_prior": (-1.0, 3.0),
+    "amplitude_prior": 0.0,
+    "noise_prior": None,
+    "dof_prior": (2.0, 0.1),
+}
+
+
+def _is_whole(value: Any, least: int, most: float) -> bool:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return whole and least <= value <= most
+
+
+def _is_number(value: Any, least: float, most: float) -> bool:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and least <= value <= most
+
+
+def _is_tuple(value: Any, *ranges: tuple[float, float]) -> bool:
+    if not isinstance(value, tuple | list) or len(value) != len(ranges):
+        return False
+    return all(_is_number(part, *ends) for part, ends in zip(value, ranges, strict=True))
+
+
+_POSITIVE = (1e-6, 1e6)
+_LOG = (-30.0, 30.0)
+
+
+def _whole(least: int, most: int, *others: Any) -> tuple[Any, str]:
+    wanted = " or ".join([f"a whole number from {least} to {most:,}", *map(repr, others)])
+    return lambda v: _is_whole(v, least, most) or (isinstance(v, str | None) and v in others), wanted
+
+
+def _one_of(*names: str) -> tuple[Any, str]:
+    return lambda v: isinstance(v, str) and v in names, " or ".join(map(repr, names))
+
+
+_FLAG = (lambda v: isinstance(v, bool), "True or False")
+_LOG_NORMAL = (
+    lambda v: _is_number(v, *_LOG) or _is_tuple(v, _LOG, (0.0, 10.0)),
+    "a (mean, sd) pair for the logarithm, or one logarithm to fix it at (within 30; sd up to 10)",
+)
+_GAMMA = (
+    lambda v: _is_number(v, *_POSITIVE) or _is_tuple(v, _POSITIVE, _POSITIVE),
+    "a pair of positive numbers, or one to fix it at (from 1e-6 to 1e6)",
+)
+_RULES: dict[str, tuple[Any, str]] = {
+    "n_particles": _whole(1, 100_000),
+    "window": _whole(2, 2_000, None),
+    "period": _whole(2, 100_000, "auto", None),
+    "max_experts": _whole(1, 1_000, None),
+    "n_jobs": (
+        lambda v: v is None or (_is_whole(v, -1, math.inf) and v != 0),
+        "None, -1 or a positive whole number",
+    ),
+    "seed": (lambda v: v is None or _is_whole(v, -(2**127), 2**128), "None or a whole number"),
+    "kernels": (
+        lambda v: isinstance(v, tuple | list) and v and all(name in FAMILIES for name in v),
+        f"a tuple of one or more of {FAMILIES}",
+    ),
+    "gate": _one_of("sticky", "crp"),
+    "sampler": _one_of("metropolis", "elliptical"),
+    "move_rate": (lambda v: _is_number(v, 0.0, 100.0), "a number from 0 to 100"),
+    "resample_below": (lambda v: _is_number(v, 0.0, 1.0), "a number from 0 to 1"),
+    "length_scale_prior": _LOG_NORMAL,
+    "amplitude_prior": _LOG_NORMAL,
+    "noise_prior": (lambda v: v is None or _LOG_NORMAL[0](v), f"None, {_LOG_NORMAL[1]}"),
+    "noise_spread_prior": _GAMMA,
+    "dof_prior": _GAMMA,
+    "alpha_prior": _GAMMA,
+    "input_prior": (
+        lambda v: _is_tuple(v, (-1e100, 1e100), _POSITIVE, (0.0, 1e6), (1e-100, 1e100)),
+        "four numbers (mu_0, lambda_0 > 0, nu_0 - D >= 0, Psi_0 > 0)",
+    ),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """A regressor's arguments, and whether its experts are Gaussian."""
+
+    gaussian: bool
+    n_particles: int
+    window: int | None
+    period: int | str | None
+    n_jobs: int | None
+    seed: int | None
+    max_experts: int | None
+    standardize: bool
+    kernels: tuple[str, ...]
+    feature_scales: bool
+    local_mean: bool
+    linear: bool
+    drift: bool
+    trend: bool
+    volatility: bool
+    gate: str
+    assign_on_target: bool
+    predict_new_expert: bool
+    subsample: bool
+    sampler: str
+    move_rate: float
+    resample_below: float
+    length_scale_prior: Prior
+    amplitude_prior: Prior
+    noise_prior: Prior | None
+    noise_spread_prior: Prior
+    dof_prior: Prior
+    alpha_prior: Prior
+    input_prior: tuple[float, float, float, float]
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            holds, wanted = _RULES.get(name, _FLAG)
+            if not holds(value):
+                raise ValueError(f"{name} must be {wanted}, got {value!r}")
+        if self.subsample and self.gate != "crp":
+            raise ValueError("subsample=True needs gate='crp': the sticky gate's experts overlap")
+
+    @property
+    def keeps_every_point(self) -> bool:
+        """Whether an expert may need a point of any age."""
+        return self.subsample or self.window is None

@@ -1,0 +1,105 @@
+"""Algorithm 1, driven from Python: a step is `predict`, then `learn`.
+
+predict   project  each expert's predictive for the new x    by block, in parallel
+          mix      the gate, and the mixture's weights
+learn     plan     assign, reweight, resample
+          advance  add the point, then move                  by particle, in parallel
+          commit
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from river_tpmoe.model import Floats, Records
+from river_tpmoe.parallel import Workspace
+from river_tpmoe.smc import advance, plan, predict, upkeep
+from river_tpmoe.smc.state import EMPTY, Sizes, State, bind, layout
+
+
+# Workers import a task by its name, which a compiled function does not travel by.
+def _project(state: State, start: int, stop: int) -> None:
+    predict.project(state, start, stop)
+
+
+def _advance(state: State, start: int, stop: int) -> None:
+    advance.advance(state, start, stop)
+
+
+def _rebuild(state: State, start: int, stop: int) -> None:
+    upkeep.rebuild(state, start, stop)
+
+
+class ParticleFilter:
+    """The particles of one model. The caller writes each row to the design before its step."""
+
+    def __init__(self, sizes: Sizes, workspace: Workspace[State]) -> None:
+        self.sizes = sizes
+        self.workspace = workspace
+        self.state.swarm.slots[:] = EMPTY
+
+    @classmethod
+    def allocate(cls, sizes: Sizes, n_jobs: int | None) -> ParticleFilter:
+        """A filter with no settings or particles yet."""
+        return cls(sizes, Workspace(layout(sizes), bind, n_jobs))
+
+    @property
+    def state(self) -> State:
+        """The arrays. They move when the pool starts or stops, so they are not to be kept."""
+        return self.workspace.view
+
+    @property
+    def control(self) -> Any:
+        """The record of settings and counters."""
+        return self.workspace.view.shared.control[0]
+
+    def predict(self) -> float:
+        """Work out the predictive mixture for the row in hand, and return its mean."""
+        self.workspace.run(_project, int(self.control["n_live"]))
+        return predict.mix(self.state)
+
+    def learn(self, step: int) -> None:
+        """Learn the row in hand, which is the one that `predict` last saw."""
+        plan.plan(self.state)
+        self.workspace.run(_advance, self.sizes.particles)
+        self.commit(step + 1)
+
+    def commit(self, step: int) -> None:
+        """Make `step` current."""
+        upkeep.commit(self.state, step)
+
+    def expire(self, age: int) -> None:
+        """Forget points more than `age` steps old; `rebuild` must follow."""
+        upkeep.expire(self.state, age)
+
+    def rebuild(self) -> None:
+        """Work out all factors again, after the design has changed or been restored."""
+        self.workspace.run(_rebuild, int(self.control["n_live"]))
+
+    def components(self) -> Records:
+        """The parts of the mixture that `predict` worked out."""
+        _, pool, swarm, _ = self.state
+        # Joining them as plain numbers is many times quicker than joining records.
+        guesses = pool.guesses.view(float).reshape(len(pool.guesses), -1)
+        parts = (guesses[swarm.live[: self.control["n_live"]]].ravel(), swarm.births.view(float))
+        return np.concatenate(parts).view(pool.guesses.dtype)
+
+    def weights(self) -> Floats:
+        """The particles' weights."""
+        return np.exp(self.state.swarm.particles[self.control["step"] & 1]["log_weight"])
+
+    def grown(self, sizes: Sizes) -> ParticleFilter:
+        """A copy with more room. It needs `commit` and `rebuild`."""
+        other = ParticleFilter(sizes, self.workspace.resized(layout(sizes)))
+        (shared, pool, swarm, _), (shared2, pool2, swarm2, _) = self.state, other.state
+        for old, new in (
+            *zip(shared, shared2, strict=True),
+            *zip(pool[:4], pool2[:4], strict=True),
+            *zip(swarm[:3], swarm2[:3], strict=True),
+            (pool.moments[:, :-1], pool2.moments[:, :-1]),
+            (pool.moments[:, -1], pool2.moments[:, -1]),
+        ):
+            new[tuple(map(slice, old.shape))] = old
+        return other

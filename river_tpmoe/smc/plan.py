@@ -1,0 +1,168 @@
+"""The phases that look at all particles at once: assign, reweight and resample. They are cheap.
+
+A particle's weight is multiplied by the predictive density of the new point before any move, and
+by the gate's normaliser. If z is drawn from the gate alone, as in the paper, that density is the
+chosen expert's, so assignment comes first. If z is drawn given the target, it is the density of
+the particle's whole mixture, and assignment comes last, which lets copies of a particle differ.
+"""
+
+from __future__ import annotations
+
+import math
+
+from river_tpmoe._jit import entry, inner
+from river_tpmoe.model import Floats, Ints, Record, Records, rng
+from river_tpmoe.model import hyper as at
+from river_tpmoe.model.expert import log_student
+from river_tpmoe.model.sticky import LONGEST_ABSENCE
+from river_tpmoe.model.window import to_units
+from river_tpmoe.smc.predict import strength
+from river_tpmoe.smc.state import EMPTY, PLAN, State, Swarm
+
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+_TINY = 1e-300
+
+
+@inner
+def pick(weights: Floats, u: float) -> int:
+    """The index at share `u` of the total weight. It is never one whose weight is zero."""
+    total = 0.0
+    for weight in weights:
+        total += weight
+    rest, chosen = u * total, 0
+    for index, weight in enumerate(weights):
+        if weight > 0.0:
+            chosen = index
+            rest -= weight
+            if rest < 0.0:
+                break
+    return chosen
+
+
+@inner
+def normalise(tasks: Records) -> float:
+    """Make the weights sum to 1, and return the effective sample size."""
+    top = -math.inf
+    for task in tasks:
+        top = max(top, task.log_weight)
+    total = squares = 0.0
+    for task in tasks:
+        weight = math.exp(task.log_weight - top)
+        total += weight
+        squares += weight * weight
+    for task in tasks:
+        task.log_weight = max(task.log_weight - top - math.log(total), -700.0)
+    return total * total / squares
+
+
+@inner
+def resample(tasks: Records, u: float) -> None:
+    """Systematic resampling: it has the multinomial scheme's expected counts, with less noise."""
+    n = len(tasks)
+    ancestor, reached = 0, math.exp(tasks[0].log_weight)
+    for j in range(n):
+        while reached < (j + u) / n and ancestor < n - 1:
+            ancestor += 1
+            reached += math.exp(tasks[ancestor].log_weight)
+        tasks[j].ancestor = ancestor
+    for task in tasks:
+        task.log_weight = -math.log(n)
+
+
+@inner
+def _score(control: Record, target: float, guess: Record) -> float:
+    error = to_units(control.spec, target, guess.loc)
+    guess.likelihood = 0.0 if control.blind else log_student(error, guess.variance, guess.dof)
+    return guess.likelihood
+
+
+@inner
+def _likelihoods(control: Record, target: float, guesses: Records, swarm: Swarm) -> None:
+    """The target's density under each component, relative to the highest."""
+    live = swarm.live[: control.n_live]
+    top = -math.inf
+    for block in live:
+        top = max(top, _score(control, target, guesses[block]))
+    for birth in swarm.births:
+        top = max(top, _score(control, target, birth))
+    for block in live:
+        guesses[block].likelihood = math.exp(max(guesses[block].likelihood - top, -600.0))
+    for birth in swarm.births:
+        birth.likelihood = math.exp(max(birth.likelihood - top, -600.0))
+
+
+@inner
+def _reweight(control: Record, guesses: Records, swarm: Swarm, u: float) -> None:
+    """Weigh each particle, and leave in `choices` the odds that its z is to be drawn with."""
+    now = control.step & 1
+    for j, task in enumerate(swarm.tasks):
+        slots, choices = swarm.slots[now, j], swarm.choices[j]
+        if not control.assign_on_target:
+            drawn = pick(choices, (u + j * _GOLDEN) % 1.0)
+            for slot in range(len(choices)):
+                choices[slot] = slot == drawn
+        if control.blind and control.sticky and control.step > 0:
+            for slot in range(len(choices)):
+                choices[slot] = slot == swarm.particles[now, j].habits.last
+        choices[-1] *= swarm.births[j].likelihood
+        density = choices[-1]
+        for slot, block in enumerate(slots):
+            if block != EMPTY:
+                choices[slot] *= guesses[block].likelihood
+                density += choices[slot]
+        gain = math.log(max(density, _TINY)) + math.log(swarm.normalisers[j])
+        task.log_weight, task.ancestor = swarm.particles[now, j].log_weight + gain, j
+
+
+@inner
+def _vacancy(control: Record, habits: Record, slots: Ints, experts: Records) -> int:
+    """The slot for a new expert: an empty one, or else that of the weakest."""
+    kept = EMPTY
+    if control.sticky:
+        kept = habits.last if habits.away == LONGEST_ABSENCE else habits.home
+    chosen, weakest = 0, math.inf
+    for slot, block in enumerate(slots):
+        if block == EMPTY:
+            return slot
+        if slot != kept and strength(experts[block], control.step) < weakest:
+            chosen, weakest = slot, strength(experts[block], control.step)
+    return chosen
+
+
+@inner
+def _assign(control: Record, experts: Records, swarm: Swarm, u: float) -> None:
+    """Draw each particle's z, and give it a free block to write the updated expert to."""
+    now = control.step & 1
+    free = 0
+    for j, task in enumerate(swarm.tasks):
+        slots = swarm.slots[now, task.ancestor]
+        habits = swarm.particles[now, task.ancestor].habits
+        task.slot = pick(swarm.choices[task.ancestor], (u + j * _GOLDEN) % 1.0)
+        task.born = task.slot == len(slots)
+        if task.born:
+            task.source = slots[habits.last] if control.sticky else EMPTY
+            task.slot = _vacancy(control, habits, slots, experts)
+        else:
+            task.source = slots[task.slot]
+        while swarm.in_use[free]:
+            free += 1
+        task.target = free
+        free += 1
+
+
+@entry
+def plan(state: State) -> None:
+    """Decide every particle's weight, ancestor and expert for the row in hand.
+
+    The particles' draws of z are one uniform, stepped by the golden ratio: each is uniform, and
+    together they cover (0, 1) evenly, so a choice of probability 1 / J is rarely missed.
+    """
+    shared, pool, swarm, scratch = state
+    control = shared.control[0]
+    target = shared.design[control.step % len(shared.design), at.TARGET]
+    rng.start(scratch.rng, control.seed, control.step, 0, PLAN)
+    _likelihoods(control, target, pool.guesses, swarm)
+    _reweight(control, pool.guesses, swarm, rng.uniform(scratch.rng))
+    if normalise(swarm.tasks) < control.resample_below * len(swarm.tasks):
+        resample(swarm.tasks, rng.uniform(scratch.rng))
+    _assign(control, pool.experts, swarm, rng.uniform(scratch.rng))

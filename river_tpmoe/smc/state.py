@@ -1,0 +1,238 @@
+"""The filter's state, as flat arrays.
+
+Experts live in a pool of blocks, and a particle is a few scalars and the numbers of its blocks.
+A block in use is never changed: the expert that takes a point is rewritten into a free block.
+Resampling therefore copies numbers and not factors, and particles that share an expert share the
+work of predicting with it. Particles have two buffers, and `step` says which is current. So until
+`step` is raised, a step has changed nothing, and any part of it can be dropped or run again.
+
+Shapes use J particles, K slots, E blocks, D features, P hyperparameters, R design rows and S, the
+padded length of a window.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from river_tpmoe.model import Floats, Ints, Records
+from river_tpmoe.model.gate import GATE_PRIOR
+from river_tpmoe.model.hyper import FIRST_FEATURE, RELEVANCE, SPEC
+from river_tpmoe.model.linalg import factor_size, stride_for
+from river_tpmoe.model.priors import NORMAL
+from river_tpmoe.model.samplers import Trial
+from river_tpmoe.model.sticky import HABITS
+from river_tpmoe.model.window import Window, new_window
+
+EMPTY = -1
+# The phases that draw random numbers, each from a stream of its own.
+START, NEWBORN, PLAN, MOVE = range(4)
+
+CONTROL = np.dtype(
+    [
+        # Fixed for a model.
+        ("seed", "u8"),
+        ("window", "i8"),
+        ("sticky", "?"),
+        ("subsample", "?"),
+        ("assign_on_target", "?"),
+        ("predict_new_expert", "?"),
+        ("elliptical", "?"),
+        ("resample_below", "f8"),
+        ("move_rate", "f8"),
+        ("gate", GATE_PRIOR),
+        # Set when the stream is measured again.
+        ("spec", SPEC),
+        ("n_free", "i8"),
+        ("spread", "f8"),  # of recent targets, in units
+        # About the row in hand.
+        ("blind", "?"),  # the target has no unit yet, so likelihoods mean nothing
+        ("level", "f8"),  # the latest target
+        ("lead", "f8"),  # ticks since the latest target
+        # Set by `commit`.
+        ("step", "i8"),
+        ("n_live", "i8"),
+        ("most_experts", "i8"),
+        ("largest_expert", "i8"),
+    ],
+    align=True,
+)
+
+PARTICLE = np.dtype(
+    [
+        ("log_weight", "f8"),  # normalised
+        ("alpha", "f8"),
+        ("noise_spread", "f8"),  # k0^2
+        ("n_labels", "i8"),
+        ("habits", HABITS),
+    ]
+)
+
+EXPERT = np.dtype(
+    [
+        ("label", "i8"),
+        ("count", "i8"),  # N_k
+        ("updated", "i8"),  # the step of its latest point
+        ("size", "i8"),  # points in the window
+        ("fitted", "i8"),  # of which factorised at once; the others were appended
+    ]
+)
+
+#: `model.expert.Evidence`, kept.
+EVIDENCE = np.dtype([(name, "f8") for name in ("mean", "mean_variance", "squares", "count")])
+
+#: One expert's predictive for the row in hand.
+GUESS = np.dtype(
+    [
+        ("weight", "f8"),  # in the whole mixture
+        ("loc", "f8"),  # raw
+        ("variance", "f8"),  # the squared scale, in units
+        ("dof", "f8"),
+        ("overall", "f8"),  # the estimate of sigma^2 within `variance`
+        ("conditional", "f8"),  # K_22
+        ("persistence", "f8"),
+        ("affinity", "f8"),  # the density of x, over its density under a new expert
+        ("likelihood", "f8"),
+    ]
+)
+
+#: What a particle is to do in this step.
+TASK = np.dtype(
+    [
+        ("log_weight", "f8"),
+        ("ancestor", "i8"),
+        ("slot", "i8"),
+        ("born", "i8"),
+        ("source", "i8"),  # the block to start from, or EMPTY
+        ("target", "i8"),  # the free block to write
+    ]
+)
+
+
+class Pool(NamedTuple):
+    """The experts. The first five arrays are state; the rest can be worked out from them."""
+
+    experts: Records  # (E,) of EXPERT
+    hyper: Floats  # (E, P)
+    rows: Ints  # (E, S): design rows, oldest first
+    jumps: Floats  # (E, S): the variance of the level shift at each row
+    moments: Floats  # (E, D + 1, D), for the paper's gate
+    evidence: Records  # (E,) of EVIDENCE
+    factors: Floats  # (E, factor_size(S))
+    columns: Floats  # (E, S): the row in hand, solved against the factor
+    guesses: Records  # (E,) of GUESS
+
+
+class Swarm(NamedTuple):
+    """The particles, and what the step in hand has worked out about them."""
+
+    particles: Records  # (2, J) of PARTICLE
+    slots: Ints  # (2, J, K): blocks, or EMPTY
+    labels: Ints  # (2, J, R): the expert that each design row went to
+    live: Ints  # (E,): the `n_live` blocks in use
+    in_use: Ints  # (E,)
+    choices: Floats  # (J, K + 1): the gate's probabilities; the last is for a new expert
+    normalisers: Floats  # (J,): the gate's
+    births: Records  # (J,) of GUESS: the predictive of a new expert
+    newborn: Floats  # (J, P): its hyperparameters, if drawn from the prior
+    tasks: Records  # (J,) of TASK
+
+
+class Shared(NamedTuple):
+    """What all particles have in common."""
+
+    control: Records  # (1,) of CONTROL
+    design: Floats  # (R, FIRST_FEATURE + D): step t is row t % R
+    presence: Floats  # (D,)
+    prior: Records  # (P,) of NORMAL
+    free: Ints  # (P,)
+    tune: Floats
+
+
+class Scratch(NamedTuple):
+    """Working space, private to a process."""
+
+    rng: Ints
+    window: Window
+    trial: Trial
+    gate: Floats
+
+
+class State(NamedTuple):
+    """Everything that a compiled phase is given."""
+
+    shared: Shared
+    pool: Pool
+    swarm: Swarm
+    scratch: Scratch
+
+
+class Sizes(NamedTuple):
+    """The dimensions of the arrays."""
+
+    particles: int
+    slots: int
+    blocks: int
+    features: int
+    gate_features: int
+    rows: int
+    points: int
+
+
+def layout(sizes: Sizes) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
+    """The shape and type of each array that workers see."""
+    j, k, e, d, g, r, _ = sizes
+    p, s = RELEVANCE + d, stride_for(sizes.points)
+    arrays: dict[str, tuple[tuple[int, ...], Any]] = {
+        "control": ((1,), CONTROL),
+        "design": ((r, FIRST_FEATURE + d), float),
+        "presence": ((d,), float),
+        "prior": ((p,), NORMAL),
+        "free": ((p,), np.int64),
+        "tune": ((40,), float),
+        "experts": ((e,), EXPERT),
+        "hyper": ((e, p), float),
+        "rows": ((e, s), np.int32),
+        "jumps": ((e, s), float),
+        "moments": ((e, g + 1, g), float),
+        "evidence": ((e,), EVIDENCE),
+        "factors": ((e, factor_size(s)), float),
+        "columns": ((e, s), float),
+        "guesses": ((e,), GUESS),
+        "particles": ((2, j), PARTICLE),
+        "slots": ((2, j, k), np.int32),
+        "labels": ((2, j, r), np.int32),
+        "live": ((e,), np.int32),
+        "in_use": ((e,), np.int32),
+        "choices": ((j, k + 1), float),
+        "normalisers": ((j,), float),
+        "births": ((j,), GUESS),
+        "newborn": ((j, p), float),
+        "tasks": ((j,), TASK),
+    }
+    return {name: (shape, np.dtype(dtype)) for name, (shape, dtype) in arrays.items()}
+
+
+def _aligned_zeros(size: int) -> Floats:
+    """Zeros that start on a cache line, so that vector loads never straddle two."""
+    padded = np.zeros(size + 8)
+    return padded[-padded.ctypes.data % 64 // 8 :][:size]
+
+
+def bind(arrays: Mapping[str, Any]) -> State:
+    """Group the arrays of `layout`, and add this process's working space."""
+    pool = Pool(*(arrays[name] for name in Pool._fields))
+    n_hyper = pool.hyper.shape[1]
+    return State(
+        Shared(*(arrays[name] for name in Shared._fields)),
+        pool,
+        Swarm(*(arrays[name] for name in Swarm._fields)),
+        Scratch(
+            np.zeros(1, np.uint64),
+            new_window(n_hyper - RELEVANCE, pool.rows.shape[1]),
+            Trial(np.zeros(n_hyper), np.zeros(n_hyper), _aligned_zeros(pool.factors.shape[1])),
+            np.zeros(pool.moments.shape[1:]),
+        ),
+    )

@@ -1,0 +1,121 @@
+"""The frame: the units, the clock and the period of the recent stream.
+
+The experts' factors hold only while the frame does, so it is measured now and then and not at
+every step. All measures are robust to a few wild values and follow a change of units.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from river_tpmoe.model import Floats, Records
+from river_tpmoe.model.hyper import TARGET, TICK
+from river_tpmoe.options import Options
+from river_tpmoe.stream.rows import COLUMN, FIRST_RAW, MEASURES, RUN
+from river_tpmoe.stream.season import find_periods
+
+LONGEST_LIFE = 128  # steps between two measurements
+_FEATURE_ROWS = 512
+_TARGET_ROWS = 128
+
+
+class Frame(NamedTuple):
+    """One measurement of the stream."""
+
+    measures: Records  # (1,) of MEASURES
+    columns: Records  # (D,) of COLUMN
+
+
+def blank_frame(options: Options) -> Frame:
+    """The frame of an empty stream."""
+    measures = np.zeros(1, MEASURES)
+    measures["clock"], measures["spread"] = -1, 1.0
+    measures["unit"] = 0.0 if options.standardize else 1.0
+    return Frame(measures, np.zeros(0, COLUMN))
+
+
+def new_columns(options: Options, n: int) -> Records:
+    """How features are taken until they have been measured."""
+    columns = np.zeros(n, COLUMN)
+    columns[:] = (0.0, np.nan, 0.0, 0.0) if options.standardize else (0.0, 1.0, 1e100, 1.0)
+    return columns
+
+
+def _find_clock(features: Floats) -> tuple[int, float]:
+    """The feature that moves one way in the most regular steps, and the size of its step."""
+    best = (0.6, -1, 0.0)
+    changes = np.diff(features, axis=0)
+    one_way = (changes > 0).any(axis=0) != (changes < 0).any(axis=0)
+    for column in np.flatnonzero(one_way):
+        steps = changes[:, column][~np.isnan(changes[:, column])]
+        if len(steps) < max(3, len(changes) // 2):
+            continue
+        usual = np.sort(steps[-33:])[len(steps[-33:]) // 2]
+        regular = steps[np.abs(steps - usual) < 0.15 * abs(usual)]
+        if len(regular) / len(steps) > best[0]:
+            best = (len(regular) / len(steps), int(column), float(regular.mean()))
+    return best[1:]
+
+
+def _measure_columns(features: Floats) -> Records:
+    """Each feature's mean and standard deviation, with the wildest values pulled in."""
+    ordered = np.sort(features, axis=0)  # NaN goes last
+    present = ~np.isnan(ordered)
+    counts, every = present.sum(axis=0), np.arange(features.shape[1])
+    last, tail = np.maximum(counts - 1, 0), (counts + 10) // 20
+    low, high = ordered[np.minimum(tail, last), every], ordered[last - tail, every]
+    flat = ~(low < high)
+    low, high = np.where(flat, ordered[0], low), np.where(flat, ordered[last, every], high)
+    span = np.where(low < high, high - low, 1.0)
+    shares = np.where(present, np.clip((ordered - low) / span, -2.0, 3.0), 0.0)
+    mean = shares.sum(axis=0) / np.maximum(counts, 1)
+    sd = np.sqrt((np.where(present, shares - mean, 0.0) ** 2).sum(axis=0) / np.maximum(counts, 1))
+    columns = np.zeros(len(every), COLUMN)
+    columns["centre"] = np.where(counts, low + mean * span, 0.0)
+    columns["scale"] = np.where(counts, sd * span, np.nan)
+    columns["bound"] = 5.0
+    seen = ~np.isnan(features[-_TARGET_ROWS:])
+    columns["presence"] = seen.mean(axis=0)
+    columns["presence"][(sd == 0.0) & (counts == len(features))] = 0.0
+    return columns
+
+
+def _measure_target(targets: Floats, measures: Any) -> None:
+    """The unit is the typical change from one target to the next."""
+    changes = np.abs(np.diff(targets))
+    moves = np.sort(changes[changes > 0.0])
+    measures["centre"] = centre = np.sort(targets)[len(targets) // 2]
+    if not len(moves):
+        return
+    usual = moves[(len(moves) - 1) // 2]
+    unit = usual * np.minimum(moves / usual, 5.0).sum() / np.sqrt(len(moves) * len(changes))
+    measures["unit"] = unit = max(unit, changes[-RUN:].min())
+    measures["spread"] = max(np.minimum(np.abs(targets - centre) / unit, 1e6).mean(), 1.0)
+    gaps = np.diff(np.minimum(np.sort(changes) / unit, 1e6))
+    gaps = gaps[gaps > 1e-4]
+    resolution = min(gaps.min(), 3.0) if len(gaps) and len(changes) > 8 else 0.0
+    measures["rounding"] = max(resolution**2 / 12.0 * min(4 * len(moves) / len(changes), 1), 1e-8)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Frame:
+    """The frame for `recent`, the latest rows of the history, oldest first."""
+    measures, columns = previous.measures.copy(), previous.columns.copy()
+    now = measures[0]
+    now["step"] = step
+    features = recent[-_FEATURE_ROWS:, FIRST_RAW:]
+    if options.standardize:
+        columns = _measure_columns(features)
+        _measure_target(recent[-_TARGET_ROWS:, TARGET], now)
+    if options.drift or options.trend or options.period:
+        now["clock"], now["tick"] = _find_clock(features[-2 * _TARGET_ROWS :])
+        if now["clock"] >= 0 and options.standardize:
+            columns[now["clock"]] = (0.0, np.nan, 0.0, 0.0)
+    if options.period and now["unit"]:
+        known = 0 if isinstance(options.period, str) else options.period
+        now["period"], now["long_period"] = find_periods(
+            recent[:, TICK], recent[:, TARGET], now["unit"], known
+        )
+    return Frame(measures, columns)
