@@ -1,0 +1,6 @@
+"""From a user's file to rows that the model takes, in constant memory.
+
+`lines` decodes the bytes, `delimited` and `json_lines` cut the lines into records, and `table`
+turns a record's cells into features and a target. Each step may look at input that has already
+arrived, and none waits for more than the row at hand.
+"""

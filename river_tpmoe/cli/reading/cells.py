@@ -1,0 +1,177 @@
+"""What one cell can mean.
+
+A cell alone may have several meanings: 1,234 is about one or about a thousand, and 01/02/2024 is
+in January or in February. So a parser returns *readings*: the value under each convention that
+the cell is valid in. `columns` decides which convention holds.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import unicodedata
+
+DECIMAL_MARKS = (".", ",")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+Cell = str | int | float  # only JSON gives numbers, and those are never ambiguous
+Value = float | dt.datetime | dt.timedelta
+
+_MISSING = {
+    "", "na", "n/a", "n.a.", "n.a", "n/d", "nan", "-nan", "nat", "<na>", "null", "(null)", "none",
+    "nil", "missing", "undefined", "\\n", "?", ".", "..", "...", "-", "--", "---", "–", "—",
+    "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
+}  # fmt: skip
+_WORDS = {"true": 1.0, "false": 0.0}
+_WORDS |= {sign + word: float("inf") for sign in ("", "+", "-") for word in ("inf", "infinity")}
+
+_PLAIN_PUNCTUATION = str.maketrans("−–－＋．，’\xa0\u202f\u2009", "---+.,'   ")
+_UNIT = r"\s*[$€£¥₹%]?\s*"
+_SIGNED = re.compile(
+    rf"{_UNIT}(?P<before>[-+(]?){_UNIT}(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)"
+    rf"(?P<exponent>[eE][-+]?\d+)?{_UNIT}(?P<after>[-)]?){_UNIT}"
+)
+_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
+
+
+def _digits_pattern(mark: str, other: str) -> re.Pattern[str]:
+    thousands = rf"(?!0)\d{{1,3}}(?P<gap>[{other}' ])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    lakhs = r"|(?!0)\d{1,2}(?:,\d\d)+,\d{3}" if other == "," else ""
+    return re.compile(rf"(?=.*\d)(?P<whole>\d*|{thousands}{lakhs})(?:[{mark}](?P<part>\d*))?")
+
+
+_DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
+
+_TRIPLE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:(?:T|,? +)(\d.*))?")
+_CJK_DATE = re.compile(r"^(\d{4}) ?[年년] ?(\d{1,2}) ?[月월] ?(\d{1,2}) ?[日일]")
+_YEAR_MONTH = re.compile(r"(?P<year>[12]\d{3})[-/M](?P<month>\d{1,2})")
+_MONTH_YEAR = re.compile(r"(?P<month>\d{1,2})[-/](?P<year>[12]\d{3})")
+_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d|\d{4}-?W\d\d")
+_MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+_SHORT_MONTH = re.compile(r"[A-Za-z]{3}-\d\d")
+_CLOCK = re.compile(r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?")
+_LONGEST = 400  # no number or date is longer, so long text costs no parsing
+
+
+def clean(text: str) -> str:
+    """Return `text` without the padding that exports leave around it."""
+    return text.strip().strip("\0\u200b\u200e\u200f\ufeff").strip()
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell.casefold() in _MISSING if isinstance(cell, str) else cell != cell
+
+
+def is_value(cell: Cell) -> bool:
+    return bool(number_readings(cell) or date_readings(cell))
+
+
+def fold(name: str) -> str:
+    """Return a column name without what people vary: letter case, spaces and underscores."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", clean(name)).casefold())
+
+
+def number_readings(cell: Cell) -> dict[str, Value]:
+    """Return the number under each decimal mark that `cell` is valid with.
+
+    >>> number_readings("1,234")
+    {'.': 1234.0, ',': 1.234}
+    >>> number_readings("(1.234,50 €)")
+    {',': -1234.5}
+    """
+    if not isinstance(cell, str):
+        return dict.fromkeys(DECIMAL_MARKS, float(str(cell)))  # a huge int overflows `float`
+    if len(cell) > _LONGEST:
+        return {}
+    if cell.casefold() in _WORDS:
+        return dict.fromkeys(DECIMAL_MARKS, _WORDS[cell.casefold()])
+    signed = _SIGNED.fullmatch(" ".join(cell.translate(_PLAIN_PUNCTUATION).split()))
+    if not signed or (sign := _SIGNS.get((signed["before"], signed["after"]))) is None:
+        return {}
+    exponent = signed["exponent"] or ""
+    readings: dict[str, Value] = {}
+    for mark, pattern in _DIGITS.items():
+        if digits := pattern.fullmatch(signed["digits"]):
+            whole = re.sub(r"\D", "", digits["whole"])
+            if whole == digits["whole"] or not exponent:
+                readings[mark] = float(f"{sign}0{whole}.{digits['part'] or ''}{exponent}")
+    return readings
+
+
+def date_readings(cell: Cell) -> dict[str, Value]:
+    """Return the moment, or the time of day, under each order that `cell` is valid in.
+
+    A moment with a UTC offset is moved to UTC.
+
+    >>> {order: str(moment) for order, moment in date_readings("01/02/2024").items()}
+    {'dmy': '2024-02-01 00:00:00', 'mdy': '2024-01-02 00:00:00'}
+    """
+    if not isinstance(cell, str) or len(cell) > _LONGEST:
+        return {}
+    text = _CJK_DATE.sub(r"\1-\2-\3", " ".join(cell.split()))
+    try:
+        value = _orderless(text)
+    except (ValueError, OverflowError):
+        value = None
+    if value is not None:
+        return dict.fromkeys(DATE_ORDERS, value)
+    if not (triple := _TRIPLE.fullmatch(text)):
+        return {}
+    first, _, second, third, time = triple.groups()
+    if len(first) == 4:
+        value = _moment(first, second, third, time)
+        return dict.fromkeys(DATE_ORDERS, value) if value else {}
+    readings = {
+        "dmy": _moment(third, second, first, time),
+        "mdy": _moment(third, first, second, time),
+        "ymd": _moment(first, second, third, time),
+    }
+    return {order: moment for order, moment in readings.items() if moment}
+
+
+def _orderless(text: str) -> dt.datetime | dt.timedelta | None:
+    """Read the spellings in which day and month cannot be confused."""
+    if _ISO.match(text):
+        return _in_utc(dt.datetime.fromisoformat(text))
+    if month := _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text):
+        return dt.datetime(int(month["year"]), int(month["month"]), 1)
+    if quarter := _QUARTER.fullmatch(text):
+        year, number = quarter[1] or quarter[4], quarter[2] or quarter[3]
+        return dt.datetime(int(year), 3 * int(number) - 2, 1)
+    if _CLOCK.fullmatch(text):
+        midnight = dt.datetime(2000, 1, 1)
+        return _parse(text, midnight) - midnight
+    if _SHORT_MONTH.fullmatch(text):
+        return dt.datetime.strptime(text, "%b-%y")  # how a spreadsheet shows a month
+    if _MONTH_NAME.search(text):
+        # dateutil fills in what is absent. Two defaults show whether year and month were there.
+        moment = _parse(text, dt.datetime(2000, 1, 1))
+        return moment if moment == _parse(text, dt.datetime(2004, 3, 1)) else None
+    return None
+
+
+def _moment(year: str, month: str, day: str, time: str | None) -> dt.datetime | None:
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    try:
+        full_year = int(year) if len(year) == 4 else dt.datetime.strptime(year, "%y").year
+        date = dt.datetime(full_year, int(month), int(day))
+        if time is None:
+            return date
+        if re.fullmatch("24:00(:00)?", time):
+            return date + dt.timedelta(days=1)
+        return _parse(f"{date.date().isoformat()} {time}", date)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _parse(text: str, default: dt.datetime) -> dt.datetime:
+    from dateutil import parser
+
+    # A zone's name is ignored, since one name stands for several zones. An offset counts.
+    return _in_utc(parser.parse(text, default=default, tzinfos=lambda name, offset: offset))
+
+
+def _in_utc(moment: dt.datetime) -> dt.datetime:
+    return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment

@@ -1,0 +1,103 @@
+"""JSON Lines to records."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from river_tpmoe.cli.errors import DataError
+from river_tpmoe.cli.reading import cells, names
+from river_tpmoe.cli.reading.lines import Line, Lines
+from river_tpmoe.cli.reading.records import SAMPLE_LINES, BadRow, Record, Records, check_width
+
+_SEARCHED_FOR_TARGET = 100_000  # records
+_NOT_DATA = re.compile(r"\s*($|//|#|```)")
+_OBJECT = re.compile(r"""\s*\{\s*["'}]""")
+_DOCUMENT = re.compile(r"\s*(\[\s*(\{|$)|\{\s*$)")
+
+
+def is_json_lines(lines: Lines) -> bool:
+    """Tell from the first line that holds anything, and wait for that line if need be."""
+    while True:
+        sample = lines.sample(SAMPLE_LINES)
+        if first := next((line for line in sample if not _NOT_DATA.match(line.text)), None):
+            break
+        if len(sample) == SAMPLE_LINES or not lines.fetch():
+            if not any(line.text.strip() for line in sample):
+                raise DataError("the input is empty")
+            return False
+    if _DOCUMENT.match(first.text):
+        raise DataError(
+            f"line {first.number} starts a JSON document, but JSON Lines has one object on each "
+            "line. `jq -c '.[]'` converts an array"
+        )
+    return bool(_OBJECT.match(first.text))
+
+
+class JsonRecords(Records):
+    """Keys are columns. `names` starts with those of the first lines and grows with new ones."""
+
+    def __init__(self, lines: Lines, target: str) -> None:
+        super().__init__(lines)
+        self.names = []
+        self._known: set[str] = set()
+        self._spellings: dict[str, str] = {}
+        while True:
+            sample = lines.sample(SAMPLE_LINES)
+            parsed = list(self._parse(Lines.of(sample), quiet=False))
+            if not self.names and isinstance(parsed[0], BadRow):
+                raise DataError(parsed[0].message)
+            if self._has(target) or lines.seekable or len(parsed) >= 10 or not lines.fetch():
+                break
+        if not self._has(target):  # the first rows may be ones to predict, without the key
+            for record in itertools.islice(self.ahead(), _SEARCHED_FOR_TARGET):
+                if names.whole_matches(target, list(record.cells)):
+                    self._name_cells(record.line, record.cells, register=True)
+                    break
+            self._second_pass = None
+
+    def _has(self, target: str) -> bool:
+        return any(
+            match(target, self.names) for match in (names.whole_matches, names.partial_matches)
+        )
+
+    def _parse(self, lines: Lines, *, quiet: bool) -> Iterator[Record | BadRow]:
+        while line := lines.take():
+            if not _NOT_DATA.match(line.text):
+                try:
+                    found = self._name_cells(line.number, _load(line), register=not quiet)
+                except BadRow as problem:
+                    yield problem
+                else:
+                    yield Record(line.number, found)
+
+    def _name_cells(self, line: int, found: dict[str, Any], *, register: bool) -> dict[str, Any]:
+        """Return the object with each key in the spelling that it first had."""
+        check_width(line, len(found))
+        named = {}
+        for key, value in found.items():
+            name = self._spellings.get(cells.fold(key), key)
+            if name != key and (name in found or name in named):
+                name = key  # two keys of one object that differ only in letter case
+            if register and name not in self._known:
+                self._spellings.setdefault(cells.fold(key), name)
+                self._known.add(name)
+                self.names.append(name)
+            named[name] = value
+        check_width(line, len(self.names))
+        return named
+
+
+def _load(line: Line) -> dict[str, Any]:
+    try:
+        found = json.loads(line.text)
+    except json.JSONDecodeError as error:
+        raise BadRow(line.number, f"invalid JSON at column {error.colno}: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise BadRow(line.number, "the JSON is nested too deeply or has a huge number") from None
+    if not isinstance(found, dict):
+        raise BadRow(line.number, "not a JSON object")
+    return found

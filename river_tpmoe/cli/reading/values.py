@@ -1,0 +1,103 @@
+"""Cells to numbers and dates, with the rest of the file as evidence where a cell is ambiguous."""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Callable
+
+from river_tpmoe.cli.errors import DataError
+from river_tpmoe.cli.notices import warn
+from river_tpmoe.cli.reading.cells import Cell, Value
+from river_tpmoe.cli.reading.columns import NOTATIONS, Column, Kind, as_cell, customary
+from river_tpmoe.cli.reading.records import MAX_COLUMNS, BadRow, Record, Records, quoted
+
+
+class Interpreter:
+    """`given` holds the conventions that the user has named."""
+
+    def __init__(self, records: Records, given: dict[Kind, str | None]) -> None:
+        self.columns: dict[str, Column] = collections.defaultdict(lambda: Column(given))
+        self._records = records
+        self._last_observed = 0
+
+    def observe(self, record: Record) -> None:
+        if record.line <= self._last_observed:
+            return
+        self._last_observed = record.line
+        for name, raw in record.cells.items():
+            room = name in self.columns or len(self.columns) <= MAX_COLUMNS
+            if room and (cell := as_cell(raw)) is not None:
+                self.columns[name].observe(cell)
+
+    def kind(self, name: str) -> Kind:
+        """Return the kind of a column that has had a value. It is decided once."""
+        column = self.columns[name]
+        if column.kind is None:
+            self._look_ahead(column.has_votes)
+            column.kind = column.likeliest_kind()
+        return column.kind
+
+    def value(self, line: int, name: str, cell: Cell) -> Value:
+        column, kind = self.columns[name], self.kind(name)
+        notation = NOTATIONS[kind]
+        readings = notation.read(cell)
+        if not readings:
+            raise BadRow(line, f"{quoted(cell)} is not a {kind.value}", name)
+
+        def settled() -> bool:
+            return len(set(column.narrow(kind, readings).values())) <= 1
+
+        self._look_ahead(settled)
+        if not settled():
+            choices = column.narrow(kind, readings)
+            column.possible[kind] = {self._choose(line, name, str(cell), choices)}
+        if not (valid := column.narrow(kind, readings)):
+            usual = " or ".join(notation.conventions[key] for key in sorted(column.possible[kind]))
+            raise BadRow(
+                line,
+                f"{quoted(cell)} is not a {kind.value} with {usual}, as this column is read "
+                f"(see {notation.flag})",
+                name,
+            )
+        value = next(iter(valid.values()))
+        if isinstance(value, float) and not math.isfinite(value):
+            raise BadRow(line, f"{quoted(cell)} is not a finite number", name)
+        return value
+
+    def _look_ahead(self, enough: Callable[[], bool]) -> None:
+        if not enough():
+            for record in self._records.ahead():
+                self.observe(record)
+                if enough():
+                    return
+
+    def _choose(self, line: int, name: str, cell: str, choices: dict[str, Value]) -> str:
+        """Pick a convention for a column that does not show its own, or stop."""
+        kind = self.kind(name)
+        notation = NOTATIONS[kind]
+        shown = {
+            next(iter(other.possible[kind]))
+            for other in self.columns.values()
+            if len(other.possible[kind]) == 1 and (other.kind or other.likeliest_kind()) is kind
+        }
+        if len(shown) == 1 and shown <= set(choices):
+            return shown.pop()
+
+        def option(key: str) -> str:
+            return f"{notation.flag} {key if key.isalpha() else repr(key)}"
+
+        def meaning(key: str) -> str:
+            return str(choices[key]).removesuffix(" 00:00:00").removesuffix(".0")
+
+        ambiguous = f"line {line}, column {quoted(name)}: {quoted(cell)} is ambiguous"
+        usual = customary(kind, cell, set(choices), self._records.delimiter)
+        if usual not in choices:
+            rows = "the file" if self._records.lines.seekable else "the rows so far"
+            ways = " or ".join(f"{option(key)} for {meaning(key)}" for key in choices)
+            raise DataError(f"{ambiguous}, and nothing in {rows} settles it. Pass {ways}.")
+        assert usual is not None
+        ways = " or ".join(f"{option(key)} for {meaning(key)}" for key in choices if key != usual)
+        warn(f"{ambiguous}. Read as {meaning(usual)}, with {notation.conventions[usual]}; "
+             f"pass {ways}.")  # fmt: skip
+        return usual
