@@ -17,6 +17,7 @@ import sys
 import tempfile
 import weakref
 from collections.abc import Callable
+from typing import IO
 
 import numpy as np
 from multiprocess import reduction
@@ -37,29 +38,34 @@ class Segment:
     block
         The bytes. They stay mapped for as long as any array refers to them.
     free
-        Gives the segment up, and calls `on_free(key)`. Dropping the segment does so too.
+        Gives the segment up, and calls `on_free(key)`. So does dropping it, or exiting.
 
     """
 
     def __init__(self, contents: np.ndarray, on_free: Callable[[int], object]) -> None:
         self.key = next(_keys)
         self.name: str | None = None
-        self._descriptor = None if sys.platform == "win32" else _unlinked_file(contents)
-        self.free = weakref.finalize(self, _free, self._descriptor, on_free, self.key)
-        self.free.atexit = False  # the host's own exit handlers may still use its models
-        if self._descriptor is None:
+        # A file object, unlike a bare descriptor, is closed even if an interrupt makes us lose it.
+        self._file = None if sys.platform == "win32" else _unlinked_file(contents.nbytes)
+        self.free = weakref.finalize(self, _free, self._file, on_free, self.key)
+        if self._file is None:
             arena = Arena(contents.nbytes)
             arena.buffer[:] = contents.data
             self.name = arena.name
         else:
-            arena = Arena(contents.nbytes, self._descriptor)
+            if self._file.fileno() > os.sysconf("SC_OPEN_MAX") // 2 > 0:
+                raise OSError(errno.EMFILE, "half of the allowed file descriptors are in use")
+            written = 0
+            while written < contents.nbytes:
+                written += self._file.write(contents[written:].data)
+            arena = Arena(contents.nbytes, self._file.fileno())
         self.block = np.frombuffer(arena.buffer, np.uint8)
 
     def send(self, connection: Connection, pid: int) -> None:
         """Let the process at the other end `attach` the segment."""
-        if self._descriptor is not None:
+        if self._file is not None:
             try:
-                reduction.send_handle(connection, self._descriptor, pid)
+                reduction.send_handle(connection, self._file.fileno(), pid)
             finally:
                 _keep_blocking(connection)
 
@@ -81,21 +87,16 @@ def _keep_blocking(connection: Connection) -> None:
     os.set_blocking(connection.fileno(), True)
 
 
-def _unlinked_file(contents: np.ndarray) -> int:
-    """Return the descriptor of a file with the bytes, unless that would leave the host short."""
+def _unlinked_file(nbytes: int) -> IO[bytes]:
+    """Return an empty file, if filling it would leave the host some room."""
     folder = FOLDER or tempfile.gettempdir()
     free = shutil.disk_usage(folder).free
-    if contents.nbytes > 0.9 * free:
+    if nbytes > 0.9 * free:
         raise OSError(errno.ENOSPC, f"{folder} has only {free / 1e6:.1f} MB free")
-    with tempfile.TemporaryFile(dir=folder, prefix="river-tpmoe-") as file:
-        if file.fileno() > os.sysconf("SC_OPEN_MAX") // 2 > 0:
-            raise OSError(errno.EMFILE, "half of the allowed file descriptors are in use")
-        file.write(contents.data)
-        file.flush()
-        return os.dup(file.fileno())
+    return tempfile.TemporaryFile(buffering=0, dir=folder, prefix="river-tpmoe-")
 
 
-def _free(descriptor: int | None, on_free: Callable[[int], object], key: int) -> None:
-    if descriptor is not None:
-        os.close(descriptor)
+def _free(file: IO[bytes] | None, on_free: Callable[[int], object], key: int) -> None:
+    if file is not None:
+        file.close()
     on_free(key)

@@ -34,7 +34,8 @@ class Sharing:
         call = Call(Recipe(task, self._bind, self._array_types), self._layout, self.segment, view)
         pool = self.pool
         try:
-            if not pool.claim():
+            # The segment is freed at exit, and the host's own exit handlers may run after that.
+            if not (self.segment.free.alive and pool.claim()):
                 return False
             count = min(governor.processes, n_items) - 1
             team = pool.enlist(call, count, wait=not governor.automatic)

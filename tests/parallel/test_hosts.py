@@ -32,6 +32,17 @@ def test_a_program_with_no_main_guard_runs_once_and_need_not_close(run, argument
     assert run(source, arguments=arguments).split() == ["top", "1"]
 
 
+def test_an_exit_handler_of_the_host_can_still_run_tasks(run):
+    source = """
+        import atexit
+
+        atexit.register(lambda: print(toys.step(workspace)))
+        workspace = toys.make(2)
+        assert toys.step(workspace)
+    """
+    assert run(source) == "set()\n"
+
+
 def test_one_job_and_light_work_start_no_process(run):
     run("""
         alone, automatic = toys.make(1), toys.make(None)
