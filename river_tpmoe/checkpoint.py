@@ -62,13 +62,12 @@ class Persistent(abc.ABC):
 
     def to_bytes(self) -> bytes:
         """Return a checkpoint that `river_tpmoe.from_bytes` reads."""
-        estimator = _estimator_class(self)
-        if type(self) is not estimator:
+        for model in filter(_is_subclassed, [self, *vars(self).values()]):
             raise CheckpointError(
-                f"{type(self).__qualname__} is a subclass, and a checkpoint would bring it back "
-                f"as a plain {estimator.__name__}: use pickle"
+                f"{type(model).__qualname__} is a subclass, and a checkpoint would bring it back "
+                f"as a plain {_estimator_class(model).__name__}: use pickle"
             )
-        return _write(estimator, self._snapshot(), objects=None)
+        return _write(type(self), self._snapshot(), objects=None)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return a checkpoint, the feature keys it cannot hold, and attributes a user added."""
@@ -81,6 +80,8 @@ class Persistent(abc.ABC):
             twin = estimator.__new__(estimator)
             twin._restore(snapshot)
             ours = set(vars(twin))
+        # A forecaster's snapshot holds its regressor's state, but not a user's class for it.
+        ours -= {name for name, value in vars(self).items() if _is_subclassed(value)}
         state = object.__getstate__(self)
         attributes = {**vars(self), **(state[1] if isinstance(state, tuple) else {})}  # and slots
         objects: list[Any] = []
@@ -138,6 +139,10 @@ def _estimator_class(model: Persistent) -> type[Persistent]:
         if cls.__name__ in _ESTIMATORS and getattr(river_tpmoe, cls.__name__) is cls:
             return cls
     raise CheckpointError(f"{type(model).__qualname__} is not an estimator of river_tpmoe")
+
+
+def _is_subclassed(value: object) -> bool:
+    return isinstance(value, Persistent) and type(value) is not _estimator_class(value)
 
 
 def _write(estimator: type, snapshot: Snapshot, objects: list[Any] | None) -> bytes:
