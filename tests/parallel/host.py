@@ -1,6 +1,7 @@
-"""Looking at processes from outside, and running scripts as a user would."""
+"""Looking at processes from outside, interrupting code, and running scripts as a user would."""
 
 import contextlib
+import itertools
 import os
 import signal
 import subprocess
@@ -8,6 +9,8 @@ import sys
 import textwrap
 import time
 from pathlib import Path
+
+import river_tpmoe
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 240  # against a hang only
@@ -60,6 +63,29 @@ def segments(pid="self"):
     maps = Path(f"/proc/{pid}/maps").read_text().splitlines()
     mapped = [line.split(None, 5)[-1] for line in maps]
     return {path for path in mapped + descriptors(pid) if path.startswith("/dev/shm/")}
+
+
+def interrupt(function, at):
+    """Raise KeyboardInterrupt before the package's line number `at`; say if it got so far."""
+    package = str(Path(river_tpmoe.__file__).parent)
+    count = itertools.count()
+
+    def trace(frame, event, arg):
+        if not frame.f_code.co_filename.startswith(package):
+            return None
+        if event == "line" and next(count) == at:
+            raise KeyboardInterrupt
+        return trace
+
+    previous = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        function()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(previous)
+    return False
 
 
 def run_script(folder, source, *, arguments=None, prefix=(), returncode=0):

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from river_tpmoe import parallel
 from river_tpmoe.parallel import pool
 from tests.parallel import host, toys
 
@@ -51,29 +50,6 @@ def test_a_worker_ignores_ctrl_c():
     assert toys.step(workspace, toys.double_or_get_signal) == workers
 
 
-def interrupt(function, at):
-    """Raise KeyboardInterrupt at the given line event inside the package; say if it got so far."""
-    folder = str(Path(parallel.__file__).parent)
-    count = itertools.count()
-
-    def trace(frame, event, arg):
-        if not frame.f_code.co_filename.startswith(folder):
-            return None
-        if event == "line" and next(count) == at:
-            raise KeyboardInterrupt
-        return trace
-
-    previous = sys.gettrace()
-    sys.settrace(trace)
-    try:
-        function()
-    except KeyboardInterrupt:
-        return True
-    finally:
-        sys.settrace(previous)
-    return False
-
-
 def test_an_interrupt_at_any_line_leaves_no_writer_and_no_stale_reply():
     workspace = toys.make(2)
     workspace.view["orders"]["seconds"] = delay = 0.003
@@ -81,7 +57,7 @@ def test_an_interrupt_at_any_line_leaves_no_writer_and_no_stale_reply():
     gc.collect()
     for at in itertools.count():
         assert toys.step(workspace, task)
-        if not interrupt(lambda: workspace.run(task, toys.N), at):
+        if not host.interrupt(lambda: workspace.run(task, toys.N), at):
             break
         doubled = workspace.view["doubled"]
         doubled[:] = -1
