@@ -3,6 +3,7 @@
 import copy
 import datetime as dt
 import enum
+import itertools
 import math
 import pickle
 
@@ -161,3 +162,18 @@ def test_a_missing_or_misshapen_array_under_a_valid_checksum_is_refused(name):
             data = model.to_bytes()
             with pytest.raises(CheckpointError, match="content is invalid"):
                 river_tpmoe.from_bytes(data)
+
+
+@pytest.mark.parametrize("name", ["default", "paper"])
+def test_an_index_out_of_range_never_reaches_compiled_code(name):
+    model, rng = ESTIMATORS[name](n_particles=8, seed=1), np.random.default_rng(0)
+    feed(model, range(20))
+    good = model._snapshot()
+    for key, wrong in itertools.product(["step", "slots", "ages"], [-1000, 30_000]):
+        array = good.arrays[key].copy()
+        array.flat[rng.integers(array.size)] = wrong
+        bad = good._replace(arrays={**good.arrays, key: array})
+        model._snapshot = lambda bad=bad: bad
+        data = model.to_bytes()
+        with pytest.raises(CheckpointError, match="content is invalid"):
+            river_tpmoe.from_bytes(data)
