@@ -4,7 +4,8 @@
 
 As in the paper, x is the standardised row index, y is standardised, and each row from the second
 on is predicted before it is learnt. The paper does not say how it cut Brent and EUR-USD, so its
-figures for those two are only a guide.
+figures for those two are only a guide. WISKI has no randomness and runs once. OSVGP is slow and
+hardly depends on its seed, so it runs with at most three.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ class Scores(NamedTuple):
 
 class Method(NamedTuple):
     build: Callable[[int], Any]  # from a seed
-    is_random: bool = True
+    max_seeds: int | None = None
 
 
 def load(name: str) -> Rows:
@@ -95,15 +96,15 @@ def baseline_methods() -> dict[str, Method]:
         ) from error
     gp_baselines.use_one_thread()
     return {
-        "WISKI": Method(lambda seed: gp_baselines.WISKI(), is_random=False),
-        "OSVGP": Method(gp_baselines.OSVGP),
+        "WISKI": Method(lambda seed: gp_baselines.WISKI(), max_seeds=1),
+        "OSVGP": Method(gp_baselines.OSVGP, max_seeds=3),
     }
 
 
 def run(method: Method, series: dict[str, Rows], n_seeds: int) -> dict[str, list[Scores]]:
     """Return each series' scores, one for each seed."""
     score(method.build(0), next(iter(series.values()))[:5])  # keeps compilation out of the times
-    seeds = range(1, n_seeds + 1) if method.is_random else [1]
+    seeds = range(1, n_seeds + 1)[: method.max_seeds]
     return {
         name: [score(method.build(seed), rows) for seed in seeds] for name, rows in series.items()
     }

@@ -58,3 +58,9 @@ def test_baselines_without_gpytorch_say_what_to_install(monkeypatch):
     monkeypatch.delattr(benchmarks, "gp_baselines", raising=False)
     with pytest.raises(SystemExit, match="needs gpytorch.*requirements-baselines.txt"):
         table1.main(["--baselines"])
+
+
+@pytest.mark.parametrize(("max_seeds", "expected"), [(None, 4), (3, 3), (9, 4)])
+def test_a_method_runs_once_for_each_seed_up_to_its_cap(max_seeds, expected):
+    method = table1.Method(lambda seed: RepeatsTheLastValue(), max_seeds)
+    assert len(table1.run(method, {"nile": table1.load("nile")}, n_seeds=4)["nile"]) == expected
