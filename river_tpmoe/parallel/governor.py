@@ -14,7 +14,7 @@ work_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 WINDOW = 32  # calls between two decisions
 OUTLIERS = 3  # a window's longest calls are left out: they may hold a compilation
 NAP = 256  # calls left unmeasured after a light window: reading the clock is a system call
-SHARE = 0.75e-3  # seconds of a call that are worth one more process
+SHARE = 1.25e-3  # seconds of a call that are worth a process, with its memory and its core
 
 # The work to see before the pool is tried: some 25 times what starting it costs the caller.
 START_SECONDS = 1.5

@@ -66,7 +66,7 @@ def segments(pid="self"):
 
 
 def interrupt(function, at):
-    """Raise KeyboardInterrupt before the package's line number `at`; say if it got so far."""
+    """Raise KeyboardInterrupt once the package has run `at` lines; say if it got so far."""
     package = str(Path(river_tpmoe.__file__).parent)
     count = itertools.count()
 

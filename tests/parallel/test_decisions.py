@@ -33,7 +33,7 @@ def simulate(calls, speed_up=lambda call, processes: processes):
 @pytest.mark.parametrize(
     "calls",
     [
-        [3e-4] * 50_000,
+        [2e-3] * 50_000,
         [20.0, 10.0] + [3e-4] * 500 + [5.0] + [3e-4] * 500,
         ([3e-4] * 30 + [0.05]) * 1000,
         ([3e-4] * 1000 + [5e-3] * 64) * 50,
@@ -45,7 +45,7 @@ def test_work_that_does_not_repay_a_start_stays_in_process(eight_cores, calls):
     assert simulate(calls)[0].max() == 1
 
 
-@pytest.mark.parametrize(("work", "processes"), [(2e-3, 2), (3.5e-3, 4), (0.1, 8)])
+@pytest.mark.parametrize(("work", "processes"), [(3e-3, 2), (5.5e-3, 4), (0.1, 8)])
 def test_lasting_heavy_work_gets_the_processes_that_it_can_feed(eight_cores, work, processes):
     used, _ = simulate([work] * 3000)
     assert set(used[1500:]) == {processes}
@@ -71,7 +71,7 @@ def test_the_pool_is_left_when_the_work_becomes_light(eight_cores):
 def test_a_resized_workspace_remembers_that_the_pool_pays(eight_cores):
     workspace = toys.make(None)
     for _ in range(2000):
-        workspace._governor.record(2e-3)
+        workspace._governor.record(3e-3)
     assert workspace.resized(toys.layout(50))._governor.processes == 2
 
 

@@ -264,6 +264,25 @@ def test_many_live_workspaces_leave_the_host_its_descriptors(run):
     """)
 
 
+def test_on_one_core_the_pool_is_not_tried_and_if_tried_is_left(run):
+    run("""
+        from river_tpmoe.parallel import governor
+
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        governor.START_SECONDS = 0.0
+        workspace = toys.make(None)
+        workspace.view["orders"]["seconds"] = 0.003
+        for _ in range(2 * governor.WINDOW):
+            toys.step(workspace, toys.double_with_effort)
+        assert not toys.step(toys.make(-1)) and not host.children()
+
+        governor.usable_cores = lambda: 2  # as if another program kept the second core busy
+        assert host.eventually(lambda: toys.step(workspace, toys.double_with_effort))
+        helped = [toys.step(workspace, toys.double_with_effort) for _ in range(governor.WINDOW)]
+        assert not helped[-1]
+    """)
+
+
 def test_automatic_jobs_move_to_the_pool_and_never_wait_for_a_worker(run):
     run("""
         import multiprocess

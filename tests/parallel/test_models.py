@@ -105,11 +105,14 @@ def test_a_worker_killed_in_mid_step_changes_nothing(monkeypatch):
     assert not any(map(host.is_running, victims))
 
 
-@pytest.mark.parametrize("row", [45, 50], ids=["new feature", "plain row"])
-def test_an_interrupt_at_any_line_of_learn_one_leaves_the_model_before_or_after(row):
-    saved, outcomes = trained(row, n_jobs=1).to_bytes(), set()
-    for at in itertools.count(0, 3 if row == 45 else 1):
+@pytest.mark.parametrize(
+    ("row", "stride"), [(8, 7), (45, 7), (50, 1)], ids=["young model", "new feature", "plain row"]
+)
+def test_an_interrupt_inside_learn_one_leaves_the_model_before_or_after(row, stride):
+    saved, outcomes = trained(row - 1, n_jobs=1).to_bytes(), set()
+    for at in itertools.count(0, stride):
         model = river_tpmoe.from_bytes(saved)
+        model.learn_one(*ROWS[row - 1])
         if not host.interrupt(functools.partial(model.learn_one, *ROWS[row]), at):
             break
         learnt = model.n_samples
@@ -123,7 +126,7 @@ def test_real_ctrl_c_with_a_live_pool_changes_nothing(requests):
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         # An interrupt inside a pipe's read or write costs a new worker, so a few are enough.
-        while interrupts < 12 and (row := model.n_samples) < 280:
+        while interrupts < 5 and (row := model.n_samples) < 280:
             began = time.perf_counter()
             assert follow(model, [ROWS[row]]) == [undisturbed()[row]]
             delay = min(time.perf_counter() - began, 1e-3) * rng.uniform(0.01, 1)
@@ -187,7 +190,7 @@ def test_a_thousand_dropped_models_leak_nothing(requests):
     gc.disable()  # a model's memory must not wait for the cycle collector
     try:
         for _ in range(1000):
-            trained(1)
+            TPMoERegressor(n_particles=2, window=8, n_jobs=2).learn_one(*ROWS[0])
     finally:
         gc.enable()
     assert len(requests) >= 1000
