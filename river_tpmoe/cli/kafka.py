@@ -212,13 +212,14 @@ def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
     from quixstreams.kafka.exceptions import KafkaBrokerUnavailableError
     from quixstreams.state.exceptions import InvalidStoreChangelogOffset
 
+    from river_tpmoe import CheckpointError
     from river_tpmoe.kafka import _commits, _service, _settings, _storage
 
     try:
         yield
     except _settings.SettingsError as error:
         raise UsageError(f"--client-config: {error}") from None
-    except _storage.IncompatibleState as error:
+    except (_storage.IncompatibleState, CheckpointError) as error:
         raise StateError(str(error)) from None
     except InvalidStoreChangelogOffset:
         raise StateError(

@@ -1,0 +1,14 @@
+"""One model for each message key of a Kafka topic, on Quix Streams. Needs the `kafka` extra."""
+
+import importlib.util
+
+if importlib.util.find_spec("quixstreams") is None:
+    raise ModuleNotFoundError(
+        "Kafka support needs Quix Streams: install river-tpmoe with its `kafka` extra, "
+        'for example with pip install ".[kafka]" in a clone',
+        name="quixstreams",
+    )
+
+from river_tpmoe.kafka._dataframe import predict_and_learn
+
+__all__ = ["predict_and_learn"]

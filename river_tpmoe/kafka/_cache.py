@@ -1,0 +1,113 @@
+"""The models held in memory: loaded on demand, stored at a commit or when they make room."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+from quixstreams import State
+
+from river_tpmoe.kafka import _storage
+from river_tpmoe.kafka._messages import Rejected
+
+logger = logging.getLogger("river_tpmoe.kafka")
+
+Address = tuple[int, bytes]  # partition, message key
+
+
+@dataclasses.dataclass
+class Entry:
+    """A key's model, and how far along its topics it has learnt."""
+
+    model: Any
+    generation: int = 0
+    learnt: dict[str, list[int]] = dataclasses.field(default_factory=dict)
+    changed: bool = False
+
+    def has_learnt(self, topic: str, offset: int, timestamp: int) -> bool:
+        """The timestamp tells a rewound topic from one made anew, whose offsets start again."""
+        mark = self.learnt.get(topic)
+        return mark is not None and offset <= mark[0] and timestamp <= mark[1]
+
+    def mark_learnt(self, topic: str, offset: int, timestamp: int) -> None:
+        _, latest = self.learnt.get(topic, (offset, timestamp))
+        self.learnt[topic] = [offset, max(timestamp, latest)]
+        self.changed = True
+
+
+class ModelCache:
+    """Holds up to `capacity` models, and drops the least recently used first."""
+
+    def __init__(
+        self,
+        open_state: Callable[[Address], State],
+        new_model: Callable[[], Any],
+        capacity: int,
+        reset_corrupt: bool,
+    ) -> None:
+        self._open_state = open_state
+        self._new_model = new_model
+        self._capacity = capacity
+        self._reset_corrupt = reset_corrupt
+        self._entries: OrderedDict[Address, Entry] = OrderedDict()
+        self._uncommitted: dict[Address, int] = {}  # sizes of the copies stored since the commit
+        self.uncommitted_bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def get(self, address: Address) -> Entry:
+        if address in self._entries:
+            self._entries.move_to_end(address)
+            return self._entries[address]
+        entry = self._load(address)
+        if len(self._entries) >= self._capacity:
+            oldest = next(iter(self._entries))
+            self._store(oldest)
+            del self._entries[oldest]
+        self._entries[address] = entry
+        return entry
+
+    def store_changed(self) -> None:
+        for address in self._entries:
+            self._store(address)
+
+    def start_checkpoint(self, *, keep_models: bool) -> None:
+        self._uncommitted.clear()
+        self.uncommitted_bytes = 0
+        if not keep_models:
+            self._entries.clear()
+
+    def _store(self, address: Address) -> None:
+        entry = self._entries[address]
+        if not entry.changed:
+            return
+        # A key evicted twice within a commit reuses its slot: the other has the committed copy.
+        if address not in self._uncommitted:
+            entry.generation += 1
+        state = self._open_state(address)
+        size = _storage.write(state, entry.model, entry.generation, entry.learnt)
+        self.uncommitted_bytes += size - self._uncommitted.get(address, 0)
+        self._uncommitted[address] = size
+        entry.changed = False
+
+    def _load(self, address: Address) -> Entry:
+        state = self._open_state(address)
+        what = f"the stored model of key {address[1]!r:.100} in partition {address[0]}"
+        try:
+            stored = _storage.read(state)
+        except _storage.IncompatibleState as error:
+            raise _storage.IncompatibleState(f"cannot read {what}: {error}") from error
+        except _storage.CorruptState as error:
+            if not self._reset_corrupt:
+                raise Rejected(f"{what} is corrupt: {error}") from error
+            logger.warning("Starting afresh, as %s is corrupt: %s", what, error)
+            _storage.erase(state)
+            stored = None
+        if stored is None:
+            return Entry(self._new_model())
+        model, head = stored
+        return Entry(model, head.generation, head.learnt)
