@@ -4,10 +4,31 @@ from __future__ import annotations
 
 import click
 
+from river_tpmoe.cli import demo, kafka, run
+from river_tpmoe.cli.errors import Group
+from river_tpmoe.cli.notices import announce_compilation, note
+
 __all__ = ["main"]
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Group,
+    commands=[demo.demo, run.run, kafka.kafka],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="river-tpmoe", prog_name="river-tpmoe")
 def main() -> None:
     """Online regression with a mixture of Student-t processes."""
+
+
+@main.command("compile")
+def compile_model() -> None:
+    """Compile the model now, not on first use.
+
+    The result is cached on disk. Run this when you build a container image.
+    """
+    from river_tpmoe import compilation
+
+    announce_compilation()
+    compilation.compile_all()
+    note("The model is compiled.")

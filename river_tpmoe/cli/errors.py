@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import enum
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
 
 import click
 
@@ -43,3 +48,30 @@ class EnvironmentFailure(click.ClickException):
     """A file, a disk, a broker or an optional dependency is not available."""
 
     exit_code = ExitCode.ENVIRONMENT
+
+
+@contextlib.contextmanager
+def explaining_os_errors(action: str) -> Iterator[None]:
+    """Turn a failure of the file system into "cannot `action`: why"."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise EnvironmentFailure(f"cannot {action}: {error.strerror or error}") from error
+
+
+class Group(click.Group):
+    """Exits as other Unix commands do on Ctrl-C and on a closed pipe, where click exits with 1."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(ExitCode.INTERRUPTED)
+        except BrokenPipeError:
+            # Python flushes both streams as it exits, and would complain.
+            for stream in sys.stdout, sys.stderr:
+                with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+                    os.dup2(nowhere.fileno(), stream.fileno())
+            ctx.exit(ExitCode.BROKEN_PIPE)

@@ -50,7 +50,8 @@ _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECA
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d|\d{4}-?W\d\d")
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _SHORT_MONTH = re.compile(r"[A-Za-z]{3}-\d\d")
-_CLOCK = re.compile(r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?")
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp][Mm]))?")
+_DOTTED_TIME = re.compile(r"^\d\d?(\.\d\d){1,2}\b")
 _LONGEST = 400  # no number or date is longer, so long text costs no parsing
 
 
@@ -139,9 +140,12 @@ def _orderless(text: str) -> dt.datetime | dt.timedelta | None:
     if quarter := _QUARTER.fullmatch(text):
         year, number = quarter[1] or quarter[4], quarter[2] or quarter[3]
         return dt.datetime(int(year), 3 * int(number) - 2, 1)
-    if _CLOCK.fullmatch(text):
-        midnight = dt.datetime(2000, 1, 1)
-        return _parse(text, midnight) - midnight
+    if clock := _CLOCK.fullmatch(text):
+        hours, minutes, seconds, half = clock.groups(default="")
+        hour = int(hours) % 12 + 12 * (half.upper() == "PM") if half else int(hours)
+        return dt.timedelta(
+            hours=hour, minutes=int(minutes), seconds=float(seconds.replace(",", ".") or 0)
+        )
     if _SHORT_MONTH.fullmatch(text):
         return dt.datetime.strptime(text, "%b-%y")  # how a spreadsheet shows a month
     if _MONTH_NAME.search(text):
@@ -159,6 +163,7 @@ def _moment(year: str, month: str, day: str, time: str | None) -> dt.datetime | 
         date = dt.datetime(full_year, int(month), int(day))
         if time is None:
             return date
+        time = _DOTTED_TIME.sub(lambda dotted: dotted[0].replace(".", ":"), time)
         if re.fullmatch("24:00(:00)?", time):
             return date + dt.timedelta(days=1)
         return _parse(f"{date.date().isoformat()} {time}", date)

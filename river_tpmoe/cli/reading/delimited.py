@@ -21,7 +21,7 @@ class DelimitedRecords(Records):
         super().__init__(lines)
         csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE))  # our limits come first
         self._header = header = find_header(lines, target)
-        self.delimiter = header.delimiter
+        self.delimiter = header.delimiter if len(header.cells) > 1 else None
         self.names = names.distinct(header.cells)
         if len(names.whole_matches(target, header.cells)) > 1:
             raise UsageError(f"line {header.line} has several columns named {quoted(target)}")
@@ -103,6 +103,6 @@ class DelimitedRecords(Records):
         return BadRow(
             line,
             f"cells follow the last column: {sizes}. A cell that holds "
-            f"{self.delimiter!r} needs quotes around it",
+            f"{self._header.delimiter!r} needs quotes around it",
             self.names[-1],
         )

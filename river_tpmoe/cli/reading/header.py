@@ -15,7 +15,7 @@ from typing import NamedTuple
 from river_tpmoe.cli.errors import DataError
 from river_tpmoe.cli.reading import cells, names
 from river_tpmoe.cli.reading.lines import Line, Lines
-from river_tpmoe.cli.reading.records import SAMPLE_LINES, check_width, quoted
+from river_tpmoe.cli.reading.records import MAX_COLUMNS, SAMPLE_LINES, check_width, quoted
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line meant for Excel
@@ -86,7 +86,7 @@ def _candidates(sample: Sequence[Line], target: str) -> Iterator[_Candidate]:
 
 def _rows(sample: Sequence[Line], delimiter: str) -> Iterator[_Row]:
     """Yield the rows that are not empty. A quote left open, as in a title, costs only its line."""
-    start = 0
+    start, has_data = 0, False
     while start < len(sample):
         texts = (line.text + "\n" for line in sample[start:])
         reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -95,8 +95,11 @@ def _rows(sample: Sequence[Line], delimiter: str) -> Iterator[_Row]:
         except csv.Error:
             alone = [sample[start].text]
             row, length = next(csv.reader(alone, delimiter=delimiter, skipinitialspace=True)), 1
+        if len(row) > MAX_COLUMNS and has_data:
+            return  # it is refused in its turn, after the rows above it
         check_width(sample[start].number, len(row))
         row = [cells.clean(cell) for cell in row]
+        has_data = has_data or any(map(cells.number_readings, row))
         if any(row):
             yield _Row(sample[start].number, sample[start + length - 1].number, row)
         start += length
@@ -110,7 +113,12 @@ def _assess(row: _Row, below: list[_Row], delimiter: str, target: str) -> _Candi
     found = whole or names.partial_matches(target, row.cells)
     column = row.cells.index(found[0]) if found else None
     below = [other for other in below if other.cells != row.cells][:_ROWS_CHECKED]
-    units = below.pop(0) if below and _is_units(below[0].cells, row.cells) else None
+    units = None
+    # Under a row of group names stands the real header, which may look like units.
+    header_below = below and not whole and names.whole_matches(target, below[0].cells)
+    if below and not header_below and 1 < len(row.cells) <= len(below[0].cells):
+        following = below[1].cells if len(below) > 1 else []
+        units = below.pop(0) if _is_units(below[0].cells, following, column) else None
 
     # Separators at the end of each line make no column, unless something stands in it.
     filled = max(filled_width(other.cells) for other in [row, *below])
@@ -136,11 +144,11 @@ def _assess(row: _Row, below: list[_Row], delimiter: str, target: str) -> _Candi
     )
 
 
-def _is_units(row: list[str], header: list[str]) -> bool:
-    return (
-        1 < len(header) <= len(row)
-        and not any(map(cells.is_value, row))
-        and not all(map(cells.is_missing, row[1:]))
+def _is_units(row: list[str], following: list[str], column: int | None) -> bool:
+    """Tell whether `row` has no values, and has text where the target or other values belong."""
+    places = {column, *(i for i, cell in enumerate(following) if cells.is_value(cell))}
+    return not any(map(cells.is_value, row)) and any(
+        i in places and (cell == "-" or not cells.is_missing(cell)) for i, cell in enumerate(row)
     )
 
 

@@ -9,9 +9,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from river_tpmoe.cli.errors import DataError
+from river_tpmoe.cli.notices import warn
 from river_tpmoe.cli.reading import cells, names
 from river_tpmoe.cli.reading.lines import Line, Lines
-from river_tpmoe.cli.reading.records import SAMPLE_LINES, BadRow, Record, Records, check_width
+from river_tpmoe.cli.reading.records import (
+    SAMPLE_LINES,
+    BadRow,
+    Record,
+    Records,
+    check_width,
+    listed,
+    quoted,
+)
 
 _SEARCHED_FOR_TARGET = 100_000  # records
 _NOT_DATA = re.compile(r"\s*($|//|#|```)")
@@ -45,24 +54,26 @@ class JsonRecords(Records):
         self.names = []
         self._known: set[str] = set()
         self._spellings: dict[str, str] = {}
-        while True:
-            sample = lines.sample(SAMPLE_LINES)
-            parsed = list(self._parse(Lines.of(sample), quiet=False))
-            if not self.names and isinstance(parsed[0], BadRow):
-                raise DataError(parsed[0].message)
-            if self._has(target) or lines.seekable or len(parsed) >= 10 or not lines.fetch():
-                break
-        if not self._has(target):  # the first rows may be ones to predict, without the key
-            for record in itertools.islice(self.ahead(), _SEARCHED_FOR_TARGET):
-                if names.whole_matches(target, list(record.cells)):
-                    self._name_cells(record.line, record.cells, register=True)
-                    break
-            self._second_pass = None
+        parsed = list(self._parse(Lines.of(lines.sample(SAMPLE_LINES)), quiet=False))
+        if not self.names and isinstance(parsed[0], BadRow):
+            raise DataError(parsed[0].message)
+        if not names.whole_matches(target, self.names) + names.partial_matches(target, self.names):
+            self._look_for(target)
 
-    def _has(self, target: str) -> bool:
-        return any(
-            match(target, self.names) for match in (names.whole_matches, names.partial_matches)
-        )
+    def _look_for(self, target: str) -> None:
+        """The first rows may be ones to predict, which need no key for the target."""
+        if not self.lines.seekable:
+            warn(
+                f"the rows so far have no key {quoted(target)}, only {listed(self.names)}. "
+                "Rows without it are predicted and not learnt."
+            )
+            self._name_cells(0, {target: None}, register=True)
+            return
+        for record in itertools.islice(self.ahead(), _SEARCHED_FOR_TARGET):
+            if names.whole_matches(target, list(record.cells)):
+                self._name_cells(record.line, record.cells, register=True)
+                break
+        self._second_pass = None
 
     def _parse(self, lines: Lines, *, quiet: bool) -> Iterator[Record | BadRow]:
         while line := lines.take():

@@ -56,6 +56,7 @@ class Lines:
         self._start = self._offset = stream.tell() if self.seekable else 0
         self.size = stream.seek(0, io.SEEK_END) - self._start if self.seekable else None
         self._count = 0
+        self._failure: DataError | None = None
         self._batches = self._split(self._decode(self._unzip(self._read())))
 
     @classmethod
@@ -79,19 +80,20 @@ class Lines:
 
     def fetch(self) -> bool:
         """Wait for at least one more line. Return False at the end of the input."""
+        if self._failure:
+            raise self._failure
         batch = next(self._batches, [])
         self.pending.extend(batch)
         return bool(batch)
 
     def sample(self, count: int) -> list[Line]:
         """Return up to `count` coming lines, without taking them and without waiting."""
-        while (
-            self.seekable
-            and len(self.pending) < count
-            and sum(len(line.text) for line in self.pending) < MAX_LINE
-            and self.fetch()
-        ):
-            pass
+        try:
+            while self.seekable and len(self.pending) < count:
+                if sum(len(line.text) for line in self.pending) >= MAX_LINE or not self.fetch():
+                    break
+        except DataError as error:
+            self._failure = error  # the lines before it come first
         return [self.pending[i] for i in range(min(count, len(self.pending)))]
 
     def take(self) -> Line | None:

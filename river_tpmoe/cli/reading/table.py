@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from river_tpmoe.cli.errors import UsageError
+from river_tpmoe.cli.errors import DataError, UsageError
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.reading import names
 from river_tpmoe.cli.reading.cells import Cell, Value
@@ -50,7 +50,7 @@ class Table:
         self._announced = {self.target}
         self._clocks: dict[str, _Clock] = {}
         self._target_sum = 0.0
-        self._n_rows = 0
+        self._n_rows = self._n_features = 0
         self._warned_of_totals = False
 
     @property
@@ -102,7 +102,9 @@ class Table:
             note(f"Skipped line {record.line}, a row of totals.")
             return None
         wanted = found if self._chosen is None else [n for n in self._chosen if n in found]
-        self._announce(record.line, [name for name in wanted if name not in self._announced])
+        new = [name for name in wanted if name not in self._announced]
+        if new or not self._n_rows:
+            self._announce(record.line, new)
         x = {
             name: self._values.value(record.line, name, found[name])
             for name in wanted
@@ -117,10 +119,18 @@ class Table:
 
     def _announce(self, line: int, new: list[str]) -> None:
         """Say what becomes of the columns that have their first value on this line."""
+        from river_tpmoe.features import MAX_FEATURES  # loads NumPy, which --help can do without
+
         text = [name for name in new if self._values.kind(name) is Kind.TEXT]
         if text and self._chosen is not None:
             raise UsageError(f"--features takes numbers and dates, but {listed(text)} holds text")
         features = [name for name in new if name not in text]
+        self._n_features += len(features)
+        if self._n_features > MAX_FEATURES:
+            raise DataError(
+                f"line {line} has too many columns of numbers: the model takes {MAX_FEATURES:,} "
+                "features at most. Choose some with --features"
+            )
         if len(self._announced) == 1 and not self._n_rows:
             note(f"Target: {quoted(self.target)}. Features: {listed(features) or 'none'}.")
         elif features:

@@ -17,6 +17,9 @@ class Interpreter:
     """`given` holds the conventions that the user has named."""
 
     def __init__(self, records: Records, given: dict[Kind, str | None]) -> None:
+        from river_tpmoe.features import LARGEST  # loads NumPy, which --help can do without
+
+        self._largest = LARGEST
         self.columns: dict[str, Column] = collections.defaultdict(lambda: Column(given))
         self._records = records
         self._last_observed = 0
@@ -61,8 +64,9 @@ class Interpreter:
                 name,
             )
         value = next(iter(valid.values()))
-        if isinstance(value, float) and not math.isfinite(value):
-            raise BadRow(line, f"{quoted(cell)} is not a finite number", name)
+        if isinstance(value, float) and abs(value) > self._largest:
+            size = "not a finite number" if math.isinf(value) else f"beyond {self._largest:g}"
+            raise BadRow(line, f"{quoted(cell)} is {size}", name)
         return value
 
     def _look_ahead(self, enough: Callable[[], bool]) -> None:

@@ -1,0 +1,106 @@
+"""How far into its input a saved model got, so that a second reading learns no row twice."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime as dt
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+
+from river_tpmoe.cli.errors import StateError
+from river_tpmoe.cli.notices import counted, note, warn
+from river_tpmoe.cli.output import Position
+from river_tpmoe.cli.reading.records import quoted
+from river_tpmoe.cli.reading.table import Row
+
+_NO_COINCIDENCE = 16  # equal first rows, from which two inputs are versions of one file
+
+
+@dataclasses.dataclass
+class Bookmark:
+    """The input up to its last learnt row."""
+
+    target: str
+    features: list[str] = dataclasses.field(default_factory=list)
+    rows: int = 0
+    # The digest of the first n rows, for n = `rows` and each power of two below. With them a pipe
+    # that brings other rows is told from a replay early, without waiting for `rows` of them.
+    digests: dict[str, str] = dataclasses.field(default_factory=dict)
+    last_value: float | None = None
+    last_dates: dict[str, str] = dataclasses.field(default_factory=dict)
+    output: Position = Position()
+
+
+class Trail:
+    """Follows the rows of this run, and keeps `bookmark` at the last learnt one."""
+
+    def __init__(self, target: str, features: list[str]) -> None:
+        self.bookmark = Bookmark(target, features)
+        self.rows = 0
+        self._hash = hashlib.sha256()
+        self._milestones: dict[str, str] = {}
+
+    @property
+    def digest(self) -> str:
+        return self._hash.hexdigest()[:32]
+
+    def add(self, row: Row, output: Position) -> None:
+        self.rows += 1
+        self._hash.update(json.dumps(list(row.cells.values())).encode())
+        if self.rows.bit_count() == 1:
+            self._milestones[str(self.rows)] = self.digest
+        if row.y is not None:
+            self.bookmark = Bookmark(
+                self.bookmark.target,
+                list(dict.fromkeys([*self.bookmark.features, *row.x])),
+                self.rows,
+                {**self._milestones, str(self.rows): self.digest},
+                row.y,
+                {k: v.isoformat() for k, v in row.x.items() if isinstance(v, dt.datetime)},
+                output,
+            )
+
+
+def skip_learnt(rows: Iterator[Row], saved: Bookmark) -> tuple[Iterator[Row], Trail | None]:
+    """Return the rows still to do and, if the input began with the learnt ones, their trail."""
+    trail = Trail(saved.target, saved.features)
+    held: list[Row] = []
+    matched = 0
+    for row in rows:
+        trail.add(row, saved.output)
+        if matched < _NO_COINCIDENCE:
+            held.append(row)
+        if (expected := saved.digests.get(str(trail.rows))) is None:
+            continue
+        if expected != trail.digest:
+            break
+        matched = trail.rows
+        if matched == saved.rows:
+            note(
+                f"Skipped {counted(matched, 'row')} that the state has learnt, up to line "
+                f"{row.line}. --relearn would learn them again."
+            )
+            return rows, trail
+    if matched >= _NO_COINCIDENCE:
+        raise StateError(
+            f"the input starts with rows that the state has learnt, but differs or ends between "
+            f"rows {matched + 1:,} and {min(2 * matched, saved.rows):,}. Give only the new rows, "
+            "start another --state, or pass --relearn to learn every row again"
+        )
+    if held:
+        note("The input does not repeat the last one, so all its rows count as new.")
+        _warn_of_overlap(held[0], saved)
+    return itertools.chain(held, rows), None
+
+
+def _warn_of_overlap(first: Row, saved: Bookmark) -> None:
+    for name, last in saved.last_dates.items():
+        now = first.x.get(name)
+        if isinstance(now, dt.datetime) and now.isoformat() < last:
+            warn(
+                f"{quoted(name)} starts at {now}, but the state has learnt up to "
+                f"{last.replace('T', ' ')}. Rows that the two inputs share are learnt twice."
+            )
+            return

@@ -1,0 +1,145 @@
+"""Which columns are used, and what happens where a cell could mean two things."""
+
+import datetime as dt
+
+import pytest
+
+from river_tpmoe.cli.errors import DataError, UsageError
+
+TABLE = 'Day,Wind Speed,"Rain, mm",note,spare,Unit price (EUR)\n2024-01-05,3,0,calm,,9\n'
+
+
+def test_numbers_and_dates_are_features_and_the_rest_is_named(read, capsys):
+    [(x, y)] = read(TABLE, "price")
+    assert (x, y) == ({"Day": dt.datetime(2024, 1, 5), "Wind Speed": 3, "Rain, mm": 0}, 9)
+    said = capsys.readouterr().err
+    assert "--target 'price' is taken to mean the column 'Unit price (EUR)'" in said
+    assert "Left out, as text: 'note'" in said
+    assert "Left out, having no values: 'spare'" in said
+
+
+def test_chosen_features(read):
+    chosen = ["wind_speed", "Rain", " mm"]
+    assert read(TABLE, "price", chosen) == [({"Wind Speed": 3, "Rain, mm": 0}, 9)]
+    assert read(TABLE, "price", [""]) == [({}, 9)]
+
+
+@pytest.mark.parametrize(
+    ("text", "target", "features", "message"),
+    [
+        (TABLE, "y", None, "no column 'y'. The columns are 'Day', 'Wind Speed', 'Rain, mm'"),
+        (TABLE, "Wind Sped", None, "Did you mean 'Wind Speed'"),
+        ("Cost report\na;b\n1,5;2\n", "cost", None, "The columns are 'a', 'b'"),
+        ("min y,max y\n1,2\n", "y", None, "fits several columns: 'min y', 'max y'"),
+        ("y,y\n1,2\n", "y", None, "several columns named 'y'"),
+        ('{"a": 1}\n', "y", None, "The columns are 'a'"),
+        (TABLE, "price", ["gust"], "--features: there is no column 'gust'"),
+        (TABLE, "price", ["note"], "'note' holds text"),
+        (TABLE, "price", ["price"], "is the target"),
+    ],
+)
+def test_names_that_do_not_fit(read, text, target, features, message):
+    with pytest.raises(UsageError, match=message):
+        read(text, target, features)
+
+
+def test_an_exact_name_beats_another_letter_case(read):
+    assert read("Y,y\n1,2\n") == read('{"Y": 1, "y": 2}\n') == [({"Y": 1}, 2)]
+
+
+def test_repeated_names_stay_apart(read):
+    assert read("a,a,y\n1,2,3\n") == [({"a": 1, "a (column 2)": 2}, 3)]
+
+
+def test_a_feature_may_start_late(read, capsys):
+    assert read("a,y\n" + ",1\n" * 300 + "5,2\n")[-1] == ({"a": 5}, 2)
+    assert "Features that start on line 302: 'a'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("features", [None, ["b"]])
+def test_json_keys_may_start_late(read, features):
+    rows = read('{"a": 1}\n' * 300 + '{"b": true, "y": 2}\n' + '{"b": false}\n', "y", features)
+    assert rows[-2:] == [({"b": 1}, 2), ({"b": 0}, None)]
+
+
+def test_a_typo_in_the_first_row_does_not_make_a_text_column(read):
+    with pytest.raises(DataError, match="line 2, column 'a': '1o' is not a number"):
+        read("a,y\n1o,1\n2,2\n3,3\n")
+
+
+def test_a_row_far_down_settles_an_ambiguity(read, capsys):
+    filler = f"01/02/2024;{'x' * 200};1.234\n" * 1000
+    rows = read(f"d;note;y\n{filler}01/13/2024;x;2,5\n")
+    assert len(rows) == 1001
+    assert rows[0] == ({"d": dt.datetime(2024, 1, 2)}, 1234)
+    assert "Warning" not in capsys.readouterr().err
+
+
+def test_another_column_settles_an_ambiguity(read):
+    assert read("a;y\n0,5;1.234\n") == [({"a": 0.5}, 1234)]
+    assert read("a;y\n0.5;1.234\n") == [({"a": 0.5}, 1.234)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "d,y\n01/02/2024,1\n",
+            "--date-order dmy for 2024-02-01 or --date-order mdy for 2024-01-02",
+        ),
+        ("t;y\n1;1.234\n", "--decimal '.' for 1.234 or --decimal ',' for 1234"),
+        ("t\ty\n1\t1,234\n", "--decimal '.' for 1234 or --decimal ',' for 1.234"),
+        ("y\n1,234\n", "--decimal"),
+    ],
+)
+def test_an_open_ambiguity_names_its_flag(read, text, message):
+    with pytest.raises(DataError, match=f"line 2, column .* is ambiguous.*{message}"):
+        read(text)
+
+
+def test_flags_settle_ambiguities(read):
+    text = "d;y\n01/02/03;1.234\n"
+    assert read(text, date_order="ymd", decimal=",") == [({"d": dt.datetime(2001, 2, 3)}, 1234)]
+    assert read(text, date_order="mdy", decimal=".") == [({"d": dt.datetime(2003, 1, 2)}, 1.234)]
+
+
+@pytest.mark.parametrize(
+    ("text", "row", "flag"),
+    [
+        ("t,y\n1,1.234\n", ({"t": 1}, 1.234), "--decimal ','"),
+        ('t,y\n1,"1,234"\n', ({"t": 1}, 1234), "--decimal ','"),
+        ("t;y\n1;1,234\n", ({"t": 1}, 1.234), "--decimal '.'"),
+        ("d,y\n01.02.2024,1\n", ({"d": dt.datetime(2024, 2, 1)}, 1), "--date-order mdy"),
+        ("d,y\n13/02/24,1\n", ({"d": dt.datetime(2024, 2, 13)}, 1), "--date-order ymd"),
+    ],
+)
+def test_a_customary_reading_comes_with_a_warning(read, capsys, text, row, flag):
+    assert read(text) == [row]
+    assert f"pass {flag} for" in capsys.readouterr().err
+
+
+def test_json_numbers_are_never_ambiguous(read, capsys):
+    assert read('{"y": 1.234}\n', decimal=",") == [({}, 1.234)]
+    assert "Warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("d,y\n13/01/2024,1\n01/14/2024,2\n", "line 3, column 'd'.*with the day first"),
+        ("t;y\n1;1,5\n2;2.5\n", "line 3, column 'y'.*with a decimal comma"),
+    ],
+)
+def test_a_column_keeps_to_one_convention(read, text, message):
+    with pytest.raises(DataError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("days", "warning"), [("1223", None), ("3321", "run backwards"), ("1324", "step backwards")]
+)
+def test_dates_out_of_order(read, capsys, days, warning):
+    read("d,y\n" + "".join(f"2024-01-0{day},1\n" for day in days))
+    said = capsys.readouterr().err
+    assert said.count("Warning") == bool(warning)
+    assert not warning or f"the dates in 'd' {warning}: on line 4" in said
