@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from river_tpmoe.cli import demo, kafka, run
-from river_tpmoe.cli.errors import Group
+from river_tpmoe.cli.errors import EnvironmentFailure, Group
 from river_tpmoe.cli.notices import announce_compilation, note
 
 __all__ = ["main"]
@@ -30,5 +30,9 @@ def compile_model() -> None:
     from river_tpmoe import compilation
 
     announce_compilation()
-    compilation.compile_all()
+    if not compilation.is_compiled():
+        raise EnvironmentFailure(
+            "the compiled model could not be stored, so each run will compile it again. Set "
+            "NUMBA_CACHE_DIR to a folder that you can write to"
+        )
     note("The model is compiled.")

@@ -7,7 +7,7 @@ import enum
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import click
 
@@ -61,6 +61,12 @@ def explaining_os_errors(action: str) -> Iterator[None]:
         raise EnvironmentFailure(f"cannot {action}: {error.strerror or error}") from error
 
 
+def abandon(stream: IO[str]) -> None:
+    """Drop what `stream` still holds: Python's flush at exit would fail or wait for a reader."""
+    with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
 class Group(click.Group):
     """Exits as other Unix commands do on Ctrl-C and on a closed pipe, where click exits with 1."""
 
@@ -70,8 +76,6 @@ class Group(click.Group):
         except KeyboardInterrupt:
             ctx.exit(ExitCode.INTERRUPTED)
         except BrokenPipeError:
-            # Python flushes both streams as it exits, and would complain.
-            for stream in sys.stdout, sys.stderr:
-                with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
-                    os.dup2(nowhere.fileno(), stream.fileno())
+            abandon(sys.stdout)
+            abandon(sys.stderr)
             ctx.exit(ExitCode.BROKEN_PIPE)

@@ -15,6 +15,7 @@ _SIGNALS = [
     if hasattr(signal, name)
 ]
 _ECHO_SECONDS = 2.0  # `timeout` and other wrappers pass on a signal that the process got as well
+_STUCK_SECONDS = 5.0
 
 
 class Stopped(BaseException):
@@ -26,9 +27,10 @@ class Interrupts:
     """While it is entered, a signal raises `Stopped`: at once, or at the end of `deferred`."""
 
     def __init__(self) -> None:
-        self._deferring = False
+        self._deferring = self._may_block = False
         self._received: int | None = None
-        self._first_at: float | None = None
+        self._received_at = 0.0
+        self._reminder: threading.Timer | None = None
         self._restore = contextlib.ExitStack()
 
     def __enter__(self) -> Interrupts:
@@ -44,23 +46,30 @@ class Interrupts:
         self._restore.close()
 
     @contextlib.contextmanager
-    def deferred(self) -> Iterator[None]:
-        """Hold back one signal. A later one gets through, in case the block is stuck."""
-        self._deferring = True
+    def deferred(self, *, may_block: bool = False) -> Iterator[None]:
+        """Hold back a signal. A later one gets through, in case the block is stuck.
+
+        A block that `may_block`, as on a pipe that nobody reads, is sent that later one by us.
+        """
+        self._deferring, self._may_block = True, may_block
         try:
             yield
         finally:
             self._deferring = False
-            number, self._received = self._received, None
-        if number is not None:
-            raise Stopped(number)
+            if self._reminder:
+                self._reminder.cancel()
+        if self._received is not None:
+            raise Stopped(self._received)
 
     def _handle(self, number: int, _: FrameType | None) -> None:
-        if self._first_at is None:
-            self._first_at = time.monotonic()
+        if self._received is None:
+            self._received, self._received_at = number, time.monotonic()
             if self._deferring:
-                self._received = number
+                if self._may_block and hasattr(signal, "pthread_kill"):
+                    again = threading.get_ident(), number
+                    self._reminder = threading.Timer(_STUCK_SECONDS, signal.pthread_kill, again)
+                    self._reminder.start()
                 return
-        elif time.monotonic() - self._first_at < _ECHO_SECONDS:
+        elif time.monotonic() - self._received_at < _ECHO_SECONDS:
             return
         raise Stopped(number)

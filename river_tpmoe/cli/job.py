@@ -160,7 +160,7 @@ class Job:
         ):
             for row in rows:
                 try:
-                    with interrupts.deferred():
+                    with interrupts.deferred(may_block=True):
                         validation.step(row)
                 except BadRow as problem:
                     self._reject(problem)

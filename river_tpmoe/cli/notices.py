@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import sys
+
 import click
 
 
 def note(message: str) -> None:
-    click.echo(message, err=True)
+    # `err=True` would go around the progress bar, which stands in for `sys.stderr`.
+    click.echo(message, file=sys.stderr)
 
 
 def warn(message: str) -> None:

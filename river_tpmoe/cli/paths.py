@@ -25,7 +25,7 @@ def check_distinct(files: Mapping[str, Path | io.IOBase | IO[Any] | None]) -> No
 def check_not_piped_from(role: str, path: Path, first_bytes: bytes) -> None:
     """Refuse `cat data.csv | river-tpmoe run - --output data.csv`, which no name gives away."""
     with contextlib.suppress(OSError):
-        if b"\n" in first_bytes.strip() + first_bytes[-1:] and path.is_file():
+        if b"\n" in first_bytes and path.is_file():
             with open(path, "rb") as file:
                 if file.read(len(first_bytes)) == first_bytes:
                     raise UsageError(

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
+from river_tpmoe.cli.errors import abandon
 from river_tpmoe.cli.interrupts import Stopped
 from river_tpmoe.cli.job import DEFAULT_SEED, Job, Options
 from river_tpmoe.cli.notices import note
+from river_tpmoe.cli.output import STANDARD_STREAM
 from river_tpmoe.cli.reading.cells import DATE_ORDERS, DECIMAL_MARKS
 
 _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
@@ -121,4 +124,6 @@ def run(ctx: click.Context, /, **options: Any) -> None:
     except Stopped as stop:
         with contextlib.suppress(OSError):  # the terminal may be gone
             note(f"Stopped by {stop.signal.name}.")
+        if options["output"] == STANDARD_STREAM:
+            abandon(sys.stdout)
         ctx.exit(128 + stop.signal)

@@ -54,6 +54,11 @@ def test_a_bad_json_line_is_named_and_costs_no_other(line, message):
     assert (first, third) == (1, 3)
 
 
+def test_a_bad_first_row_is_not_taken_for_units():
+    assert outcomes("name,y\nA,about 5\nB,2\n")[0].startswith("line 2, column 'y'")
+    assert outcomes("name,y\n,m3/s\nB,2\n") == [2]
+
+
 def test_line_numbers_count_titles_gaps_and_breaks_in_cells():
     assert outcomes('Title\r\n\r\nnote,y\r\n"a\r\nb",1\r\n\r\nc,?!\r\n')[-1].startswith("line 7,")
 

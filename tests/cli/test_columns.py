@@ -127,6 +127,7 @@ def test_json_numbers_are_never_ambiguous(read, capsys):
     ("text", "message"),
     [
         ("d,y\n13/01/2024,1\n01/14/2024,2\n", "line 3, column 'd'.*with the day first"),
+        ("d,y\n2024-01-13,1\n12:30,2\n", "line 3, column 'd'.*mixes dates with times"),
         ("t;y\n1;1,5\n2;2.5\n", "line 3, column 'y'.*with a decimal comma"),
     ],
 )

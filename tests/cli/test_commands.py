@@ -35,7 +35,8 @@ def test_demo_runs_the_nile(cli):
 @pytest.mark.parametrize("line", ["compile", "demo", "run - --target y"])
 @pytest.mark.parametrize("warm", [False, True])
 def test_the_compilation_is_announced_only_when_it_is_due(cli, monkeypatch, line, warm):
-    monkeypatch.setattr(compilation, "is_compiled", lambda: warm)
+    answers = iter([warm])
+    monkeypatch.setattr(compilation, "is_compiled", lambda: next(answers, True))
     result = cli(line, input="y\n1\n")
     assert result.stderr.count("Compiling") == (not warm)
     assert "Compiling" not in result.stdout
@@ -44,6 +45,11 @@ def test_the_compilation_is_announced_only_when_it_is_due(cli, monkeypatch, line
 def test_compile_warms_the_cache(cli):
     assert "is compiled" in cli("compile").stderr
     assert compilation.is_compiled()
+
+
+def test_compile_fails_if_it_cannot_keep_its_work(cli, monkeypatch):
+    monkeypatch.setattr(compilation, "is_compiled", lambda: False)
+    assert "NUMBA_CACHE_DIR" in cli("compile", code=5).stderr
 
 
 def test_version(cli):

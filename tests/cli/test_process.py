@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -76,7 +77,7 @@ def test_an_idle_run_has_saved_before_it_is_killed(cli, start, series):
 def test_ctrl_c_on_a_terminal_in_mid_file(cli, start):
     import pty
 
-    rows = [f"{i},{i % 7}\n" for i in range(100_000)]
+    rows = [f"{2999 - i // 200}-01-01,{i % 7}\n" for i in range(100_000)]
     Path("in.csv").write_text("t,y\n" + "".join(rows))
     screen, terminal = pty.openpty()
     with pytest.MonkeyPatch.context() as patch:
@@ -86,13 +87,15 @@ def test_ctrl_c_on_a_terminal_in_mid_file(cli, start):
         signal.signal(signal.SIGINT, previous)
     os.close(terminal)
     shown = b""
-    while b"%" not in shown or not Path("out.csv").exists():
+    while b"backwards" not in shown:
         shown += os.read(screen, 4096)
     child.send_signal(signal.SIGINT)
     with contextlib.suppress(OSError), open(screen, "rb", buffering=0) as rest:
         while block := rest.read(4096):
             shown += block
     assert child.wait(PATIENCE) == 130
+    assert re.search(rb"rows .*\d%", shown)
+    assert re.search(rb"\x1b\[2K\S*Warning", shown), "the bar is erased before a warning"
     assert b"Stopped by SIGINT" in shown and b"Traceback" not in shown
 
     done = river_tpmoe.load("model").n_samples
@@ -151,3 +154,12 @@ def test_a_later_signal_breaks_into_a_stuck_row(monkeypatch):
         signal.raise_signal(signal.SIGTERM)
         pytest.fail("the second signal was held back")
     assert signal.getsignal(signal.SIGTERM) is before
+
+
+def test_one_signal_ends_a_row_that_is_blocked(monkeypatch):
+    monkeypatch.setattr("river_tpmoe.cli.interrupts._ECHO_SECONDS", 0)
+    monkeypatch.setattr("river_tpmoe.cli.interrupts._STUCK_SECONDS", 0.05)
+    with Interrupts() as interrupts, pytest.raises(Stopped), interrupts.deferred(may_block=True):
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(PATIENCE)
+        pytest.fail("the block was never broken into")

@@ -1,6 +1,8 @@
 """Behind `tail -f`, a row is delivered as soon as it has come. The pipes here never end."""
 
 import datetime as dt
+import itertools
+import tracemalloc
 import zlib
 
 import pytest
@@ -53,3 +55,16 @@ def test_an_ambiguity_is_reported_without_waiting(pipe):
 def test_plain_tail_loses_the_header_and_is_told_so(pipe):
     with pytest.raises(DataError, match=r"tail -n \+1 -f"):
         first_row(pipe("1,2\n" * 10))
+
+
+@pytest.mark.parametrize("line", ["{0},site {0},{0}.5\n", '{{"t": {0}, "y": {0}.5}}\n'])
+def test_memory_does_not_grow_with_the_rows(pipe, line):
+    header = [] if line.startswith("{{") else ["t,site,y\n"]
+    rows = iter(Table(Lines(pipe(*header, *map(line.format, range(2100)))), "y"))
+    assert len(list(itertools.islice(rows, 100))) == 100
+    tracemalloc.start()
+    try:
+        assert sum(1 for _ in itertools.islice(rows, 2000)) == 2000
+        assert tracemalloc.get_traced_memory()[0] < 2000 * 24  # less than a float for each row
+    finally:
+        tracemalloc.stop()

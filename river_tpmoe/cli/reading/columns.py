@@ -43,6 +43,7 @@ class Column:
 
     def __init__(self, given: dict[Kind, str | None]) -> None:
         self.kind: Kind | None = None
+        self.value_type: type | None = None  # of the first value
         self.possible = {
             kind: {choice} if (choice := given[kind]) else set(notation.conventions)
             for kind, notation in NOTATIONS.items()

@@ -6,7 +6,7 @@ import csv
 from collections.abc import Iterator
 
 from river_tpmoe.cli.errors import UsageError
-from river_tpmoe.cli.notices import counted, note
+from river_tpmoe.cli.notices import counted, note, warn
 from river_tpmoe.cli.reading import cells, names
 from river_tpmoe.cli.reading.header import filled_width, find_header
 from river_tpmoe.cli.reading.lines import MAX_LINE, Line, Lines
@@ -29,7 +29,7 @@ class DelimitedRecords(Records):
             above = counted(header.line - 1, "line")
             note(f"The header is on line {header.line}: skipped {above} above it.")
         if header.units_line:
-            note(f"Skipped line {header.units_line}, which has no numbers: taken for units.")
+            warn(f"skipped line {header.units_line}, which has no numbers: taken for units.")
 
     def _parse(self, lines: Lines, *, quiet: bool) -> Iterator[Record | BadRow]:
         width = len(self.names)

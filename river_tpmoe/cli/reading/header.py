@@ -19,6 +19,7 @@ from river_tpmoe.cli.reading.records import MAX_COLUMNS, SAMPLE_LINES, check_wid
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line meant for Excel
+_LONE_NUMBER = re.compile(r"(?<![\w^/-])\d")
 _ROWS_CHECKED = 10  # below a candidate
 _CONVINCING = 3  # rows that fit a candidate, after which no later row can be the header
 
@@ -146,6 +147,8 @@ def _assess(row: _Row, below: list[_Row], delimiter: str, target: str) -> _Candi
 
 def _is_units(row: list[str], following: list[str], column: int | None) -> bool:
     """Tell whether `row` has no values, and has text where the target or other values belong."""
+    if column is not None and _LONE_NUMBER.search(row[column]):
+        return False  # "about 5" is a bad row, where "m3/s" is a unit
     places = {column, *(i for i, cell in enumerate(following) if cells.is_value(cell))}
     return not any(map(cells.is_value, row)) and any(
         i in places and (cell == "-" or not cells.is_missing(cell)) for i, cell in enumerate(row)

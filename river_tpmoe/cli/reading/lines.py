@@ -130,9 +130,9 @@ class Lines:
                     data = member.unconsumed_tail
                 data = member.unused_data.lstrip(b"\0") or next(chunks, b"")
         except zlib.error as error:
-            raise DataError(f"the gzip data is corrupt after line {self._count}") from error
+            raise DataError(f"the gzip data is corrupt near line {self._count + 1}") from error
         if not member.eof:
-            raise DataError(f"the gzip data is cut short after line {self._count}")
+            raise DataError(f"the gzip data is cut short at line {self._count + 1}")
 
     def _decode(self, chunks: Iterator[bytes]) -> Iterator[str]:
         data = _head(chunks, 4)
@@ -150,8 +150,8 @@ class Lines:
             yield decoder.decode(b"", final=True)
         except UnicodeError as error:
             raise DataError(
-                f"the input is not valid {name} after line {self._count}. It is cut short, or "
-                "has another encoding: name that with --encoding"
+                f"the input is not valid {name} at line {self._count + 1} or soon after. It is cut "
+                "short, or has another encoding: name that with --encoding"
             ) from error
 
     def _split(self, texts: Iterator[str]) -> Iterator[list[Line]]:

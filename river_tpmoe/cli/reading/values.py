@@ -67,6 +67,9 @@ class Interpreter:
         if isinstance(value, float) and abs(value) > self._largest:
             size = "not a finite number" if math.isinf(value) else f"beyond {self._largest:g}"
             raise BadRow(line, f"{quoted(cell)} is {size}", name)
+        column.value_type = column.value_type or type(value)
+        if type(value) is not column.value_type:
+            raise BadRow(line, f"{quoted(cell)} mixes dates with times that have no date", name)
         return value
 
     def _look_ahead(self, enough: Callable[[], bool]) -> None:
