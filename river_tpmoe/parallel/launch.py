@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import _thread
+import contextlib
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from types import ModuleType
 
 import multiprocess
 from multiprocess import resource_tracker, spawn
@@ -43,29 +44,34 @@ def aside(function: Callable[[], object]) -> None:
 def launch(target: Callable[[Connection], None]) -> tuple[SpawnProcess, Connection]:
     """Run `target(connection)` in a fresh interpreter. Call it through `aside`, one at a time."""
     if sys.platform != "win32":
-        # The child inherits the mask, and so survives a Ctrl-C during its start. The tracker,
-        # which every spawn needs, comes first because starting it clears the mask.
-        resource_tracker.ensure_running()
+        # The child inherits the mask, and so survives a Ctrl-C during its start.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-
-    # The usual preparation runs the host's main script again in the child, and fixes the host's
-    # default start method. There is no option against that, so ours stands in for this one name.
-    usual = spawn.get_preparation_data
-
-    def preparation(name: str) -> dict[str, Any]:
-        if name != NAME:
-            return usual(name)
-        return {"name": name, "sys_path": [entry or os.curdir for entry in sys.path]}
 
     ours, theirs = multiprocess.Pipe()
     process = SpawnProcess(target=target, args=(theirs,), name=NAME, daemon=True)
-    spawn.get_preparation_data = preparation
-    try:
+    preparation = {"name": NAME, "sys_path": [entry or os.curdir for entry in sys.path]}
+    # Spawning has no option against two things. The usual preparation runs the host's main script
+    # again in the child, and fixes the host's start method. And the resource tracker, for which
+    # we have no use, is one more process, that at exit waits for every fork of the host.
+    with (
+        theirs,
+        open(os.devnull, "wb") as nowhere,
+        _answering(spawn, "get_preparation_data", preparation),
+        _answering(resource_tracker, "getfd", nowhere.fileno()),
+    ):
         process.start()
-    finally:
-        spawn.get_preparation_data = usual
-        theirs.close()
     return process, ours
+
+
+@contextlib.contextmanager
+def _answering(module: ModuleType, name: str, answer: object) -> Iterator[None]:
+    """Have a module's function return `answer` to this thread. Others see no change."""
+    usual, thread = getattr(module, name), _thread.get_ident()
+    setattr(module, name, lambda *args: answer if _thread.get_ident() == thread else usual(*args))
+    try:
+        yield
+    finally:
+        setattr(module, name, usual)
 
 
 def disown(process: SpawnProcess) -> None:

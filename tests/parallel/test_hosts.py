@@ -73,7 +73,7 @@ def test_the_settings_of_the_host_are_untouched(run):
 
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         before = settings()
-        assert toys.step(toys.make(2))
+        assert toys.step(toys.make(2)) == host.children() != set()
         assert settings() == before
     """)
 
@@ -107,6 +107,16 @@ def test_workers_end_with_a_killed_parent_while_its_fork_lives_on(run):
         print(host.eventually(lambda: not host.is_running(worker)))
     """
     assert run(source, arguments=["script.py"], returncode=-signal.SIGKILL) == "True\n"
+
+
+def test_the_host_can_exit_while_its_fork_lives_on(run):
+    source = """
+        parent = os.getpid()
+        assert toys.step(toys.make(2))
+        if not os.fork():
+            print(host.eventually(lambda: not host.is_running(parent)))
+    """
+    assert run(source, arguments=["script.py"]) == "True\n"
 
 
 def test_ctrl_c_at_the_terminal_spares_a_worker_that_is_starting(run):
@@ -235,9 +245,7 @@ def test_too_little_shared_memory_means_a_warning(run):
 def test_a_pool_that_cannot_work_means_one_warning(run, trouble, cause):
     source = f"""
         import multiprocess, resource
-        from multiprocess import resource_tracker
 
-        resource_tracker.ensure_running()
         workspace, task = toys.make(2), toys.double
         {trouble}
         with warnings.catch_warnings(record=True) as caught:
