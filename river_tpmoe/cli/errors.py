@@ -63,7 +63,10 @@ def explaining_os_errors(action: str) -> Iterator[None]:
 
 def abandon(stream: IO[str]) -> None:
     """Drop what `stream` still holds: Python's flush at exit would fail or wait for a reader."""
-    with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+    with (
+        contextlib.suppress(AttributeError, OSError, ValueError),
+        open(os.devnull, "wb") as nowhere,
+    ):
         os.dup2(nowhere.fileno(), stream.fileno())
 
 

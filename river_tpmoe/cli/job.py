@@ -95,6 +95,8 @@ class Job:
 
     def _check_files(self, stream: io.BufferedIOBase) -> None:
         output = self._options.output
+        if output == STANDARD_STREAM and sys.stdout is None:
+            raise UsageError("standard output is closed")
         if output and output != STANDARD_STREAM:
             check_format(output)
             paths.check_writable("--output", output)

@@ -9,7 +9,8 @@ import click
 
 def note(message: str) -> None:
     # `err=True` would go around the progress bar, which stands in for `sys.stderr`.
-    click.echo(message, file=sys.stderr)
+    if sys.stderr is not None:
+        click.echo(message, file=sys.stderr)
 
 
 def warn(message: str) -> None:

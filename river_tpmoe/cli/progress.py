@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 @contextlib.contextmanager
 def progress_bar(size: int | None, *, wanted: bool) -> Iterator[Callable[[int, float], None]]:
     """Yield a function of the rows and the bytes done. `size` is None for a pipe."""
-    if not wanted or not sys.stderr.isatty():
+    if not wanted or sys.stderr is None or not sys.stderr.isatty():
         yield lambda rows, bytes_done: None
         return
     from rich import console, progress

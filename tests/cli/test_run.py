@@ -11,7 +11,8 @@ import pytest
 
 from benchmarks.data import DATA
 from river_tpmoe import TPMoERegressor
-from river_tpmoe.cli import output
+from river_tpmoe.cli import main, output
+from river_tpmoe.cli.errors import UsageError
 
 BRENT = DATA / "sources" / "Europe_Brent_Spot_Price_FOB_Daily.csv"
 
@@ -185,3 +186,15 @@ def test_the_brent_download(cli, read):
     said = cli("run - --target dollars", input=head).stderr
     assert "the dates in 'Day' run backwards" in said
     assert "30 learnt" in said
+
+
+def test_closed_standard_streams(cli, series, parse, monkeypatch, capsys):
+    Path("in.csv").write_text(series(0, 3))
+    arguments = ["run", "in.csv", "--target", "y", "--output", "-"]
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        main(arguments, standalone_mode=False)
+        patch.setattr(sys, "stdout", None)
+        with pytest.raises(UsageError, match="standard output is closed"):
+            main(arguments, standalone_mode=False)
+    assert [row["site"] for row in parse(capsys.readouterr().out)] == ["shop 0", "shop 1", "shop 0"]
