@@ -5,6 +5,7 @@ This module holds all that we assume of Quix Streams beyond its documented API, 
 
 - A commit flushes sinks, writes changelogs, waits for the producer, then commits offsets. So a
   sink's `flush` can still add to the state, and committed state implies delivered results.
+- A transaction's `prepare` is what writes its changelog.
 - Recovery skips changelog records whose offsets were not committed.
 - A partition that is assigned anew gets a new store partition object.
 - A transaction is `completed` only if its checkpoint was committed and written to the store.
@@ -20,12 +21,14 @@ from quixstreams import State
 from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.models.topics import TopicConfig, TopicManager
 from quixstreams.sinks import BaseSink
+from quixstreams.state.metadata import CHANGELOG_CF_MESSAGE_HEADER
 
 from river_tpmoe.kafka._cache import Address, ModelCache
 
 # Evicted models wait in memory for the commit. Past this size it is made early.
 MAX_UNCOMMITTED_BYTES = 64 * 2**20
 _REQUEST_SECONDS = 30
+_FLUSH_SECONDS = 5
 
 
 class PartitionsLost(RuntimeError):
@@ -89,6 +92,9 @@ class Committer(BaseSink):
             if offset > max(self._first_offsets[source], self._inherited_offsets[source]):
                 raise PartitionsLost
         self.cache.store_changed()
+        for transaction in self._transactions.values():
+            if transaction.changed and transaction.changelog_producer is not None:
+                _end_with_a_lone_record(transaction)
 
     def _tidy(self) -> None:
         self._drop_stale_models()
@@ -128,6 +134,23 @@ class Committer(BaseSink):
         partitions = [TopicPartition(*source) for source in sources]
         found = self._context.consumer.committed(partitions, timeout=_REQUEST_SECONDS)
         return {(each.topic, each.partition): each.offset for each in found}
+
+
+def _end_with_a_lone_record(transaction: Any) -> None:
+    """Follow the transaction's changelog records with a tombstone, in a batch of its own.
+
+    Tansu gives a partition's end as if its last batch held one record. After a longer batch,
+    Quix Streams would find the local store ahead of the changelog, and refuse to start.
+    """
+    prepare, changelog = transaction.prepare, transaction.changelog_producer
+
+    def prepare_and_end(processed_offsets: dict[str, int] | None = None) -> None:
+        del transaction.prepare  # no reference cycle is left to hold the stored copies
+        prepare(processed_offsets=processed_offsets)
+        changelog.flush(timeout=_FLUSH_SECONDS)
+        changelog.produce(key=b"end", headers={CHANGELOG_CF_MESSAGE_HEADER: "default"})
+
+    transaction.prepare = prepare_and_end
 
 
 def _register_store(dataframe: StreamingDataFrame, name: str) -> Any:

@@ -124,6 +124,7 @@ def check_size(value_size: int, headers: Sequence[tuple[str, Any]] | None) -> No
 
 def dead_letter(reason: str, value: Any, topic: str, partition: int, offset: int) -> bytes:
     """Return JSON that says why a message was refused, where it is, and how it starts."""
+    text: str | None
     if isinstance(value, bytes):
         text = value[: 4 * _MAX_QUOTED + 4].decode(errors="backslashreplace")
     elif value is None or isinstance(value, str):

@@ -78,7 +78,10 @@ def check_brokers(job: Job, settings: ClientSettings) -> None:
 
 def serve(job: Job, settings: ClientSettings, model: Any, reader: Reader) -> None:
     """Run until SIGTERM or Ctrl-C, then commit and return."""
+    # At a message a millisecond, librdkafka's 5 ms would make a request of every few results.
     producer_config = settings.for_client()
+    if "queue.buffering.max.ms" not in producer_config:  # its other name
+        producer_config.setdefault("linger.ms", 25)
     if job.exactly_once:  # a transaction lasts from one commit to the next
         producer_config.setdefault("transaction.timeout.ms", int(1000 * (job.commit_interval + 60)))
     else:

@@ -1,0 +1,17 @@
+import pytest
+
+from tests.kafka import rig
+
+pytest.register_assert_rewrite("tests.kafka.offline")
+
+
+@pytest.fixture(scope="module")
+def tansu(tmp_path_factory):
+    with rig.broker("tansu", tmp_path_factory.mktemp("tansu")) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="module")
+def noida(tmp_path_factory):
+    with rig.broker("noida", tmp_path_factory.mktemp("noida")) as broker:
+        yield broker

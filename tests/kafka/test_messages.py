@@ -1,0 +1,99 @@
+import datetime
+import json
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from river_tpmoe.kafka._messages import Reader, Rejected, dead_letter
+
+NESTED = Reader(None, None)
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (b'{"x": {"a": 1, "b": null}, "y": 2, "id": "z"}', ({"a": 1, "b": None}, 2.0)),
+        (b'\xef\xbb\xbf{"x": {}, "y": 0}', ({}, 0.0)),
+        ('{"x": {"on": true}, "y": null}', ({"on": True}, None)),
+        ({"x": {"d": "2024-02-29"}}, ({"d": datetime.datetime(2024, 2, 29)}, None)),
+        (
+            {"x": {"d": "2024-02-29T13:00:00+01:00"}},
+            ({"d": datetime.datetime(2024, 2, 29, 12, tzinfo=datetime.UTC)}, None),
+        ),
+    ],
+)
+def test_nested_messages(value, expected):
+    assert NESTED.read(value) == expected
+
+
+def test_a_nan_feature_reaches_the_model_as_missing():
+    assert math.isnan(NESTED.read(b'{"x": {"a": NaN}}')[0]["a"])
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [
+        (b"", "not valid JSON"),
+        (b"[" * 100_000, "not valid JSON"),
+        (b"[1]", "must be a JSON object"),
+        ({"t": 1, "y": 1}, "for flat records, set a target"),
+        ({"x": [1], "y": 1}, '"x" must be an object'),
+        ({"x": {"a": [1]}}, "feature 'a'"),
+        ({"x": {"a": "20240229"}}, "feature 'a'"),
+        ({"x": {"a": "2023-02-29"}}, "feature 'a'"),
+        ({"x": {"a" * 257: 1}}, "feature name"),
+        ({"x": {}, "y": "1.5"}, "target 'y'"),
+        ({"x": {}, "y": True}, "target 'y'"),
+        ({"x": {}, "y": 10**400}, "target 'y'"),
+        (b'{"x": {}, "y": 1e999}', "target 'y'"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_rejections_name_their_cause(value, reason):
+    with pytest.raises(Rejected, match=reason):
+        NESTED.read(value)
+
+
+def test_text_in_flat_records_is_named_once_and_left_out(caplog):
+    reader = Reader("load", None)
+    for _ in range(2):
+        assert reader.read({"site": "Oslo", "temp": 3, "load": 9}) == ({"temp": 3}, 9.0)
+    assert caplog.text.count("'site' is left out") == 1
+
+
+def test_chosen_features_must_be_usable():
+    reader = Reader("load", ["temp", "wind"])
+    assert reader.read({"id": 17, "temp": 3}) == ({"temp": 3}, None)
+    with pytest.raises(Rejected, match="feature 'temp'"):
+        reader.read({"temp": "mild"})
+
+
+@pytest.mark.parametrize("unit", [b"\x00", b"\xff", "\U0001f600".encode()])
+def test_a_dead_letter_fits_whatever_it_quotes(unit):
+    letter = dead_letter("\U0001f600" * 10**5, unit * 2_000_000, "t" * 249, 0, 0)
+    assert len(letter) < 900_000
+    assert json.loads(letter)["truncated"]
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.sampled_from("xya"), inner),
+    max_leaves=8,
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(
+    st.binary() | JSON.map(lambda value: json.dumps(value).encode()), st.sampled_from([None, "y"])
+)
+def test_any_bytes_are_read_or_make_a_dead_letter(value, target):
+    try:
+        x, y = Reader(target, None).read(value)
+    except Rejected as error:
+        letter = json.loads(dead_letter(str(error), value, "in", 0, 0))
+        assert letter["reason"] and letter["value"] == value.decode(errors="backslashreplace")
+    else:
+        assert y is None or math.isfinite(y)
+        assert not any(isinstance(field, str | list | dict) for field in x.values())

@@ -1,0 +1,135 @@
+"""The stored layout and the cache over it, on a real Quix Streams store with no broker."""
+
+import json
+import zlib
+
+import pytest
+from quixstreams.state.rocksdb import RocksDBStorePartition
+
+import river_tpmoe
+from river_tpmoe import _container
+from river_tpmoe.kafka import _storage
+from river_tpmoe.kafka._cache import Entry, ModelCache
+from river_tpmoe.kafka._messages import Rejected
+from tests.kafka import offline
+
+KEY = (0, b"key")
+
+
+@pytest.fixture
+def transaction(tmp_path):
+    with RocksDBStorePartition(str(tmp_path)) as partition:
+        yield partition.begin()
+
+
+@pytest.fixture
+def state(transaction):
+    return transaction.as_state(KEY[1])
+
+
+def trained(n_rows):
+    model = river_tpmoe.TPMoERegressor(**offline.SMALL)
+    for t in range(n_rows):
+        model.learn_one({"t": t}, t % 3)
+    return model
+
+
+def cache_over(transaction, capacity=1, reset_corrupt=False):
+    return ModelCache(
+        lambda address: transaction.as_state(address[1]),
+        lambda: trained(0),
+        capacity,
+        reset_corrupt,
+    )
+
+
+def learn(cache, address, offset):
+    entry = cache.get(address)
+    entry.model.learn_one({"t": offset}, 1.0)
+    entry.mark_learnt("topic", offset, timestamp=offset)
+
+
+def store_by_hand(state, data):
+    """Write version 1 as docs/kafka.md describes it. Every later release must read this."""
+    head = {"version": 1, "generation": 3, "chunks": 2, "crc32": zlib.crc32(data)}
+    state.set_bytes(b"b", json.dumps(head | {"learnt": {"in": [41, 1700]}}).encode())
+    state.set_bytes(b"b0", data[:100])
+    state.set_bytes(b"b1", data[100:])
+
+
+def test_version_1_is_readable(state):
+    store_by_hand(state, trained(5).to_bytes())
+    model, head = _storage.read(state)
+    assert (model.n_samples, head.generation, head.learnt) == (5, 3, {"in": [41, 1700]})
+
+
+def test_chunks_come_and_go(state, monkeypatch):
+    for generation, chunk_bytes in (1, 500), (3, 10**7):
+        monkeypatch.setattr(_storage, "CHUNK_BYTES", chunk_bytes)
+        _storage.write(state, trained(generation), generation, {})
+        assert state.exists(b"b1") == (chunk_bytes == 500)
+        assert _storage.read(state)[0].n_samples == generation
+
+
+def test_the_committed_copy_outlives_any_number_of_uncommitted_ones(transaction, state):
+    cache = cache_over(transaction)
+    learn(cache, KEY, 0)
+    cache.store_changed()
+    cache.start_checkpoint(keep_models=True)
+    for offset in range(1, 9):  # two keys take turns in a cache of one
+        learn(cache, KEY if offset % 2 else (0, b"other"), offset)
+    assert _storage.read(state)[0].n_samples == 5
+
+    # Compaction keeps only the last record of slot a, and recovery skips it as uncommitted.
+    state.delete(b"a")
+    state.delete(b"a0")
+    assert _storage.read(state)[0].n_samples == 1
+
+
+def test_the_idlest_key_makes_room(transaction):
+    cache = cache_over(transaction, capacity=2)
+    for offset, key in enumerate([b"busy", b"idle", b"busy", b"new"]):
+        learn(cache, (0, key), offset)
+    assert [key for key in (b"busy", b"idle", b"new") if transaction.exists(b"b", key)] == [b"idle"]
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        (b"b1", None),
+        (b"b1", b"other bytes"),
+        (b"b", b"\xff"),
+        (b"b", b"[]"),
+        (b"b", b'{"version":1}'),
+    ],
+)
+def test_corrupt_state_is_kept_unless_a_reset_is_wanted(transaction, state, name, damage):
+    store_by_hand(state, trained(5).to_bytes())
+    state.delete(name) if damage is None else state.set_bytes(name, damage)
+    with pytest.raises(Rejected, match="key b'key' in partition 0 is corrupt"):
+        cache_over(transaction).get(KEY)
+    assert state.exists(b"b0")
+
+    cache = cache_over(transaction, reset_corrupt=True)
+    learn(cache, KEY, 50)
+    cache.store_changed()
+    assert _storage.read(state)[0].n_samples == 1
+
+
+@pytest.mark.parametrize("newer", ["layout", "checkpoint"])
+def test_newer_state_is_never_reset(transaction, state, monkeypatch, newer):
+    with monkeypatch.context() as patch:
+        patch.setattr(_storage if newer == "layout" else _container, "VERSION", 99)
+        _storage.write(state, trained(1), 1, {})
+    with pytest.raises(_storage.IncompatibleState, match="key b'key'.*99.*upgrade river-tpmoe"):
+        cache_over(transaction, reset_corrupt=True).get(KEY)
+
+
+def test_a_replay_is_told_from_a_topic_made_anew():
+    entry = Entry(model=None)
+    entry.mark_learnt("in", offset=4, timestamp=2000)
+    entry.mark_learnt("in", offset=5, timestamp=1000)  # timestamps need not rise
+    assert entry.has_learnt("in", 4, 2000) and entry.has_learnt("in", 5, 1000)
+    assert not entry.has_learnt("in", 6, 500)
+    assert not entry.has_learnt("in", 0, 2001)
+    assert not entry.has_learnt("another", 0, 0)
