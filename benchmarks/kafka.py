@@ -115,10 +115,8 @@ def serve(model: TPMoERegressor, n_keys: int, n_steps: int, n_instances: int) ->
         share = f"partitions: {PARTITIONS // n_instances}"
         pipeline.wait(lambda: all(share in each.log for each in instances), "the assignment")
         start = time.perf_counter()
-        pipeline.wait(
-            lambda: all("Recovery process complete" in e.log.split(share)[-1] for e in instances),
-            "the recovery",
-        )
+        recovered = "Recovery process complete"
+        pipeline.wait(lambda: all(recovered in each.log for each in instances), "the recovery")
         recovery_seconds = time.perf_counter() - start
         # The first steps of a process load the compiled code.
         send(pipeline, range(-PARTITIONS, 0), [(b"", {"x": {"t": t}, "y": t}) for t in range(3)])

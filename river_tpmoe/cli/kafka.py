@@ -210,6 +210,7 @@ def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
     from confluent_kafka import KafkaError, KafkaException
     from quixstreams.exceptions import QuixException
     from quixstreams.kafka.exceptions import KafkaBrokerUnavailableError
+    from quixstreams.models.topics.exceptions import TopicConfigurationMismatch
     from quixstreams.state.exceptions import InvalidStoreChangelogOffset
 
     from river_tpmoe import CheckpointError
@@ -226,6 +227,10 @@ def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
             "--state-dir is ahead of the changelog topic, so it belongs to another cluster or to "
             "a topic that was deleted: use an empty folder"
         ) from None
+    except TopicConfigurationMismatch as error:
+        raise StateError(
+            f"{error}. Keys change partition when the count changes: use a new --group"
+        ) from None
     except (_service.BrokerError, _commits.PartitionsLost) as error:
         raise EnvironmentFailure(str(error)) from None
     except KafkaBrokerUnavailableError:
@@ -236,4 +241,7 @@ def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
     except (KafkaException, QuixException, OSError) as error:
         cause = error.args[0] if error.args else None
         text = redact(cause.str() if isinstance(cause, KafkaError) else str(error))
-        raise EnvironmentFailure(f"stopped at the last commit: {text}") from None
+        what = "a file operation" if isinstance(error, OSError) else "work with the Kafka brokers"
+        raise EnvironmentFailure(
+            f"{what} failed: {text}. A restart resumes from the last commit"
+        ) from None

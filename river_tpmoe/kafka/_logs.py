@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import re
 from collections.abc import Callable, Iterator
+
+_OURS = "river_tpmoe.kafka"
 
 
 class _RedactingFormatter(logging.Formatter):
@@ -14,20 +17,35 @@ class _RedactingFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         line = super().format(record)
-        return line if record.name == "river_tpmoe.kafka" else self._redact(line)
+        return line if record.name == _OURS else self._redact(line)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """One file serves consumer and producer, so each ignoring the other's settings is expected."""
-    return "property and will be ignored by this" not in record.getMessage()
+class _OnlyNews(logging.Filter):
+    """Drops the libraries' noise. Without a broker they repeat one line many times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._minute = 0.0
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name == _OURS or record.levelno < logging.WARNING:
+            return True
+        if record.created // 60 != self._minute:
+            self._minute, self._seen = record.created // 60, set()
+        message = re.sub(r"rdkafka#\S+", "", record.getMessage())  # the client's serial number
+        repeated = message in self._seen
+        self._seen.add(message)
+        # One file serves consumer and producer, so each is expected to ignore some of it.
+        return not repeated and "property and will be ignored by this" not in message
 
 
 @contextlib.contextmanager
 def logging_to_stderr(redact: Callable[[str], str]) -> Iterator[None]:
     handler = logging.StreamHandler()
     handler.setFormatter(_RedactingFormatter(redact))
-    handler.addFilter(_is_news)
-    loggers = [logging.getLogger(name) for name in ("river_tpmoe.kafka", "quixstreams")]
+    handler.addFilter(_OnlyNews())
+    loggers = [logging.getLogger(name) for name in (_OURS, "quixstreams")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.addHandler(handler)

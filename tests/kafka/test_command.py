@@ -44,6 +44,16 @@ def test_a_missing_input_topic_is_not_created(arguments, noida):
         assert code == 5 and "the input topic 'in' does not exist" in output
 
 
+def test_a_changed_partition_count(arguments, noida):
+    keep = {"retention.ms": "-1"}
+    noida.create(2, {"grown": keep, "out": keep, "out-dead-letter": keep})
+    noida.create(1, {"changelog__g--grown--tpmoe": {"cleanup.policy": "compact"}})
+    code, output = fail(
+        *arguments, f"--brokers={noida.address}", "--broker-timeout=120", "--input=grown"
+    )
+    assert code == 4 and "use a new --group" in output
+
+
 @pytest.mark.parametrize(
     ("option", "message"),
     [
@@ -125,3 +135,11 @@ def test_the_libraries_log_is_redacted_with_its_tracebacks(capsys):
         logging.getLogger("quixstreams.kafka").error("ann cannot log in after 5", exc_info=error)
     log = capsys.readouterr().err
     assert "*** cannot log in after 5" in log and "bad password ***" in log
+
+
+def test_the_libraries_repeats_are_logged_once_a_minute(capsys):
+    with logging_to_stderr(str):
+        for second in 0, 1, 59, 60:
+            fields = {"msg": "all down", "levelno": logging.ERROR, "created": second}
+            logging.getLogger("quixstreams").handle(logging.makeLogRecord(fields))
+    assert capsys.readouterr().err.count("all down") == 2

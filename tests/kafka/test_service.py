@@ -130,3 +130,14 @@ Checkpoint.commit = frozen
         assert "lost its partitions" in sleeper.log
         assert pipeline.size(pipeline.changelog) == stored > 0
         offline.check(pipeline.wait_for(pipeline.output, places), messages, places, **offline.SMALL)
+
+
+def test_state_from_a_newer_release_stops_the_service(noida, tmp_path):
+    with rig.Pipeline(noida, tmp_path, partitions=1) as pipeline:
+        headers = {"__column_family__": b"default"}
+        pipeline.send([(b"key-1|a", {"version": 99})], pipeline.changelog, headers=headers)
+        pipeline.send(offline.stream(2, range(1))[::-1])
+        service = pipeline.start("--reset-corrupt")
+        assert service.end(None) == 4
+        assert "upgrade river-tpmoe" in service.log and "Traceback" not in service.log
+        assert (pipeline.committed(), pipeline.size(pipeline.changelog)) == (0, 1)
