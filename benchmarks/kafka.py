@@ -2,8 +2,8 @@
 
 Each case starts Tansu on loopback and stores a full-grown model for every key in the changelog.
 The service then runs with its default options. The clock starts once it has recovered and the
-first message is sent, and stops at the last commit. Keys take turns, which is the worst order
-for a cache.
+first message is sent, and stops at the last commit. A partition's keys take turns, which is the
+worst order for a cache.
 """
 
 from __future__ import annotations
@@ -157,7 +157,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small run, to check the set-up")
     quick = parser.parse_args().quick
-    few, many, seconds = (20, 240, 1) if quick else (100, 2000, 20)
+    few, many, seconds = (20, 840, 1) if quick else (100, 2000, 20)
     compilation.compile_all()
     model = grown_model()
     stored_mb = len(model.to_bytes()) / 1e6

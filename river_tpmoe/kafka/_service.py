@@ -94,6 +94,7 @@ def serve(job: Job, settings: ClientSettings, model: Any, reader: Reader) -> Non
         consumer_group=job.group,
         auto_offset_reset="earliest",
         commit_interval=job.commit_interval,
+        consumer_poll_timeout=0.2,  # how long an idle instance takes to notice SIGTERM
         processing_guarantee="exactly-once" if job.exactly_once else "at-least-once",
         broker_availability_timeout=job.broker_timeout,
         state_dir=job.state_dir,
