@@ -25,7 +25,7 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so reference counting (`_nrt`) would be pure overhead.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _PACKAGE = pathlib.Path(__file__).parent
 _ENTRIES: list[Any] = []
 
@@ -36,12 +36,25 @@ def inner(function: F) -> F:
 
 
 def entry(function: F) -> F:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    It must always be given arguments of the same types: checking them takes numba longer than a
+    cheap phase takes to run, so only the first call is checked.
+    """
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     if _cache_folder() is not None:
         dispatcher._cache = _Cache(function)
     _ENTRIES.append(dispatcher)
-    return cast(F, dispatcher)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
+        return compiled(*args)
+
+    return cast(F, call)
 
 
 def all_cached() -> bool:
@@ -52,11 +65,9 @@ def all_cached() -> bool:
 @functools.cache
 def _source_hash() -> str:
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(_PACKAGE.glob("*/*.py")):
-        if path.parent.name in ("model", "smc", "stream"):
-            source = path.read_bytes()
-            if b"river_tpmoe._jit" in source or path.stem in ("simd", "state", "hyper"):
-                digest.update(source)
+    for pattern in ("_jit.py", "model/*.py", "smc/*.py", "stream/rows.py"):
+        for path in sorted(_PACKAGE.glob(pattern)):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -66,8 +77,8 @@ def _cache_folder() -> pathlib.Path | None:
     roots = [_PACKAGE / "__pycache__"]
     with contextlib.suppress(RuntimeError, KeyError):  # no home folder
         roots.append(platformdirs.user_cache_path())
-    if numba.config.CACHE_DIR:
-        roots.insert(0, pathlib.Path(numba.config.CACHE_DIR))
+    if chosen := getattr(numba.config, "CACHE_DIR", ""):
+        roots.insert(0, pathlib.Path(chosen))
     for root in roots:
         folder = root / "river_tpmoe" / f"{sys.implementation.cache_tag}-{_source_hash()}"
         with contextlib.suppress(OSError):

@@ -38,8 +38,9 @@ def experts(learner: Learner, names: Iterable[Hashable]) -> list[Expert]:
     found = []
     for block in swarm.slots[particle][swarm.slots[particle] != EMPTY]:
         expert, evidence, hyper = pool.experts[block], pool.evidence[block], pool.hyper[block]
-        lengths = columns["scale"] * np.exp(hyper[at.LENGTH] + hyper[at.RELEVANCE :])
-        noise = abs(hyper[at.NOISE]) if spec["shared_noise"] else math.exp(hyper[at.NOISE])
+        relevance = hyper[at.RELEVANCE :]
+        lengths = columns["scale"] * np.exp(hyper[at.LENGTH] + relevance * (1 + abs(relevance)))
+        noise = math.exp(hyper[at.NOISE])
         nu, overall = math.inf, math.exp(hyper[at.SCALE])
         if not spec["gaussian"]:
             nu = float(hyper[at.DOF])

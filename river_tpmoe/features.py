@@ -109,4 +109,4 @@ def too_many_features(name: Hashable) -> ValueError:
 
 def in_fixed_order(names: Mapping[Hashable, Any]) -> list[Hashable]:
     """Keys of any types, in an order that does not depend on the dict's."""
-    return sorted(names, key=lambda name: (type(name).__name__, repr(name)))
+    return sorted(names, key=lambda name: (type(name).__name__, repr(name).casefold(), repr(name)))

@@ -24,14 +24,17 @@ PAPER: dict[str, Any] = {
     "linear": False,
     "drift": False,
     "trend": False,
+    "cycle": False,
+    "sparse_priors": False,
     "volatility": False,
+    "calibrate": False,
     "gate": "crp",
     "assign_on_target": False,
     "predict_new_expert": False,
     "subsample": True,
     "sampler": "elliptical",
     "move_rate": 1.0,
-    "length_scale_prior": (-1.0, 3.0),
+    "length_scale_prior": (-1.0, 1.5),
     "amplitude_prior": 0.0,
     "noise_prior": None,
     "dof_prior": (2.0, 0.1),
@@ -60,7 +63,10 @@ _LOG = (-30.0, 30.0)
 
 def _whole(least: int, most: int, *others: Any) -> tuple[Any, str]:
     wanted = " or ".join([f"a whole number from {least} to {most:,}", *map(repr, others)])
-    return lambda v: _is_whole(v, least, most) or (isinstance(v, str | None) and v in others), wanted
+    return (
+        lambda v: _is_whole(v, least, most) or (isinstance(v, str | None) and v in others),
+        wanted,
+    )
 
 
 def _one_of(*names: str) -> tuple[Any, str]:
@@ -125,7 +131,10 @@ class Options:
     linear: bool
     drift: bool
     trend: bool
+    cycle: bool
+    sparse_priors: bool
     volatility: bool
+    calibrate: bool
     gate: str
     assign_on_target: bool
     predict_new_expert: bool
@@ -148,6 +157,11 @@ class Options:
                 raise ValueError(f"{name} must be {wanted}, got {value!r}")
         if self.subsample and self.gate != "crp":
             raise ValueError("subsample=True needs gate='crp': the sticky gate's experts overlap")
+
+    @property
+    def uses_time(self) -> bool:
+        """Whether any term depends on when a row comes."""
+        return bool(self.drift or self.trend or self.cycle or self.period)
 
     @property
     def keeps_every_point(self) -> bool:

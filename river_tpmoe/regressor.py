@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
+import sys
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, overload
 
@@ -29,11 +30,113 @@ class _Learnt(NamedTuple):
     learner: Learner
     columns: dict[Hashable, int]
 
+    def copy(self, options: Options) -> _Learnt:
+        """An independent copy, whose options may differ in `n_jobs`."""
+        arrays = storage.to_arrays(self.learner)
+        learner = storage.from_arrays(options, self.learner.seed, len(self.columns), arrays)
+        return _Learnt(learner, self.columns)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _Learnt:
+        return self.copy(self.learner.options)
+
 
 class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     """Online regression with a mixture of Student-t processes.
 
-    DOCSTRING
+    Use it when accuracy and honest intervals matter, on streams that drift, jump or spike. It takes
+    raw features and targets and needs no tuning. A step costs less than one of
+    `forest.ARFRegressor`, and time and memory (about 6 MB) do not grow with the stream. It
+    remembers a window of recent rows, so a model that keeps more suits a stable, intricate function
+    of many features better.
+
+    The first five options are the ones to know. The rest name each difference from the published
+    model, which `paper` returns; docs/model.md says what each buys.
+
+    Parameters
+    ----------
+    n_particles
+        More give steadier predictions, at a proportional cost.
+    window
+        The most points that an expert conditions on; the cost is up to cubic in it. `None` keeps
+        them all.
+    period
+        The length of the season, in rows or in steps of a feature that tells the time. `"auto"`
+        finds it, up to 1,008. `None` means no season.
+    n_jobs
+        The number of processes. `None` uses more than one only when that proves to pay, 1 never
+        does, and -1 uses every core. It has no effect on results.
+    seed
+        Makes results reproducible.
+    max_experts
+        The most experts in a particle; a new one replaces the weakest. `None` is no limit.
+    standardize
+        Follow the units of the features and the target as the stream goes.
+    kernels
+        The families that an expert may use on the features.
+    feature_scales
+        Give each feature its own length-scale.
+    local_mean
+        Give each expert an unknown mean, in place of one of zero.
+    linear, drift, trend, cycle
+        Add to the kernel a linear term in the features, a random walk in time, a slope that
+        changes in time, and a fading oscillation.
+    sparse_priors
+        Put prior mass on those terms being absent.
+    volatility
+        Let an expert's overall scale follow its latest errors.
+    calibrate
+        Correct the predictive's width, tails and mean from the model's own errors.
+    gate
+        `"sticky"` stays with an expert until a point surprises it. `"crp"` is the paper's Chinese
+        restaurant process over the features.
+    assign_on_target
+        Choose a point's expert given its target, and not by the gate alone.
+    predict_new_expert
+        Include in predictions the chance that the next point starts an expert.
+    subsample
+        Condition on a random `window` of all an expert's points, in place of the latest. The model
+        then keeps every point. It needs `gate="crp"`.
+    sampler
+        How kernel hyperparameters move: `"metropolis"`, or `"elliptical"` slice sampling.
+    move_rate
+        Moves for each particle at each step. Metropolis makes more while an expert is young, and
+        when there are many features.
+    resample_below
+        Resample when the effective sample size falls below this share of the particles.
+    length_scale_prior, amplitude_prior
+        The (mean, sd) of a normal prior on the logarithm, for the kernel on the features. Here and
+        in the next four, one number in place of the pair fixes the value.
+    noise_prior
+        Likewise for the noise variance. `None` is the paper's |h|, with h ~ N(0, k0^2).
+    noise_spread_prior
+        The (shape, scale) of the inverse-gamma prior on k0^2.
+    dof_prior
+        The (shape, rate) of the gamma prior on an expert's degrees of freedom.
+    alpha_prior
+        The (shape, rate) of the gamma prior on the restaurant's concentration.
+    input_prior
+        The restaurant's normal-inverse-Wishart prior on x: mu_0, lambda_0, nu_0 less the number of
+        features, and the diagonal of Psi_0.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from river_tpmoe import TPMoERegressor
+
+    >>> model = TPMoERegressor(seed=1)
+    >>> score = evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
+    >>> score.get() < 0.3
+    True
+
+    >>> x, y = list(datasets.TrumpApproval())[-1]
+    >>> y in model.predict_one(x, with_interval=True)
+    True
+
+    References
+    ----------
+    [^1]: [Sha, T. and Zhang, M. M. (2023). Online Student-t Processes with an Overall-local Scale
+    Structure for Modelling Non-stationary Data.](https://arxiv.org/abs/2311.00564)
+
     """
 
     _gaussian = False
@@ -41,7 +144,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     def __init__(
         self,
         *,
-        n_particles: int = 16,
+        n_particles: int = 24,
         window: int | None = 96,
         period: int | Literal["auto"] | None = "auto",
         n_jobs: int | None = None,
@@ -54,13 +157,16 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         linear: bool = True,
         drift: bool = True,
         trend: bool = True,
+        cycle: bool = True,
+        sparse_priors: bool = True,
         volatility: bool = True,
+        calibrate: bool = True,
         gate: Literal["sticky", "crp"] = "sticky",
         assign_on_target: bool = True,
         predict_new_expert: bool = True,
         subsample: bool = False,
         sampler: Literal["metropolis", "elliptical"] = "metropolis",
-        move_rate: float = 0.75,
+        move_rate: float = 0.4,
         resample_below: float = 0.5,
         length_scale_prior: Prior = (0.5, 1.0),
         amplitude_prior: Prior = (-1.0, 2.5),
@@ -70,12 +176,13 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         alpha_prior: Prior = (10.0, 1.0),
         input_prior: tuple[float, float, float, float] = (0.0, 1.0, 2.0, 0.5),
     ) -> None:
-        arguments = locals()
-        for name in _PARAMETERS:
-            setattr(self, name, arguments[name])
-        self._options = Options(self._gaussian, **{name: arguments[name] for name in _PARAMETERS})
+        given = locals()
+        arguments = {name: given[name] for name in _PARAMETERS}
+        self._options = Options(self._gaussian, **arguments)
         self._entropy = secrets.randbits(64) if seed is None else int(seed) % 2**64
         self._learnt: _Learnt | None = None  # made on first use, so that a clone costs nothing
+        for name, value in arguments.items():
+            setattr(self, name, value)
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -88,6 +195,26 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
         """
         return cls(**{**PAPER, **overrides})
+
+    @property
+    def n_jobs(self) -> int | None:
+        """The one option that can be changed on a trained model, since results do not use it."""
+        return self._options.n_jobs
+
+    @n_jobs.setter
+    def n_jobs(self, value: int | None) -> None:
+        if value is not self.n_jobs:
+            options = dataclasses.replace(self._options, n_jobs=value)
+            self._learnt, self._options = self._learnt and self._learnt.copy(options), options
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"n_jobs"}
+
+    @property
+    def _raw_memory_usage(self) -> int:
+        # River's walk over the attributes would count each view of the same memory again.
+        return sys.getsizeof(vars(self)) + (self._learnt.learner.nbytes if self._learnt else 0)
 
     @property
     def _state(self) -> _Learnt:
@@ -232,7 +359,19 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 class GPMoERegressor(TPMoERegressor):
     """The same mixture with Gaussian experts: the paper's baseline.
 
-    DOCSTRING
+    It is for comparison; `TPMoERegressor` copes better with outliers and changes of spread. It has
+    the same parameters, of which `volatility` and `dof_prior` have no effect.
+
+    Examples
+    --------
+    >>> from river_tpmoe import GPMoERegressor
+
+    >>> model = GPMoERegressor.paper(seed=1)
+    >>> for step in range(-20, 20):
+    ...     model.learn_one({"x": step / 10}, step / 10)
+    >>> round(model.predict_one({"x": 1.0}), 1)
+    1.0
+
     """
 
     _gaussian = True

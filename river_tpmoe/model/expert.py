@@ -29,7 +29,7 @@ class Evidence(NamedTuple):
     mean: float  # the posterior mean of the local mean
     mean_variance: float  # and its variance over sigma^2
     squares: float  # the paper's beta_1
-    count: float  # the paper's N
+    n_points: float  # the paper's N
 
 
 @inner
@@ -125,3 +125,10 @@ def condition(
     """Condition point `n` on those before it. Fills `column` and returns the paper's K_22."""
     variance = fill_column(prepare(spec, hyper, power, window), window, n, column)
     return max(variance - solve(factor, n, window.points.shape[1], column), JITTER * variance)
+
+
+@inner
+def last_gain(factor: Floats, n: int, stride: int, column: Floats, mean_variance: float) -> float:
+    """The weight of the latest target in the predictive mean that `condition` prepared."""
+    base = row_base(n - 1, stride)
+    return factor[base + n - 1] * (column[n - 1] + column[n] * factor[base + n] * mean_variance)

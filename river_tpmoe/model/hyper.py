@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-NOISE = 0  # log variance; the paper's signed h when `Spec.shared_noise` is set
+NOISE = 0  # the paper's |h|
 AMPLITUDE = 1  # of the kernel on the features
 LENGTH = 2  # the shared length-scale; the paper's theta is exp(-2 LENGTH)
 LINEAR = 3
@@ -15,16 +15,17 @@ DRIFT = 4
 DRIFT_TIME = 5
 TREND = 6
 TREND_TIME = 7
-SEASON = 8
-SEASON_WIDTH = 9
-SEASON_CYCLES = 10
-BASIS = 11  # the first of N_BASES: the variance of each basis function's coefficient
-N_BASES = 4
+CYCLE = 8
+CYCLE_FREQUENCY = 9
+CYCLE_TURNS = 10
+SILENCE = 11  # mutes all three terms in time when it is high
+BASIS = 12  # the first of N_BASES: the variance of each seasonal profile's coefficient
+N_BASES = 3
 SCALE = BASIS + N_BASES  # the centre of the prior on the overall scale sigma^2
 MEMORY = SCALE + 1  # over how many points the overall scale is averaged
 DOF = MEMORY + 1  # nu itself, not its logarithm
 FAMILY = DOF + 1  # RBF, MATERN32 or MATERN12
-RELEVANCE = FAMILY + 1  # then one for each feature: its log length-scale less LENGTH
+RELEVANCE = FAMILY + 1  # then one for each feature: r, where r (1 + |r|) is added to LENGTH
 
 RBF, MATERN32, MATERN12 = range(3)
 FAMILIES = ("rbf", "matern32", "matern12")
@@ -42,12 +43,13 @@ SPEC = np.dtype(
         ("local_mean", "?"),  # each expert has an unknown mean, with a flat prior
         ("shared_noise", "?"),  # the noise is |h|, with h ~ N(0, k0^2)
         ("volatility", "?"),  # the overall scale is discounted
+        ("sparse_priors", "?"),
         ("linear", "?"),
         ("drift", "?"),
         ("trend", "?"),
+        ("cycle", "?"),
         ("families", "i8", len(FAMILIES)),
         ("bases", "i8", N_BASES),
-        ("period", "f8"),  # in ticks; 0 for none
         ("feature_weight", "f8"),  # multiplies squared distances; 0 when there is no feature
         ("centre", "f8"),  # the target's prior mean, without `local_mean`
         ("unit", "f8"),  # the experts see the target divided by this

@@ -3,10 +3,10 @@
 With `r` the distance between the features over the length-scales, and `t` the lag in ticks:
 
     features   amplitude * exp(-r^2 / 2), (1 + sqrt(3) r) exp(-sqrt(3) r) or exp(-r)
-    linear     sum of variance * x * x', over the features and the basis functions
-    drift      drift * T / 2 * exp(-t / T)               a random walk, at lags well below T
+    linear     sum of variance * x * x', over the features and the seasonal profiles
+    drift      drift * (1 + T) / 2 * exp(-t / T)         a random walk, at lags well below T
     trend      trend * T^2 * (1 + t / T) exp(-t / T)     a slope that lasts about T ticks
-    season     season * exp(-2 sin^2(pi t / period) / width^2 - t / (cycles * period))
+    cycle      cycle / sin^2(pi f) * cos(2 pi f t) exp(-f t / turns)      a fading oscillation
     jumps      the variances of the level shifts that precede both points
     noise      on the diagonal
 """
@@ -17,7 +17,7 @@ import math
 from typing import NamedTuple
 
 from river_tpmoe._jit import inner
-from river_tpmoe.model import Floats, Record, simd
+from river_tpmoe.model import Floats, Record, Records, simd
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.linalg import PANEL, clear_last_panel, row_base
 from river_tpmoe.model.simd import LANES, Lanes, add_product, broadcast, decay, load, store
@@ -26,6 +26,7 @@ from river_tpmoe.model.window import (
     BASIS_VALUE,
     FIRST_INPUT,
     JUMPS,
+    RUN_ENDS,
     TARGETS,
     TICKS,
     VALUE,
@@ -47,16 +48,40 @@ class Kernel(NamedTuple):
     drift_rate: float
     trend: float
     trend_rate: float
-    season: float
-    season_frequency: float
-    season_sharpness: float
-    season_rate: float
+    cycle: float
+    cycle_frequency: float
+    cycle_rate: float
 
 
 @inner
-def noise_variance(spec: Record, hyper: Floats) -> float:
-    """The local scale: the paper's |h|."""
-    return abs(hyper[at.NOISE]) if spec.shared_noise else math.exp(hyper[at.NOISE])
+def _variance(spec: Record, log_variance: float) -> float:
+    """A term's variance. Sparse priors stretch the low end, so that a term can be all but off."""
+    stretch = 0.7 * min(log_variance + 2.0, 0.0) if spec.sparse_priors else 0.0
+    return math.exp(log_variance + stretch)
+
+
+@inner
+def _weigh_inputs(spec: Record, hyper: Floats, inputs: Records) -> int:
+    """Set each input's weights, and return how many inputs there are.
+
+    A relevance has heavy tails, so a feature can be ignored, or be matched exactly like an
+    identifier. The linear term shares it, but only up to a cap.
+    """
+    linear = _variance(spec, hyper[at.LINEAR]) if spec.linear else 0.0
+    theta = math.exp(-2.0 * hyper[at.LENGTH])
+    for c, item in enumerate(inputs):
+        if item.owner < 0:
+            return c
+        value = hyper[item.owner]
+        if item.kind == BASIS_VALUE:
+            item.distance, item.product, item.blur = 0.0, math.exp(value), 0.0
+        else:
+            weight = math.exp(-2.0 * value * (1.0 + abs(value)))
+            slope = linear * spec.feature_weight * min(weight, 8.0)
+            item.distance = theta * spec.feature_weight * weight
+            item.product = slope if item.kind == VALUE else 0.0
+            item.blur = slope * item.presence if item.kind == ABSENCE else 0.0
+    return len(inputs)
 
 
 @inner
@@ -65,43 +90,31 @@ def prepare(spec: Record, hyper: Floats, power: float, window: Window) -> Kernel
 
     `power` is the minibatch's N_k / B. Raising the likelihood to it divides the noise by it.
     """
-    linear = math.exp(hyper[at.LINEAR]) if spec.linear else 0.0
-    theta = math.exp(-2.0 * hyper[at.LENGTH])
-    n_inputs = 0
-    while window.inputs[n_inputs].owner >= 0:
-        item = window.inputs[n_inputs]
-        if item.kind == BASIS_VALUE:
-            item.distance, item.product, item.blur = 0.0, math.exp(hyper[item.owner]), 0.0
-        else:
-            weight = spec.feature_weight * math.exp(-2.0 * hyper[item.owner])
-            item.distance = theta * weight
-            item.product = linear * weight if item.kind == VALUE else 0.0
-            item.blur = linear * weight * item.presence if item.kind == ABSENCE else 0.0
-        n_inputs += 1
-    drift = drift_rate = trend = trend_rate = season = frequency = sharpness = season_rate = 0.0
+    # With sparse priors, a third of the prior's mass is on "nothing moves in time".
+    volume = math.exp(-30.0 * max(hyper[at.SILENCE] - 0.4, 0.0))
+    drift = drift_rate = trend = trend_rate = cycle = frequency = cycle_rate = 0.0
     if spec.drift:
         drift_rate = math.exp(-hyper[at.DRIFT_TIME])
-        drift = math.exp(hyper[at.DRIFT]) * (0.5 + 0.5 / drift_rate)
+        drift = volume * _variance(spec, hyper[at.DRIFT]) * (0.5 + 0.5 / drift_rate)
     if spec.trend:
         trend_rate = math.exp(-hyper[at.TREND_TIME])
-        trend = math.exp(hyper[at.TREND]) / (trend_rate * trend_rate)
-    if spec.period > 0.0:
-        season, frequency = math.exp(hyper[at.SEASON]), 1.0 / spec.period
-        sharpness = 2.0 * math.exp(-2.0 * hyper[at.SEASON_WIDTH])
-        season_rate = frequency * math.exp(-hyper[at.SEASON_CYCLES])
+        trend = volume * _variance(spec, hyper[at.TREND]) / (trend_rate * trend_rate)
+    if spec.cycle:
+        frequency = min(math.exp(hyper[at.CYCLE_FREQUENCY]), 0.5)
+        cycle = volume * _variance(spec, hyper[at.CYCLE]) / math.sin(math.pi * frequency) ** 2
+        cycle_rate = frequency * math.exp(-hyper[at.CYCLE_TURNS])
     return Kernel(
         family=int(hyper[at.FAMILY]),
-        n_inputs=n_inputs,
-        noise=noise_variance(spec, hyper) / power,
-        amplitude=math.exp(hyper[at.AMPLITUDE]) if spec.feature_weight > 0.0 else 0.0,
+        n_inputs=_weigh_inputs(spec, hyper, window.inputs),
+        noise=math.exp(hyper[at.NOISE]) / power,
+        amplitude=_variance(spec, hyper[at.AMPLITUDE]) if spec.feature_weight > 0.0 else 0.0,
         drift=drift,
         drift_rate=drift_rate,
         trend=trend,
         trend_rate=trend_rate,
-        season=season,
-        season_frequency=frequency,
-        season_sharpness=sharpness,
-        season_rate=season_rate,
+        cycle=cycle,
+        cycle_frequency=frequency,
+        cycle_rate=cycle_rate,
     )
 
 
@@ -109,9 +122,9 @@ def prepare(spec: Record, hyper: Floats, power: float, window: Window) -> Kernel
 def _in_time(kernel: Kernel, lag: Lanes) -> Lanes:
     age = lag * kernel.trend_rate
     total = decay(lag * kernel.drift_rate) * kernel.drift + (age + 1.0) * decay(age) * kernel.trend
-    if kernel.season > 0.0:
-        phase = simd.sin_squared(lag * kernel.season_frequency) * kernel.season_sharpness
-        total = total + decay(phase + lag * kernel.season_rate) * kernel.season
+    if kernel.cycle > 0.0:
+        cosine = 1.0 - simd.sin_squared(lag * kernel.cycle_frequency) * 2.0
+        total = total + cosine * decay(lag * kernel.cycle_rate) * kernel.cycle
     return total
 
 
@@ -126,68 +139,91 @@ def _in_space(family: int, squared: Lanes) -> Lanes:
 
 
 @inner
-def _fill_row(
-    kernel: Kernel,
-    window: Window,
-    i: int,
-    first: int,
-    stop: int,
-    tabulated: int,
-    out: Floats,
-    base: int,
+def _extent(i: int, top: int, stride: int) -> tuple[int, int]:
+    """Where row `i` goes, and its first column: in a packed matrix, or alone if `top` is not 0."""
+    return (0, 0) if top else (row_base(i, stride), i & -PANEL)
+
+
+@inner
+def _fill_time(
+    kernel: Kernel, window: Window, top: int, stop: int, tabulated: int, out: Floats
 ) -> None:
-    """Write the covariances of point `i` with points `first` to `stop` at `out[base + j]`."""
-    points, inputs, by_lag = window
+    """Write the jumps and the terms in time.
+
+    Ticks are increasing whole numbers, so a run of consecutive points reads its terms from the
+    table. A vector that overshoots a run is overwritten by the next.
+    """
+    points, _, by_lag = window
     stride = points.shape[1]
-    timed = kernel.drift + kernel.trend + kernel.season > 0.0
-    tick = points[TICKS, i]
-    for j in range(first, stop, LANES):
-        total = simd.minimum(load(points, JUMPS * stride + j), points[JUMPS, i])
-        if timed:
-            lag = int(points[TICKS, j] - tick)
-            last = min(j + LANES, stop) - 1
-            if -PANEL <= lag < tabulated and points[TICKS, last] - points[TICKS, j] == last - j:
-                total = total + load(by_lag, lag + PANEL)
+    timed = kernel.drift + kernel.trend + kernel.cycle > 0.0
+    for i in range(top, stop):
+        base, first = _extent(i, top, stride)
+        tick, jump = points[TICKS, i], broadcast(points, JUMPS * stride + i)
+        while first < stop:
+            end = min(int(points[RUN_ENDS, first]), stop)
+            shift = int(points[TICKS, first] - tick) + PANEL - first
+            if not timed:
+                end = stop
+                for j in range(first, end, LANES):
+                    store(out, base + j, simd.minimum(load(points, JUMPS * stride + j), jump))
+            elif first + shift >= 0 and end + shift <= tabulated:
+                for j in range(first, end, LANES):
+                    jumps = simd.minimum(load(points, JUMPS * stride + j), jump)
+                    store(out, base + j, jumps + load(by_lag, j + shift))
             else:
-                lags = simd.absolute(load(points, TICKS * stride + j) - tick)
-                total = total + _in_time(kernel, lags)
-        squared = simd.splat(0.0)
-        for c in range(kernel.n_inputs):
-            row = (FIRST_INPUT + c) * stride
-            own, others = broadcast(points, row + i), load(points, row + j)
-            gap = others - own
-            squared = add_product(squared, gap * inputs[c].distance, gap)
-            total = add_product(total, own * inputs[c].product, others)
-        if kernel.amplitude > 0.0:
-            total = add_product(total, kernel.amplitude, _in_space(kernel.family, squared))
-        store(out, base + j, total)
-    variance = out[base + i] * (1.0 + JITTER) + kernel.noise
-    for c in range(kernel.n_inputs):
-        if inputs[c].kind == ABSENCE:
-            variance += inputs[c].blur * points[FIRST_INPUT + c, i]
-    out[base + i] = variance
+                end = first + LANES
+                jumps = simd.minimum(load(points, JUMPS * stride + first), jump)
+                lags = simd.absolute(load(points, TICKS * stride + first) - tick)
+                store(out, base + first, jumps + _in_time(kernel, lags))
+            first = end
+
+
+@inner
+def _add_inputs(kernel: Kernel, window: Window, top: int, stop: int, out: Floats) -> None:
+    """Add the terms in the features and the basis functions, and the noise."""
+    points, inputs, _ = window
+    stride = points.shape[1]
+    inputs = inputs[: kernel.n_inputs]
+    for i in range(top, stop if kernel.n_inputs or kernel.amplitude else top):
+        base, first = _extent(i, top, stride)
+        for j in range(first, stop, LANES):
+            total, squared = load(out, base + j), simd.splat(0.0)
+            row = FIRST_INPUT * stride
+            for item in inputs:
+                own, others = broadcast(points, row + i), load(points, row + j)
+                gap = others - own
+                squared = add_product(squared, gap * item.distance, gap)
+                total = add_product(total, own * item.product, others)
+                row += stride
+            if kernel.amplitude > 0.0:
+                total = add_product(total, kernel.amplitude, _in_space(kernel.family, squared))
+            store(out, base + j, total)
+    for i in range(top, stop):
+        diagonal = _extent(i, top, stride)[0] + i
+        variance = out[diagonal] * (1.0 + JITTER) + kernel.noise
+        for c, item in enumerate(inputs):
+            if item.kind == ABSENCE:
+                variance += item.blur * points[FIRST_INPUT + c, i]
+        out[diagonal] = variance
 
 
 @inner
 def fill_matrix(kernel: Kernel, window: Window, n: int, factor: Floats) -> None:
-    """Write `[K, 1, y]` for the window's first `n` points, ready for `linalg.factorise`.
-
-    Ticks are increasing whole numbers, so a run of consecutive points reads its terms in time
-    from one table.
-    """
+    """Write `[K, 1, y]` for the window's first `n` points, ready for `linalg.factorise`."""
     points, _, by_lag = window
     stride = points.shape[1]
-    tabulated = -PANEL
-    if kernel.drift + kernel.trend + kernel.season > 0.0:
+    tabulated = 0
+    if kernel.drift + kernel.trend + kernel.cycle > 0.0:
         span = points[TICKS, n - 1] - points[TICKS, 0]
-        tabulated = int(min(span + 1.0, len(by_lag) - 3 * LANES))
-        for j in range(0, tabulated + PANEL + LANES, LANES):
-            for lane in range(j, j + LANES):
-                by_lag[lane] = abs(lane - PANEL)
+        tabulated = int(min(span + 1.0 + PANEL, len(by_lag) - 2 * LANES))
+        for j in range(tabulated + LANES):
+            by_lag[j] = abs(j - PANEL)
+        for j in range(0, tabulated, LANES):
             store(by_lag, j, _in_time(kernel, load(by_lag, j)))
+    _fill_time(kernel, window, 0, n, tabulated, factor)
+    _add_inputs(kernel, window, 0, n, factor)
     for i in range(n):
         base = row_base(i, stride)
-        _fill_row(kernel, window, i, i & -PANEL, n, tabulated, factor, base)
         factor[base + n], factor[base + n + 1] = 1.0, points[TARGETS, i]
     clear_last_panel(factor, n, stride)
 
@@ -199,5 +235,6 @@ def fill_column(kernel: Kernel, window: Window, n: int, column: Floats) -> float
     A jump at point `n` itself is left out: it only adds to that variance.
     """
     window.points[JUMPS, n] = window.points[JUMPS, n - 1]
-    _fill_row(kernel, window, n, 0, n + 1, -PANEL, column, 0)
+    _fill_time(kernel, window, n, n + 1, -1, column)
+    _add_inputs(kernel, window, n, n + 1, column)
     return column[n]

@@ -18,9 +18,18 @@ NORMAL = np.dtype([("mean", "f8"), ("sd", "f8")])
 
 
 @inner
-def prior_sd(spec: Record, prior: Records, noise_spread: float, index: int) -> float:
-    """A hyperparameter's prior standard deviation, given the particle's k0^2."""
-    return math.sqrt(noise_spread) if index == at.NOISE and spec.shared_noise else prior[index].sd
+def noise_correction(spec: Record, prior: Records, noise_spread: float, hyper: Floats) -> float:
+    """The log of the paper's prior on log |h|, over the normal one that the samplers move with.
+
+    A posterior of |h| near 1e-5 is a needle under h ~ N(0, k0^2), and an elliptical slice takes
+    dozens of tries to find it. So the samplers move log |h| under a stand-in normal prior, and
+    this term, added to the likelihood, restores the true one (Nishihara, Murray and Adams 2014).
+    """
+    if not spec.shared_noise:
+        return 0.0
+    log_h, stand_in = hyper[at.NOISE], prior[at.NOISE]
+    z = (log_h - stand_in.mean) / stand_in.sd
+    return log_h - 0.5 * math.exp(2.0 * log_h) / noise_spread + 0.5 * z * z
 
 
 @inner
@@ -44,8 +53,10 @@ def draw_expert(
     hyper[at.DOF] = gamma(rng, spec.dof_shape) / spec.dof_rate if spec.dof_rate else spec.dof_shape
     for index in range(len(hyper)):
         if index != at.FAMILY and index != at.DOF:
-            sd = prior_sd(spec, prior, noise_spread, index)
-            hyper[index] = prior[index].mean + (sd * normal(rng) if sd else 0.0)
+            mean, sd = prior[index].mean, prior[index].sd
+            hyper[index] = mean + sd * normal(rng) if sd else mean
+    if spec.shared_noise:
+        hyper[at.NOISE] = 0.5 * math.log(noise_spread * normal(rng) ** 2)
 
 
 @inner

@@ -1,6 +1,6 @@
 """Markov moves on one expert's hyperparameters. Each keeps their posterior given the window.
 
-Every move takes the current log likelihood and returns the new one, and leaves `hyper` and
+Every move takes the current `score` and returns the new one, and leaves `hyper` and
 `factor` in agreement. A likelihood that is NaN is -inf by then, so it is rejected.
 """
 
@@ -14,7 +14,7 @@ from river_tpmoe.model import Floats, Ints, Record, Records
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import fit, weigh
 from river_tpmoe.model.linalg import copy_factor
-from river_tpmoe.model.priors import draw_family, log_prior_dof, prior_sd
+from river_tpmoe.model.priors import draw_family, log_prior_dof, noise_correction
 from river_tpmoe.model.rng import MAX_TRIES, normal, uniform
 from river_tpmoe.model.window import Window
 
@@ -40,9 +40,17 @@ class Trial(NamedTuple):
 
 
 @inner
+def score(target: Posterior, hyper: Floats, factor: Floats) -> float:
+    """The log posterior over the normal priors, given the factor for `hyper`."""
+    evidence = weigh(target.spec, hyper, factor, target.n, target.window.points.shape[1])
+    total = evidence.log_likelihood
+    return total + noise_correction(target.spec, target.prior, target.noise_spread, hyper)
+
+
+@inner
 def _evaluate(target: Posterior, hyper: Floats, factor: Floats) -> float:
     fit(target.spec, hyper, target.power, target.window, target.n, factor)
-    return weigh(target.spec, hyper, factor, target.n, target.window.points.shape[1])[0]
+    return score(target, hyper, factor)
 
 
 @inner
@@ -56,14 +64,19 @@ def copy_vector(source: Floats, destination: Floats) -> None:
 def elliptical_slice(
     rng: Ints, target: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
 ) -> float:
-    """Move all free hyperparameters at once (Murray, Adams and MacKay 2010)."""
+    """Move all free hyperparameters at once (Murray, Adams and MacKay 2010).
+
+    More points make a narrower posterior, so the first bracket of angles narrows with them. It is
+    placed at random, which keeps the move reversible.
+    """
     copy_vector(hyper, trial.hyper)
     for index in target.free:
-        sd = prior_sd(target.spec, target.prior, target.noise_spread, index)
-        trial.direction[index] = sd * normal(rng)
+        trial.direction[index] = target.prior[index].sd * normal(rng)
     level = current + math.log(uniform(rng))
-    angle = 2.0 * math.pi * uniform(rng)
-    low, high = angle - 2.0 * math.pi, angle
+    width = 2.0 * math.pi * min(4.0 / target.n, 1.0)
+    low = -width * uniform(rng)
+    high = low + width
+    angle = low + width * uniform(rng)
     for _ in range(MAX_TRIES):
         cos, sin = math.cos(angle), math.sin(angle)
         for index in target.free:
@@ -96,7 +109,6 @@ def metropolis(
     current: float,
     trial: Trial,
     family: bool,
-    tune: Floats,
 ) -> float:
     """Propose a change to a few hyperparameters, or to the kernel family: one factorisation.
 
@@ -106,11 +118,11 @@ def metropolis(
     if family:
         trial.hyper[at.FAMILY] = draw_family(rng, target.spec)
     else:
-        step = math.exp(-tune[10] * uniform(rng))
-        for _ in range(1 + int(uniform(rng) * tune[11] * len(target.free))):
+        step = math.exp(-1.7 * uniform(rng))
+        for _ in range(1 + int(uniform(rng) * 0.25 * len(target.free))):
             index = target.free[int(uniform(rng) * len(target.free))]
-            sd = prior_sd(target.spec, target.prior, target.noise_spread, index)
-            trial.hyper[index] = _nudge(rng, target.prior[index].mean, sd, trial.hyper[index], step)
+            prior = target.prior[index]
+            trial.hyper[index] = _nudge(rng, prior.mean, prior.sd, trial.hyper[index], step)
     proposed = _evaluate(target, trial.hyper, trial.factor)
     if not proposed > current + math.log(uniform(rng)):
         return current
@@ -135,7 +147,7 @@ def move_volatility(
         log_nu = now + 0.5 * normal(rng)
         trial.hyper[at.DOF] = math.exp(log_nu)
         prior_ratio = log_prior_dof(spec, log_nu) - log_prior_dof(spec, now)
-    proposed = weigh(spec, trial.hyper, factor, target.n, target.window.points.shape[1])[0]
+    proposed = score(target, trial.hyper, factor)
     if not proposed + prior_ratio > current + math.log(uniform(rng)):
         return current
     copy_vector(trial.hyper, hyper)

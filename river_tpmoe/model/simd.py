@@ -106,6 +106,11 @@ def _sin_squared(builder: Any, x: Any) -> Any:
     return builder.fmul(square, builder.fmul(sinc, sinc))
 
 
+def _sub_product(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    # Negating an operand of `fmuladd` instead would double the instructions in the inner loop.
+    return builder.fsub(a, builder.fmul(b, c, flags=["contract"]), flags=["contract"])
+
+
 def _unary(emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda context, x: (_lanes(x), _lowering(emit)))
 
@@ -123,7 +128,7 @@ decay = _unary(_decay)
 sin_squared = _unary(_sin_squared)
 #: a + b c, and a - b c.
 add_product = _ternary(lambda builder, a, b, c: _call(builder, "fmuladd", b, c, a))
-sub_product = _ternary(lambda builder, a, b, c: _call(builder, "fmuladd", builder.fneg(b), c, a))
+sub_product = _ternary(_sub_product)
 minimum: Any = intrinsic(
     lambda context, a, b: (
         _lanes(a, b),

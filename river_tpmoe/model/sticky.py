@@ -10,28 +10,38 @@ How often each of these happens is learnt from fading counts.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from river_tpmoe._jit import inner
-from river_tpmoe.model import Floats, Record
+from river_tpmoe.model import Record
+
+# What kind of surprise a particle is away on; REPEATED is a second wild one on the same side.
+MILD, WILD, REPEATED = range(3)
 
 HABITS = np.dtype(
     [
         ("home", "i8"),  # slot
         ("last", "i8"),  # slot of the latest point's expert
         ("away", "i8"),  # points in a row since the last one at home
+        ("kind", "i8"),
+        ("side", "f8"),  # of home that the latest point fell on: 1 or -1
         ("steps", "f8"),  # at home, of which...
         ("births", "f8"),
         ("recalls", "f8"),
-        ("stays", "f8"),  # what followed a step away
-        ("returns", "f8"),
+        ("absences", "f8"),  # steps away, of which...
         ("strays", "f8"),
+        ("stays", "f8", 3),  # by kind
+        ("returns", "f8", 3),
     ]
 )
 
 LONGEST_ABSENCE = 3
+WILD_SURPRISE = 8.0  # scales
+_FADE_AT_HOME = 0.995
+_FADE_AWAY = 0.97
 
 
 class Odds(NamedTuple):
@@ -44,41 +54,69 @@ class Odds(NamedTuple):
 
 
 @inner
-def odds(habits: Record, persistence: float, tune: Floats) -> Odds:
-    """The gate's probabilities.
-
-    `persistence` is the share of home's predictive variance that is not noise. It is the prior
-    chance that a surprise lasts: a random walk's surprises do, a noisy sensor's do not.
-    """
-    recall = (habits.recalls + tune[3]) / (habits.steps + tune[1])
-    if habits.away == 0:
-        birth = (habits.births + tune[0] * tune[1]) / (habits.steps + tune[1])
-        return Odds(1.0 - birth - recall, 0.0, recall, birth)
-    settled = habits.stays + habits.returns
-    birth = (habits.strays + tune[4] * tune[5]) / (habits.strays + settled + tune[5])
-    prior = tune[6] + (tune[7] - tune[6]) * persistence
-    stay = (habits.stays + tune[8] * prior) / (settled + tune[8])
-    stay = 1.0 - (1.0 - stay) / habits.away ** tune[18]
-    rest = (1.0 - birth) * (1.0 - recall)
-    return Odds(rest * (1.0 - stay), rest * stay, (1.0 - birth) * recall, birth)
+def _rate(events: float, chances: float, prior: float, prior_chances: float) -> float:
+    return (events + prior * prior_chances) / (chances + prior_chances)
 
 
 @inner
-def record(habits: Record, slot: int, born: bool, tune: Floats) -> None:
-    """Count where a point went."""
-    known = not born and (slot == habits.home or slot == habits.last)
+def _stay_rate(habits: Record, kind: int, prior: float) -> float:
+    return _rate(habits.stays[kind], habits.stays[kind] + habits.returns[kind], prior, 1.0)
+
+
+@inner
+def odds(habits: Record, persistence: float) -> Odds:
+    """The gate's probabilities.
+
+    `persistence` is the weight that home gives its own latest target. It sets the prior chance
+    that a surprise lasts: a random walk's surprises do, and a noisy sensor's do not.
+    """
+    recall = _rate(habits.recalls, habits.steps, 0.002, 30.0)
+    birth = _rate(habits.births, habits.steps, 0.02, 30.0)
     if habits.away == 0:
-        habits.steps = tune[2] * habits.steps + 1.0
-        habits.births = tune[2] * habits.births + born
-        habits.recalls = tune[2] * habits.recalls + (not born and not known)
+        return Odds(1.0 - birth - recall, 0.0, recall, birth)
+    if habits.kind == MILD:
+        stay = _stay_rate(habits, MILD, 0.03 + 0.9 * persistence)
     else:
-        habits.stays = tune[9] * habits.stays + (known and slot == habits.last)
-        habits.returns = tune[9] * habits.returns + (known and slot != habits.last)
-        habits.strays = tune[9] * habits.strays + (not known)
-    if known or slot == habits.home:
+        stay = _stay_rate(habits, WILD, 0.03 + 0.65 * persistence * math.sqrt(persistence))
+    if habits.kind == REPEATED:  # either the first lasted, or two outliers came together
+        stay = _stay_rate(habits, REPEATED, stay / (stay + birth))
+    stray = _rate(habits.strays, habits.absences, 0.2, 3.0)
+    rest = (1.0 - stray) * (1.0 - recall)
+    return Odds(rest * (1.0 - stay), rest * stay, (1.0 - stray) * recall, stray)
+
+
+@inner
+def _count(habits: Record, kind: int, stayed: bool, back: bool) -> None:
+    habits.stays[kind] = _FADE_AWAY * habits.stays[kind] + stayed
+    habits.returns[kind] = _FADE_AWAY * habits.returns[kind] + back
+
+
+@inner
+def record(habits: Record, slot: int, born: bool, surprise: float) -> None:
+    """Count where a point went. `surprise` is its error under home, in scales."""
+    back = not born and slot == habits.home
+    stayed = not born and not back and slot == habits.last
+    side = 1.0 if surprise > 0.0 else -1.0
+    kind = MILD
+    if abs(surprise) > WILD_SURPRISE:
+        kind = REPEATED if habits.away and side == habits.side else WILD
+    # Two wild points alike may still be two outliers, so the third decides.
+    on_trial = habits.kind == WILD and kind == REPEATED and habits.away < LONGEST_ABSENCE
+    if habits.away == 0:
+        habits.steps = _FADE_AT_HOME * habits.steps + 1.0
+        habits.births = _FADE_AT_HOME * habits.births + born
+        habits.recalls = _FADE_AT_HOME * habits.recalls + (not born and not back)
+    else:
+        habits.absences = _FADE_AWAY * habits.absences + 1.0
+        habits.strays = _FADE_AWAY * habits.strays + (not back and not stayed)
+        if not on_trial:
+            _count(habits, habits.kind, stayed or kind == REPEATED, back)
+        if habits.kind == REPEATED and habits.away == 2:
+            _count(habits, WILD, stayed or kind == REPEATED, back)
+    if slot == habits.home or (stayed and not on_trial):
         habits.home, habits.away = slot, 0
-    elif habits.away == LONGEST_ABSENCE and slot != habits.last:
+    elif habits.away == LONGEST_ABSENCE:
         habits.home, habits.away = habits.last, 1
     else:
-        habits.away = min(habits.away + 1, LONGEST_ABSENCE)
-    habits.last = slot
+        habits.away += 1
+    habits.last, habits.kind, habits.side = slot, kind, side

@@ -20,7 +20,7 @@ from river_tpmoe.model.hyper import (
 )
 
 # Rows of `Window.points`. The kernel's inputs follow them.
-TICKS, TARGETS, JUMPS, FIRST_INPUT = range(4)
+TICKS, RUN_ENDS, TARGETS, JUMPS, FIRST_INPUT = range(5)
 # What an input is.
 VALUE, ABSENCE, BASIS_VALUE = range(3)
 #: Targets are clipped this many units from the expert's anchor, so that squares stay finite.
@@ -43,14 +43,14 @@ class Window(NamedTuple):
 
     points: Floats  # (FIRST_INPUT + inputs, stride)
     inputs: Records  # (inputs,) of INPUT; ends at the first owner of -1
-    by_lag: Floats  # (2 stride,): the kernel in time, tabulated
+    by_lag: Floats  # (4 stride,): the kernel in time, tabulated
 
 
 def new_window(n_features: int, stride: int) -> Window:
     """Allocate working space."""
     n_inputs = 2 * n_features + N_BASES + 1
     return Window(
-        np.zeros((FIRST_INPUT + n_inputs, stride)), np.zeros(n_inputs, INPUT), np.zeros(2 * stride)
+        np.zeros((FIRST_INPUT + n_inputs, stride)), np.zeros(n_inputs, INPUT), np.zeros(4 * stride)
     )
 
 
@@ -94,6 +94,11 @@ def gather(
         points[TICKS, i] = design[rows[i], TICK]
         points[TARGETS, i] = to_units(spec, design[rows[i], TARGET], anchor)
         points[JUMPS, i] = total
+    end = n
+    for i in range(n - 1, -1, -1):
+        points[RUN_ENDS, i] = end  # of the run of consecutive ticks that the point is in
+        if i and points[TICKS, i] != points[TICKS, i - 1] + 1.0:
+            end = i
     used = 0
     for b in range(N_BASES):
         if spec.bases[b]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from river_tpmoe._jit import entry, inner
 from river_tpmoe.model import Ints, Record, gate, priors, rng, samplers, sticky
 from river_tpmoe.model import hyper as at
@@ -55,7 +57,8 @@ def _extend(shared: Shared, pool: Pool, task: Record, labels: Ints, scratch: Scr
         size, guess = pool.experts[source].size, pool.guesses[source]
         if task.born:
             error = to_units(spec, target, guess.loc)
-            jump = max(error * error / shared.tune[17] - guess.variance, 0.0) / guess.overall
+            # Enough to leave the point an error of 2.4 scales, which still raises the volatility.
+            jump = max(error * error / 6.0 - guess.variance, 0.0) / guess.overall
         if jump * guess.overall > LARGEST_JUMP * guess.variance:
             dropped, jump = size, 0.0
         elif size == control.window:
@@ -91,7 +94,7 @@ def _move_expert(
     rate = control.move_rate
     if not control.elliptical:
         # A young expert has the most to learn and is the cheapest to move.
-        rate *= min(max(shared.tune[19] / expert.size, 1.0) ** shared.tune[20], shared.tune[21])
+        rate *= min(max(min(control.window, 96) / expert.size, 1.0) ** 1.5, 16.0)
     n_moves = 0 if control.blind else int(rate + rng.uniform(stream))
     if n_moves == 0:
         return
@@ -105,17 +108,16 @@ def _move_expert(
         scratch.window,
         expert.size,
     )
-    several = spec.feature_weight > 0.0 and spec.families[0] + spec.families[1] + spec.families[2] > 1
+    current += priors.noise_correction(spec, shared.prior, noise_spread, hyper)
+    n_families = spec.families[at.RBF] + spec.families[at.MATERN32] + spec.families[at.MATERN12]
     for _ in range(n_moves):
         before = current
-        family = several and rng.uniform(stream) < 0.05
+        family = n_families > 1 and spec.feature_weight > 0.0 and rng.uniform(stream) < 0.05
         if control.n_free and control.elliptical and not family:
             current = samplers.elliptical_slice(stream, posterior, hyper, factor, current, trial)
             expert.fitted = expert.size
         elif control.n_free or family:
-            current = samplers.metropolis(
-                stream, posterior, hyper, factor, current, trial, family, shared.tune
-            )
+            current = samplers.metropolis(stream, posterior, hyper, factor, current, trial, family)
             if current != before:
                 expert.fitted = expert.size
         if spec.volatility:
@@ -138,7 +140,7 @@ def _move_particle(
         if block != EMPTY:
             n_experts += 1
             n_points += pool.experts[block].count
-            squares += pool.hyper[block, at.NOISE] ** 2
+            squares += math.exp(2.0 * pool.hyper[block, at.NOISE])
     if not control.sticky:
         particle.alpha = gate.draw_concentration(
             stream, control.gate, particle.alpha, n_experts, n_points
@@ -171,8 +173,11 @@ def advance(state: State, start: int, stop: int) -> None:
             x = shared.design[row, at.FIRST_FEATURE :]
             before = pool.moments[block if task.born else source]
             gate.add_point(before, expert.count - 1.0, x, pool.moments[block])
-        elif not control.blind:
-            sticky.record(particle.habits, task.slot, task.born != 0, shared.tune)
+        elif control.step and not control.blind:
+            home = pool.guesses[swarm.slots[1 - later, task.ancestor, particle.habits.home]]
+            error = to_units(control.spec, shared.design[row, at.TARGET], home.loc)
+            surprise = error / math.sqrt(home.variance)
+            sticky.record(particle.habits, task.slot, task.born != 0, surprise)
         _extend(shared, pool, task, swarm.labels[later, j], scratch)
         _move_expert(shared, pool, block, particle.noise_spread, scratch)
         _move_particle(control, pool, particle, swarm.slots[later, j], scratch.rng)

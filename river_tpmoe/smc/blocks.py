@@ -48,5 +48,5 @@ def weigh_block(shared: Shared, pool: Pool, block: int) -> float:
     evidence = weigh(spec, pool.hyper[block], pool.factors[block], size, pool.rows.shape[1])
     kept = pool.evidence[block]
     kept.mean, kept.mean_variance = evidence.mean, evidence.mean_variance
-    kept.squares, kept.count = evidence.squares, evidence.count
+    kept.squares, kept.count = evidence.squares, evidence.n_points
     return evidence.log_likelihood

@@ -19,19 +19,6 @@ from river_tpmoe.smc import advance, plan, predict, upkeep
 from river_tpmoe.smc.state import EMPTY, Sizes, State, bind, layout
 
 
-# Workers import a task by its name, which a compiled function does not travel by.
-def _project(state: State, start: int, stop: int) -> None:
-    predict.project(state, start, stop)
-
-
-def _advance(state: State, start: int, stop: int) -> None:
-    advance.advance(state, start, stop)
-
-
-def _rebuild(state: State, start: int, stop: int) -> None:
-    upkeep.rebuild(state, start, stop)
-
-
 class ParticleFilter:
     """The particles of one model. The caller writes each row to the design before its step."""
 
@@ -57,13 +44,13 @@ class ParticleFilter:
 
     def predict(self) -> float:
         """Work out the predictive mixture for the row in hand, and return its mean."""
-        self.workspace.run(_project, int(self.control["n_live"]))
+        self.workspace.run(predict.project, int(self.control["n_live"]))
         return predict.mix(self.state)
 
     def learn(self, step: int) -> None:
         """Learn the row in hand, which is the one that `predict` last saw."""
         plan.plan(self.state)
-        self.workspace.run(_advance, self.sizes.particles)
+        self.workspace.run(advance.advance, self.sizes.particles)
         self.commit(step + 1)
 
     def commit(self, step: int) -> None:
@@ -76,7 +63,7 @@ class ParticleFilter:
 
     def rebuild(self) -> None:
         """Work out all factors again, after the design has changed or been restored."""
-        self.workspace.run(_rebuild, int(self.control["n_live"]))
+        self.workspace.run(upkeep.rebuild, int(self.control["n_live"]))
 
     def components(self) -> Records:
         """The parts of the mixture that `predict` worked out."""

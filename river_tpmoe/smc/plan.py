@@ -11,13 +11,13 @@ from __future__ import annotations
 import math
 
 from river_tpmoe._jit import entry, inner
-from river_tpmoe.model import Floats, Ints, Record, Records, rng
+from river_tpmoe.model import Floats, Ints, Record, Records, calibration, rng
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import log_student
 from river_tpmoe.model.sticky import LONGEST_ABSENCE
 from river_tpmoe.model.window import to_units
 from river_tpmoe.smc.predict import strength
-from river_tpmoe.smc.state import EMPTY, PLAN, State, Swarm
+from river_tpmoe.smc.state import EMPTY, PLAN, Shared, State, Swarm
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 _TINY = 1e-300
@@ -92,6 +92,30 @@ def _likelihoods(control: Record, target: float, guesses: Records, swarm: Swarm)
 
 
 @inner
+def _calibrate(shared: Shared, target: float, guesses: Records, swarm: Swarm) -> None:
+    """Show the calibration how the experts did."""
+    control = shared.control[0]
+    total = ordinary = _TINY
+    width = tails = mean_error = mean_offset = 0.0
+    for birth in swarm.births:
+        total += birth.weight * birth.likelihood
+    for block in swarm.live[: 0 if control.blind else control.n_live]:
+        guess = guesses[block]
+        share, error = guess.weight * guess.likelihood, to_units(control.spec, target, guess.loc)
+        slopes = calibration.gradient(error, guess.variance, guess.dof)
+        total, width, tails = total + share, width + share * slopes[0], tails + share * slopes[1]
+        if abs(error) < calibration.FARTHEST_ERROR * math.sqrt(guess.variance):
+            ordinary += guess.weight
+            mean_error += guess.weight * error
+            mean_offset += guess.weight * guess.offset
+    now = control.step & 1
+    shared.calibration[1 - now] = shared.calibration[now]
+    after, fat = shared.calibration[1 - now], not control.spec.gaussian
+    calibration.update_shape(after, width / total, tails / total, control.step, fat)
+    calibration.update_pull(after, mean_error / ordinary, mean_offset / ordinary, ordinary)
+
+
+@inner
 def _reweight(control: Record, guesses: Records, swarm: Swarm, u: float) -> None:
     """Weigh each particle, and leave in `choices` the odds that its z is to be drawn with."""
     now = control.step & 1
@@ -162,6 +186,8 @@ def plan(state: State) -> None:
     target = shared.design[control.step % len(shared.design), at.TARGET]
     rng.start(scratch.rng, control.seed, control.step, 0, PLAN)
     _likelihoods(control, target, pool.guesses, swarm)
+    if control.calibrate:
+        _calibrate(shared, target, pool.guesses, swarm)
     _reweight(control, pool.guesses, swarm, rng.uniform(scratch.rng))
     if normalise(swarm.tasks) < control.resample_below * len(swarm.tasks):
         resample(swarm.tasks, rng.uniform(scratch.rng))

@@ -7,12 +7,21 @@ import math
 from river_tpmoe._jit import entry, inner
 from river_tpmoe.model import Floats, Ints, Record, Records, gate, rng, sticky
 from river_tpmoe.model import hyper as at
-from river_tpmoe.model.expert import overall_scale
-from river_tpmoe.model.kernels import noise_variance
+from river_tpmoe.model.calibration import correct
+from river_tpmoe.model.expert import last_gain, overall_scale
 from river_tpmoe.model.priors import draw_expert
-from river_tpmoe.model.window import anchor_of, to_units
+from river_tpmoe.model.window import FARTHEST, anchor_of, to_units
 from river_tpmoe.smc.blocks import condition_block
 from river_tpmoe.smc.state import EMPTY, NEWBORN, State
+
+
+@inner
+def _calibrate(control: Record, correction: Record, expert: Record, guess: Record) -> None:
+    guess.offset = 0.0
+    if expert.updated == control.step - 1 and control.lead >= 1.0:
+        guess.offset = to_units(control.spec, control.level, guess.loc) / control.lead
+    guess.loc += correction.pull * guess.offset * control.spec.unit
+    guess.variance, guess.dof = correct(correction, guess.variance, guess.dof)
 
 
 @entry
@@ -36,7 +45,10 @@ def project(state: State, start: int, stop: int) -> None:
         variance = guess.conditional + column[n] * column[n] * evidence.mean_variance
         guess.overall, guess.dof = overall_scale(spec, hyper, evidence.squares, evidence.count)
         guess.variance = guess.overall * variance
-        guess.persistence = max(1.0 - noise_variance(spec, hyper) / variance, 0.0)
+        if control.calibrate:
+            _calibrate(control, shared.calibration[control.step & 1], expert, guess)
+        gain = last_gain(pool.factors[block], n, len(column), column, evidence.mean_variance)
+        guess.persistence = min(max(gain, 0.0), 1.0)
         if not control.sticky:
             count = float(expert.count)
             density = gate.log_density(control.gate, pool.moments[block], count, x, scratch.gate)
@@ -75,11 +87,10 @@ def _stick(
     guesses: Records,
     choices: Floats,
     birth: Record,
-    tune: Floats,
 ) -> None:
     """The sticky gate, and the predictive of its new expert."""
     home, last = guesses[slots[habits.home]], guesses[slots[habits.last]]
-    odds = sticky.odds(habits, home.persistence, tune)
+    odds = sticky.odds(habits, home.persistence)
     total = 0.0
     for slot, block in enumerate(slots):
         choices[slot] = 0.0
@@ -90,7 +101,9 @@ def _stick(
     for slot, block in enumerate(slots):
         if choices[slot] > 0.0:
             gap = to_units(control.spec, guesses[block].loc, home.loc)
-            choices[slot] *= odds.recall / total / (1.0 + gap * gap / (tune[12] * home.variance))
+            # An expert far from home must not drag the mean, however unlikely its recall.
+            nearness = 1.0 / (1.0 + gap * gap / (25.0 * home.variance))
+            choices[slot] *= odds.recall / total * nearness if abs(gap) < FARTHEST else 0.0
             recalled += choices[slot]
     choices[habits.home] = odds.home + odds.recall - recalled
     choices[habits.last] += odds.last
@@ -98,8 +111,8 @@ def _stick(
     stay = odds.last / (odds.last + odds.home)
     gap = to_units(control.spec, last.loc, home.loc)
     birth.loc = home.loc + stay * (last.loc - home.loc)
-    birth.variance = tune[13] * last.variance + tune[14] + tune[15] * gap * gap
-    birth.dof = tune[16]
+    # A surprise is some three times the usual error, and as large as one that is still open.
+    birth.variance, birth.dof = 9.0 * last.variance + 0.1 + 0.3 * gap * gap, 3.0
 
 
 @inner
@@ -112,7 +125,7 @@ def _from_prior(control: Record, hyper: Floats, birth: Record) -> None:
         signal = math.exp(hyper[at.AMPLITUDE])
         birth.overall, birth.dof = overall_scale(spec, hyper, 0.0, 0.0)
         birth.loc = spec.centre
-        birth.variance = birth.overall * (signal + noise_variance(spec, hyper))
+        birth.variance = birth.overall * (signal + math.exp(hyper[at.NOISE]))
 
 
 @entry
@@ -129,7 +142,7 @@ def mix(state: State) -> float:
         particle, slots = swarm.particles[now, j], swarm.slots[now, j]
         choices, birth = swarm.choices[j], swarm.births[j]
         if control.sticky and control.step > 0:
-            _stick(control, particle.habits, slots, experts, guesses, choices, birth, shared.tune)
+            _stick(control, particle.habits, slots, experts, guesses, choices, birth)
             swarm.normalisers[j] = 1.0
         else:
             swarm.normalisers[j] = _restaurant(particle, slots, experts, guesses, choices)

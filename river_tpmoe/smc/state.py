@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.model import Floats, Ints, Records
+from river_tpmoe.model.calibration import CALIBRATION
 from river_tpmoe.model.gate import GATE_PRIOR
 from river_tpmoe.model.hyper import FIRST_FEATURE, RELEVANCE, SPEC
 from river_tpmoe.model.linalg import factor_size, stride_for
@@ -36,6 +37,7 @@ CONTROL = np.dtype(
         ("seed", "u8"),
         ("window", "i8"),
         ("sticky", "?"),
+        ("calibrate", "?"),
         ("subsample", "?"),
         ("assign_on_target", "?"),
         ("predict_new_expert", "?"),
@@ -92,7 +94,8 @@ GUESS = np.dtype(
         ("dof", "f8"),
         ("overall", "f8"),  # the estimate of sigma^2 within `variance`
         ("conditional", "f8"),  # K_22
-        ("persistence", "f8"),
+        ("persistence", "f8"),  # the weight of its latest target in `loc`
+        ("offset", "f8"),  # from `loc` to the last target, as far as the pull applies
         ("affinity", "f8"),  # the density of x, over its density under a new expert
         ("likelihood", "f8"),
     ]
@@ -148,7 +151,7 @@ class Shared(NamedTuple):
     presence: Floats  # (D,)
     prior: Records  # (P,) of NORMAL
     free: Ints  # (P,)
-    tune: Floats
+    calibration: Records  # (2,) of CALIBRATION, buffered like the particles
 
 
 class Scratch(NamedTuple):
@@ -191,7 +194,7 @@ def layout(sizes: Sizes) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
         "presence": ((d,), float),
         "prior": ((p,), NORMAL),
         "free": ((p,), np.int64),
-        "tune": ((40,), float),
+        "calibration": ((2,), CALIBRATION),
         "experts": ((e,), EXPERT),
         "hyper": ((e, p), float),
         "rows": ((e, s), np.int32),

@@ -7,11 +7,14 @@ import math
 from river_tpmoe._jit import entry, inner
 from river_tpmoe.model import Record, Records, rng
 from river_tpmoe.model.gate import draw_concentration
+from river_tpmoe.model.hyper import TARGET
 from river_tpmoe.model.linalg import append
 from river_tpmoe.model.priors import draw_noise_spread
 from river_tpmoe.model.window import TARGETS
 from river_tpmoe.smc.blocks import condition_block, fit_block, weigh_block
 from river_tpmoe.smc.state import EMPTY, START, State, Swarm
+
+VAST = 1e3  # units
 
 
 @inner
@@ -51,13 +54,21 @@ def commit(state: State, step: int) -> None:
 
 @entry
 def expire(state: State, age: int) -> None:
-    """Forget points more than `age` steps old, and mark every factor as one to make afresh."""
+    """Forget points more than `age` steps old, and mark every factor as one to make afresh.
+
+    An expert also forgets what precedes a change that is vast in the present unit. It took that
+    change for an ordinary one when the unit was not yet known.
+    """
     shared, pool, swarm, _ = state
     control = shared.control[0]
+    targets = shared.design[:, TARGET]
     for block in swarm.live[: control.n_live]:
         expert, rows, jumps = pool.experts[block], pool.rows[block], pool.jumps[block]
         kept = 0
         for i in range(expert.size):
+            if kept and control.spec.local_mean and not control.subsample:
+                change = targets[rows[i]] - targets[rows[kept - 1]]
+                kept = 0 if abs(change) > VAST * control.spec.unit else kept
             if (control.step - rows[i]) % len(shared.design) <= age:
                 rows[kept], jumps[kept] = rows[i], jumps[i]
                 kept += 1

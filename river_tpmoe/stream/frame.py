@@ -75,7 +75,9 @@ def _measure_columns(features: Floats) -> Records:
     columns = np.zeros(len(every), COLUMN)
     columns["centre"] = np.where(counts, low + mean * span, 0.0)
     columns["scale"] = np.where(counts, sd * span, np.nan)
-    columns["bound"] = 5.0
+    # The bound limits how far the linear term extrapolates when a quiet feature leaps.
+    reach = np.maximum(ordered[last, every] - columns["centre"], columns["centre"] - ordered[0])
+    columns["bound"] = np.fmin(np.fmax(2.0 * reach / columns["scale"], 10.0), 100.0)
     seen = ~np.isnan(features[-_TARGET_ROWS:])
     columns["presence"] = seen.mean(axis=0)
     columns["presence"][(sd == 0.0) & (counts == len(features))] = 0.0
@@ -99,7 +101,7 @@ def _measure_target(targets: Floats, measures: Any) -> None:
     measures["rounding"] = max(resolution**2 / 12.0 * min(4 * len(moves) / len(changes), 1), 1e-8)
 
 
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(all="ignore")
 def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Frame:
     """The frame for `recent`, the latest rows of the history, oldest first."""
     measures, columns = previous.measures.copy(), previous.columns.copy()
@@ -109,7 +111,7 @@ def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Fra
     if options.standardize:
         columns = _measure_columns(features)
         _measure_target(recent[-_TARGET_ROWS:, TARGET], now)
-    if options.drift or options.trend or options.period:
+    if options.uses_time:
         now["clock"], now["tick"] = _find_clock(features[-2 * _TARGET_ROWS :])
         if now["clock"] >= 0 and options.standardize:
             columns[now["clock"]] = (0.0, np.nan, 0.0, 0.0)

@@ -61,7 +61,16 @@ class Learner:
     def lookback(self) -> int:
         """How many rows before itself a design row may read."""
         period = self.options.period
-        return 0 if period is None else max(LOOKBACK, 0 if period == "auto" else 3 * int(period))
+        if period is None:
+            return 0
+        return LOOKBACK if isinstance(period, str) else max(LOOKBACK, 3 * int(period))
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that its arrays take."""
+        scratch = self.filter.state.scratch
+        private = (self.history, scratch.window.points, scratch.trial.factor, scratch.gate)
+        return self.filter.workspace.nbytes + sum(array.nbytes for array in private)
 
     def _history_rows(self, sizes: Sizes) -> int:
         return sizes.rows + (0 if self.options.keeps_every_point else self.lookback)
@@ -80,9 +89,7 @@ class Learner:
 
     def _apply(self, frame: Frame) -> None:
         self._predicted = None
-        shared = self.filter.state.shared
-        settings.write_frame(self.options, frame, shared)
-        write_rows(self.history, *frame, shared.design, self.step, self._work)
+        write_rows(self.history, *frame, self.filter.state.shared.design, self.step, self._work)
         self.filter.rebuild()
 
     def grown(self, sizes: Sizes) -> Learner:
@@ -117,7 +124,7 @@ class Learner:
         """Whether the stream is due to be measured. A young one is measured more often."""
         options, measures = self.options, self.frame.measures[0]
         age = step - int(measures["step"])
-        if not (options.standardize or options.drift or options.trend or options.period):
+        if not (options.standardize or options.uses_time):
             return age >= LONGEST_LIFE and not options.keeps_every_point
         if age >= min(max(step // 8, 1), LONGEST_LIFE):
             return True
@@ -134,6 +141,7 @@ class Learner:
                 frame = measure(self.options, recent, step, self.frame)
                 frame.measures["first"] = max(step - age, 0)
                 frame.measures["lookback"] = self.lookback
+                settings.write_frame(self.options, frame, self.filter.state.shared)
                 self.filter.expire(age)
                 self._apply(frame)
                 self.frame = frame

@@ -45,7 +45,7 @@ MEASURES = np.dtype(
     ]
 )
 
-#: How many past cycles each seasonal basis function averages.
+#: How many past cycles each seasonal profile averages; the last is of the long period.
 CYCLES = (1, 8, 4)
 RUN = 6  # this many wild values in a row are a new scale, not outliers
 
@@ -84,7 +84,7 @@ def _target_at(history: Floats, first: int, last: int, tick: float) -> float:
 def _seasonal_change(
     history: Floats, measures: Record, step: int, period: int, cycles: int, changes: Floats
 ) -> float:
-    """How the target moved over this part of earlier cycles, in units: a clipped mean."""
+    """How the target moved over this part of earlier cycles, in units, outliers aside."""
     now, before = history[step % len(history), TICK], history[(step - 1) % len(history), TICK]
     first = max(step - measures.lookback, 0)
     nearest = max(math.ceil((now - before) / period), 1)
@@ -104,7 +104,7 @@ def _seasonal_change(
     if n == 0:
         return 0.0
     median = 0.5 * (changes[(n - 1) // 2] + changes[n // 2]) if n > 2 else 0.0
-    reach = 3.0 if n > 2 else 10.0
+    reach = (3.0 if n > 2 else 10.0) * max(abs(now - before), 1.0)
     total = 0.0
     for change in changes[:n]:
         total += change if abs(change - median) <= reach else median

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from river_tpmoe.model import hyper as at
@@ -15,24 +13,21 @@ from river_tpmoe.stream.frame import Frame
 # the square of the target's typical change, and times are in ticks.
 _PRIORS = {
     at.LINEAR: (-1.0, 2.5),
-    at.DRIFT: (-2.0, 2.5),
+    at.DRIFT: (-1.5, 2.5),
     at.DRIFT_TIME: (3.5, 1.5),
-    at.TREND: (-4.0, 3.0),
-    at.TREND_TIME: (2.5, 1.3),
-    at.SEASON: (-1.0, 2.5),
-    at.SEASON_WIDTH: (-0.5, 1.0),
-    at.SEASON_CYCLES: (3.5, 1.2),
+    at.TREND: (-3.5, 3.0),
+    at.TREND_TIME: (2.8, 1.3),
+    at.CYCLE: (-4.0, 3.0),
+    at.CYCLE_FREQUENCY: (-2.3, 1.3),
+    at.CYCLE_TURNS: (1.2, 1.2),
+    at.SILENCE: (0.0, 1.0),
     at.BASIS: (-3.0, 2.0),
-    at.BASIS + 1: (-2.0, 2.0),
-    at.BASIS + 2: (-2.0, 2.0),
-    at.BASIS + 3: (-1.0, 2.0),
+    at.BASIS + 1: (-2.5, 2.0),
+    at.BASIS + 2: (-2.5, 2.0),
     at.SCALE: (0.0, 1.0),
     at.MEMORY: (2.5, 1.0),
-    at.RELEVANCE: (0.0, 1.0),
+    at.RELEVANCE: (0.0, 1.1),
 }
-TUNE = np.zeros(40)
-TUNE[:22] = [0.03, 30, 0.995, 0.05, 0.2, 3, 0.1, 0.9, 1.5, 0.97, 2.5, 0.25, 25, 6, 0.1, 0.3, 3, 4, 1, 96, 1.5, 8]
-X = {"bases": [1, 1, 1, 0], "periodic": 1}
 
 
 def _pair(prior: Prior) -> tuple[float, float]:
@@ -47,36 +42,38 @@ def write_options(options: Options, seed: int, shared: Shared) -> None:
     control["window"] = options.window or np.iinfo(np.int64).max
     control["sticky"] = options.gate == "sticky"
     control["elliptical"] = options.sampler == "elliptical"
-    for name in ("subsample", "assign_on_target", "predict_new_expert"):
+    for name in ("calibrate", "subsample", "assign_on_target", "predict_new_expert"):
         control[name] = getattr(options, name)
-    control["resample_below"], control["move_rate"] = options.resample_below, options.move_rate
+    control["resample_below"] = options.resample_below
     control["gate"] = (*options.input_prior, *_pair(options.alpha_prior))
     spec = control["spec"]
-    for name in ("gaussian", "local_mean", "linear", "drift", "trend"):
+    for name in ("gaussian", "local_mean", "linear", "drift", "trend", "cycle", "sparse_priors"):
         spec[name] = getattr(options, name)
     spec["volatility"] = options.volatility and not options.gaussian
     spec["shared_noise"] = options.noise_prior is None
     spec["families"] = [family in options.kernels for family in at.FAMILIES]
     spec["dof_shape"], spec["dof_rate"] = _pair(options.dof_prior)
     spec["noise_shape"], spec["noise_scale"] = _pair(options.noise_spread_prior)
-    shared.tune[:] = TUNE
 
     prior = shared.prior
     for index, pair in _PRIORS.items():
         prior[index : index + 1] = pair
     prior[at.RELEVANCE :] = _PRIORS[at.RELEVANCE] if options.feature_scales else (0.0, 0.0)
-    prior[at.NOISE] = (0.0, 1.0) if options.noise_prior is None else _pair(options.noise_prior)
+    # Under the paper's prior on the noise, this is the samplers' stand-in for it.
+    prior[at.NOISE] = (-3.0, 3.0) if options.noise_prior is None else _pair(options.noise_prior)
     prior[at.AMPLITUDE] = _pair(options.amplitude_prior)
     prior[at.LENGTH] = _pair(options.length_scale_prior)
-    for index, used in (
+    for place, used in (
         (at.LINEAR, options.linear),
         ([at.DRIFT, at.DRIFT_TIME], options.drift),
         ([at.TREND, at.TREND_TIME], options.trend),
-        (slice(at.SEASON, at.SCALE), options.period),
+        (slice(at.BASIS, at.SCALE), options.period),
+        ([at.CYCLE, at.CYCLE_FREQUENCY, at.CYCLE_TURNS], options.cycle),
+        (at.SILENCE, options.sparse_priors and (options.drift or options.trend or options.cycle)),
         ([at.SCALE, at.MEMORY], spec["volatility"]),
     ):
         if not used:
-            prior[index] = (0.0, 0.0)
+            prior[place] = (0.0, 0.0)
 
 
 def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
@@ -88,8 +85,7 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     # A length-scale means the same for any number of standardised features.
     weight = 1.0 / max(shared.presence.sum(), 1.0) if options.standardize else 1.0
     spec["feature_weight"] = weight if len(active) or not options.standardize else 0.0
-    spec["period"] = period * X["periodic"]
-    spec["bases"] = np.array([period, period, measures["long_period"], 0]) * X["bases"] > 0
+    spec["bases"] = np.array([period, period, measures["long_period"]]) > 0
     spec["centre"], spec["rounding"] = measures["centre"], measures["rounding"]
     # Until the target varies its own size is all there is to go by, and less so as it repeats.
     spec["unit"] = measures["unit"] or (abs(measures["centre"]) or 1.0) / max(measures["step"], 1)
@@ -97,9 +93,11 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
 
     free = shared.prior["sd"] > 0.0
     free[[at.AMPLITUDE, at.LENGTH, at.LINEAR]] &= len(active) > 0
-    free[[at.SEASON, at.SEASON_WIDTH, at.SEASON_CYCLES]] &= spec["period"] > 0
     free[at.BASIS : at.SCALE] &= spec["bases"] > 0
     free[at.SCALE : at.RELEVANCE] = False
     free[at.RELEVANCE :] &= (shared.presence > 0.0) & (len(active) > 1)
     control["n_free"] = free.sum()
+    # A Metropolis move changes a few hyperparameters, so more of them need more moves.
+    effort = min(max(free.sum() / 10, 1.0), 3.0) if options.sampler == "metropolis" else 1.0
+    control["move_rate"] = options.move_rate * effort
     shared.free[: free.sum()] = np.flatnonzero(free)

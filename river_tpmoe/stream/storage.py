@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
-from river_tpmoe.features import LARGEST
 from river_tpmoe.model import hyper as at
+from river_tpmoe.model.calibration import CALIBRATION
 from river_tpmoe.model.sticky import LONGEST_ABSENCE
 from river_tpmoe.options import Options
 from river_tpmoe.smc.state import EMPTY, EXPERT, PARTICLE
@@ -25,7 +25,7 @@ def to_arrays(learner: Learner) -> dict[str, Any]:
     """The state. It does not depend on how much spare room the learner has."""
     step = learner.settle()
     control = learner.filter.control
-    _, pool, swarm, _ = learner.filter.state
+    shared, pool, swarm, _ = learner.filter.state
     live = swarm.live[: control["n_live"]]
     numbers = np.full(len(swarm.live) + 1, EMPTY, np.int32)  # EMPTY indexes the last
     numbers[live] = np.arange(len(live))
@@ -48,6 +48,7 @@ def to_arrays(learner: Learner) -> dict[str, Any]:
         ("columns", learner.frame.columns),
         ("particles", swarm.particles[step & 1]),
         ("experts", pool.experts[live]),
+        ("calibration", shared.calibration[step & 1, None]),
     ):
         arrays[name] = structured_to_unstructured(records, float, copy=True)
     return arrays
@@ -76,12 +77,14 @@ def _records(arrays: Mapping[str, Any], name: str, dtype: np.dtype[Any], length:
 
 def _check_frame(learner: Learner, step: int, history: Any) -> None:
     measures, sizes = learner.frame.measures[0], learner.filter.sizes
-    _require(max(step - sizes.rows + 1, 0) <= measures["first"] <= measures["step"] <= step, "frame")
+    _require(
+        max(step - sizes.rows + 1, 0) <= measures["first"] <= measures["step"] <= step, "frame"
+    )
     _require(-1 <= measures["clock"] < sizes.features, "clock")
     _require(measures["clock"] < 0 or measures["tick"] != 0.0, "clock")
     _require(measures["lookback"] in (0, learner.lookback), "frame")
     _require([measures[name] >= 0 for name in ("unit", "period", "long_period")], "frame")
-    _require(np.abs(history[:FIRST_RAW]) <= LARGEST, "history")
+    _require(np.isfinite(history[:FIRST_RAW]), "history")
     _require(np.diff(history[at.TICK]) >= 1.0, "history")
 
 
@@ -135,9 +138,10 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     _check_frame(learner, step, history)
     learner.history[np.arange(step - kept, step) % len(learner.history)] = history.T
 
-    _, pool, swarm, _ = learner.filter.state
+    shared, pool, swarm, _ = learner.filter.state
     n = len(experts)
     held = np.arange(pool.rows.shape[1]) < size[:, None]
+    shared.calibration[step & 1] = _records(arrays, "calibration", CALIBRATION, 1)[0]
     swarm.particles[step & 1] = particles
     swarm.slots[step & 1, :, : slots.shape[1]] = slots
     swarm.labels[step & 1][:, np.arange(step - labels.shape[1], step) % rows] = labels
@@ -146,4 +150,8 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     pool.rows[:n][held] = (step - ages.astype(np.int64)) % rows
     pool.jumps[:n][held] = _read(arrays, "jumps", "f", len(ages))
     learner.start(step)
+    learner.predict([np.nan] * n_features)  # whatever else is wrong shows here
+    weights, locs, scales, dofs = learner.mixture()
+    _require(np.isfinite(locs) & np.isfinite(scales), "experts")
+    _require((weights >= 0) & (scales > 0) & (dofs > 0), "experts")
     return learner

@@ -1,0 +1,53 @@
+"""Progressive validation of our own models, and the tables that the benchmarks print."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.data import Stream
+from benchmarks.peers import WARM_UP
+
+
+class Run(NamedTuple):
+    """One value for each scored row, in standardised units."""
+
+    errors: np.ndarray
+    log_densities: np.ndarray
+    pits: np.ndarray  # the predictive cdf at the target
+
+    @property
+    def mse(self) -> float:
+        return float(np.mean(self.errors**2))
+
+
+def run(model: Any, stream: Stream, skip: int = WARM_UP) -> Run:
+    """Predict each raw row, then learn it."""
+    rows = []
+    for x, y in stream:
+        dist = model.predict_dist_one(x)
+        rows.append((dist.mean - y, dist.logpdf(y), dist.cdf(y)))
+        model.learn_one(x, y)
+    errors, log_densities, pits = np.array(rows[skip:]).T
+    sd = np.std([y for _, y in stream])
+    return Run(errors / sd, log_densities + np.log(sd), pits)
+
+
+def coverage(pits: np.ndarray, level: float) -> float:
+    """The share of targets inside the central interval."""
+    return float(np.mean(np.abs(2 * pits - 1) <= level))
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table."""
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()

@@ -1,0 +1,72 @@
+import collections
+
+import numpy as np
+import pytest
+from river import datasets, evaluate, metrics
+
+from river_tpmoe import TPMoEForecaster, TPMoERegressor
+from tests import streams
+
+
+def trained(stream, **options):
+    model = TPMoEForecaster(**({"seed": 1} | options))
+    for x, y in stream:
+        model.learn_one(y, x)
+    return model
+
+
+def test_the_spread_of_a_random_walk_grows_with_the_root_of_the_horizon():
+    walk = np.random.default_rng(0).normal(size=400).cumsum()
+    model = trained((None, y) for y in walk)
+    dists = model.forecast_dist(96)
+    assert [dist.mean for dist in dists] == pytest.approx(model.forecast(96))
+    widths = np.array([dist.interval(0.8).width for dist in dists])
+    assert (np.diff(widths) > 0).all()
+    assert widths[[0, 15]] == pytest.approx(2.56 * np.array([1, 4]), rel=0.35)
+
+
+def test_the_spread_of_noise_does_not_grow():
+    model = trained((None, y) for y in np.random.default_rng(0).normal(size=400))
+    assert model.forecast_dist(96)[-1].interval(0.8).width == pytest.approx(2.56, rel=0.35)
+
+
+def test_a_season_repeats_beyond_one_period():
+    t = np.arange(24 * 14)
+    signal = 50 + 20 * np.sin(2 * np.pi * t / 24) + 10 * (t % 24 == 8)
+    y = signal + np.random.default_rng(0).normal(0, 1, len(t))
+    assert streams.rmse(trained((None, v) for v in y[:-96]).forecast(96) - signal[-96:]) < 2
+
+
+def test_given_times_win_over_the_inner_clock():
+    model = trained(streams.series(np.tile([0, 10, 3, 7], 30) + streams.noisy_sine(120) / 10))
+    xs = collections.deque({"t": t} for t in range(121, 125))
+    assert model.forecast(4, xs) == pytest.approx(model.forecast(5)[1:])
+    assert model.forecast(4, xs) == pytest.approx([10, 3, 7, 0], abs=0.5)
+    assert len(xs) == 4
+
+
+def test_exogenous_features_are_used():
+    stream = streams.regression(212)
+    xs, ys = zip(*stream[200:], strict=True)
+    assert streams.rmse(np.subtract(trained(stream[:200]).forecast(12, xs), ys)) < 0.4
+
+
+def test_rivers_evaluator():
+    model = TPMoEForecaster(regressor=TPMoERegressor(period=12, seed=1))
+    metric = evaluate.evaluate(datasets.AirlinePassengers(), model, metrics.MAE(), horizon=12)
+    assert np.mean(metric.get()) < 30  # the last value scores 55
+
+
+@pytest.mark.parametrize(
+    ("horizon", "xs", "message"), [(-1, None, "horizon"), (1.5, None, "horizon"), (3, [{}], "xs")]
+)
+def test_a_bad_request(horizon, xs, message):
+    with pytest.raises(ValueError, match=message):
+        TPMoEForecaster().forecast(horizon, xs)
+
+
+def test_bad_arguments():
+    with pytest.raises(TypeError, match="regressor"):
+        TPMoEForecaster(regressor="auto")
+    with pytest.raises(ValueError, match="seed"):
+        TPMoEForecaster(regressor=TPMoERegressor(seed=1), seed=2)

@@ -1,0 +1,139 @@
+"""The defaults on streams that are unscaled, degenerate or rough."""
+
+import numpy as np
+import pytest
+
+from river_tpmoe import TPMoERegressor
+from tests import streams
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def run(stream, **options):
+    """The means, and the ends of the 95% intervals; all must be finite."""
+    dists = streams.predictives(TPMoERegressor(seed=1, **options), stream)
+    rows = np.array([(d.mean, *vars(d.interval(0.95)).values()) for d in dists])
+    assert np.isfinite(rows).all()
+    assert (rows[:, 1] <= rows[:, 2]).all()
+    return rows.T
+
+
+def covered(y, lower, upper):
+    return np.mean((lower <= y) & (y <= upper))
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale"), [(0, 1e-9), (0, 1e12), (1.7e9, 3600), (1.7e18, 6e10), (-5, 1e150)]
+)
+def test_units_do_not_matter(shift, scale):
+    stream = [({**x, "t": i}, y + i / 20) for i, (x, y) in enumerate(streams.regression(80))]
+    expected = run(stream)[:, 2:]  # until the target has varied it has no unit
+    features = [({name: shift + scale * v for name, v in x.items()}, y) for x, y in stream]
+    assert run(features)[:, 2:] == pytest.approx(expected, abs=1e-3)
+    targets = [(x, shift + scale * y) for x, y in stream]
+    assert (run(targets)[:, 2:] - shift) / scale == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("y", [0.0, -3.0, 1e150])
+def test_one_point(y):
+    mean, lower, upper = run(streams.series([y, y]))[:, 1]
+    assert lower < mean == y < upper
+
+
+@pytest.mark.parametrize("jump", [1e-6, 5, 1e9])
+def test_equal_targets_then_a_jump(jump):
+    mean, lower, upper = (run(streams.series([7] * 200 + [7 + jump] * 40)) - 7) / jump
+    assert (mean[1:201] == 0).all()
+    assert (upper - lower)[199] * jump < 0.1
+    assert mean[203:] == pytest.approx(1, abs=0.1)
+
+
+def test_one_x_with_equal_targets():
+    mean, lower, upper = run([({"x": 1.0}, 2.0)] * 500)[:, -1]
+    assert mean == 2
+    assert upper - lower < 0.01
+
+
+def test_one_x_with_conflicting_targets():
+    y = np.random.default_rng(0).normal(5, 2, 500)
+    mean, lower, upper = run([({"x": 1.0}, value) for value in y])[:, 100:]
+    assert streams.rmse(mean - 5) < 0.5
+    assert 0.92 < covered(y[100:], lower, upper) < 0.98
+
+
+@pytest.mark.parametrize("wobble", [0, 1e-6])
+def test_a_constant_feature_that_suddenly_moves(wobble):
+    rng, y = np.random.default_rng(0), streams.noisy_sine(300)
+    stream = [({"t": i, "c": wobble * rng.normal() + 1e4 * (i >= 200)}, y[i]) for i in range(300)]
+    assert np.abs(run(stream)[0] - y)[200:].max() < 1
+
+
+def test_counts_that_are_mostly_zero():
+    y = np.random.default_rng(0).poisson(0.1, 600)
+    mean, lower, upper = run(streams.series(y))[:, 100:]
+    assert np.mean((mean - y[100:]) ** 2) < 1.15 * y[100:].var()
+    assert covered(y[100:], lower, upper) > 0.88
+    assert np.median(upper - lower) < 2
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        lambda i: -i,
+        lambda i: i % 150,
+        lambda i: i + 1e7 * (i >= 150),
+        lambda i: i // 2,
+        lambda i: i * (1 if i < 150 else 60),
+    ],
+    ids=["backwards", "reset", "gap", "ties", "slower"],
+)
+def test_time_that_misbehaves(times):
+    y = streams.noisy_sine(300)
+    mean, lower, upper = run([({"t": times(i)}, y[i]) for i in range(300)])
+    assert np.abs(mean - y)[20:].max() < 2.5
+    assert streams.rmse((mean - y)[220:]) < 0.16
+    assert covered(y, lower, upper) > 0.9
+
+
+@pytest.mark.parametrize("size", [1e4, 1e150, -1e290])
+@pytest.mark.parametrize("place", [0, 1, 2, 100])
+def test_a_huge_target_is_soon_forgotten(size, place):
+    y = streams.noisy_sine(160)
+    y[place] = size
+    mean, lower, upper = run(streams.series(y))[:, place + 12 :]
+    assert np.abs(mean - y[place + 12 :]).max() < 0.7
+    assert (upper - lower).max() < 3
+
+
+@pytest.mark.parametrize("size", [5, 1e6])
+def test_a_level_shift_is_followed_within_three_steps(size):
+    y = streams.noisy_sine(260) + size * (np.arange(260) >= 200)
+    assert np.abs(run(streams.series(y))[0] - y)[203:].max() < 0.5 + 1e-2 * size * (size > 5)
+
+
+@pytest.mark.parametrize("factor", [1e-4, 1e6])
+def test_a_change_of_scale_is_followed(factor):
+    y = np.random.default_rng(0).normal(size=500) * np.where(np.arange(500) < 150, 1, factor)
+    _, lower, upper = run(streams.series(y))
+    assert covered(y[180:], lower[180:], upper[180:]) > 0.9
+    assert np.median((upper - lower)[420:]) < 8 * factor
+
+
+def test_spikes_do_not_pull_the_mean():
+    clean, spikes = streams.noisy_sine(600), np.arange(600) % 47 == 46
+    mean, _, _ = run(streams.series(clean + 5 * spikes))
+    assert streams.rmse((mean - clean)[~spikes & (np.arange(600) > 200)]) < 0.14
+
+
+@pytest.mark.parametrize(("period", "option"), [(12, "auto"), (168, "auto"), (168, 168)])
+def test_a_season_is_learnt(period, option):
+    rng = np.random.default_rng(0)
+    y = np.tile(rng.normal(size=period), 6) + rng.normal(0, 0.1, 6 * period)
+    assert streams.rmse((run(streams.series(y), period=option)[0] - y)[-period:]) < 0.3
+
+
+def test_a_clock_gives_the_past_its_own_values():
+    x = np.linspace(0, 6, 80)
+    model = streams.learn(TPMoERegressor(seed=1), [({"x": v}, np.sin(v)) for v in x.tolist()])
+    for query in (1.0, 2.52, 4.7):
+        assert model.predict_one({"x": query}) == pytest.approx(np.sin(query), abs=0.05)
