@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/river-tpmoe demo --plot demo.png
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: $(VENV)/.installed
+	cd benchmarks && $(abspath $(BIN))/asv machine --yes && $(abspath $(BIN))/asv run --python=same
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

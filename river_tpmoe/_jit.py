@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import pathlib
@@ -25,7 +26,7 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so reference counting (`_nrt`) would be pure overhead.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGE = pathlib.Path(__file__).parent
 _ENTRIES: list[Any] = []
 
@@ -51,10 +52,21 @@ def entry(function: F) -> F:
     def call(*args: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
+            compiled = _compile(dispatcher, args)
         return compiled(*args)
 
     return cast(F, call)
+
+
+def _compile(dispatcher: Any, args: tuple[Any, ...]) -> Any:
+    """Compile, or load. Garbage collection waits: it would walk numba's objects again and again."""
+    collecting = gc.isenabled()
+    try:
+        gc.disable()
+        return dispatcher.compile(tuple(map(numba.typeof, args)))
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def all_cached() -> bool:

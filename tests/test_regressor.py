@@ -77,7 +77,6 @@ def test_each_option_can_be_changed_alone(start, name):
         {"max_experts": 1},
         {"max_experts": 2},
         {"n_particles": 1},
-        {"gate": "crp", "max_experts": 2},
         {"period": 5000},
     ],
     ids=str,
@@ -118,6 +117,12 @@ def test_extreme_sizes(options):
 def test_a_bad_option_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         TPMoERegressor(**{name: value})
+
+
+def test_the_restaurant_can_have_a_limit():
+    stream = standardised(datasets.Nile())
+    model = streams.learn(TPMoERegressor.paper(seed=1, max_experts=2), stream)
+    assert model.n_experts == 2 < len(set(model.assignments))
 
 
 def test_the_seed_decides():

@@ -63,9 +63,9 @@ def test_one_x_with_conflicting_targets():
 
 @pytest.mark.parametrize("wobble", [0, 1e-6])
 def test_a_constant_feature_that_suddenly_moves(wobble):
-    rng, y = np.random.default_rng(0), streams.noisy_sine(300)
+    rng, y = np.random.default_rng(1), streams.noisy_sine(300)
     stream = [({"t": i, "c": wobble * rng.normal() + 1e4 * (i >= 200)}, y[i]) for i in range(300)]
-    assert np.abs(run(stream)[0] - y)[200:].max() < 1
+    assert np.abs(run(stream)[0] - y)[200:].max() < 0.6
 
 
 def test_counts_that_are_mostly_zero():

@@ -45,7 +45,7 @@ def _log_gamma_ratio(dof: float) -> float:
 def log_student(error: float, variance: float, dof: float) -> float:
     """The log density of a Student-t with squared scale `variance`; `dof` may be infinite."""
     squared = error * error / variance
-    tail = squared if math.isinf(dof) else (dof + 1.0) * math.log(1.0 + squared / dof)
+    tail = squared if math.isinf(dof) else (dof + 1.0) * math.log1p(squared / dof)
     return _log_gamma_ratio(dof) - 0.5 * (math.log(2.0 * math.pi * variance) + tail)
 
 

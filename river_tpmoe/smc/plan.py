@@ -19,7 +19,6 @@ from river_tpmoe.model.window import to_units
 from river_tpmoe.smc.predict import strength
 from river_tpmoe.smc.state import EMPTY, PLAN, Shared, State, Swarm
 
-_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 _TINY = 1e-300
 
 
@@ -70,6 +69,15 @@ def resample(tasks: Records, u: float) -> None:
 
 
 @inner
+def _stratify(stream: Ints, tasks: Records) -> None:
+    """Deal out one uniform from each J-th of (0, 1), so that a rare choice is seldom missed."""
+    for j, task in enumerate(tasks):
+        other = tasks[int(rng.uniform(stream) * (j + 1))]
+        task.u = other.u
+        other.u = (j + rng.uniform(stream)) / len(tasks)
+
+
+@inner
 def _score(control: Record, target: float, guess: Record) -> float:
     error = to_units(control.spec, target, guess.loc)
     guess.likelihood = 0.0 if control.blind else log_student(error, guess.variance, guess.dof)
@@ -116,13 +124,13 @@ def _calibrate(shared: Shared, target: float, guesses: Records, swarm: Swarm) ->
 
 
 @inner
-def _reweight(control: Record, guesses: Records, swarm: Swarm, u: float) -> None:
+def _reweight(control: Record, guesses: Records, swarm: Swarm) -> None:
     """Weigh each particle, and leave in `choices` the odds that its z is to be drawn with."""
     now = control.step & 1
     for j, task in enumerate(swarm.tasks):
         slots, choices = swarm.slots[now, j], swarm.choices[j]
         if not control.assign_on_target:
-            drawn = pick(choices, (u + j * _GOLDEN) % 1.0)
+            drawn = pick(choices, task.u)
             for slot in range(len(choices)):
                 choices[slot] = slot == drawn
         if control.blind and control.sticky and control.step > 0:
@@ -154,14 +162,14 @@ def _vacancy(control: Record, habits: Record, slots: Ints, experts: Records) -> 
 
 
 @inner
-def _assign(control: Record, experts: Records, swarm: Swarm, u: float) -> None:
+def _assign(control: Record, experts: Records, swarm: Swarm) -> None:
     """Draw each particle's z, and give it a free block to write the updated expert to."""
     now = control.step & 1
     free = 0
-    for j, task in enumerate(swarm.tasks):
+    for task in swarm.tasks:
         slots = swarm.slots[now, task.ancestor]
         habits = swarm.particles[now, task.ancestor].habits
-        task.slot = pick(swarm.choices[task.ancestor], (u + j * _GOLDEN) % 1.0)
+        task.slot = pick(swarm.choices[task.ancestor], task.u)
         task.born = task.slot == len(slots)
         if task.born:
             task.source = slots[habits.last] if control.sticky else EMPTY
@@ -176,19 +184,16 @@ def _assign(control: Record, experts: Records, swarm: Swarm, u: float) -> None:
 
 @entry
 def plan(state: State) -> None:
-    """Decide every particle's weight, ancestor and expert for the row in hand.
-
-    The particles' draws of z are one uniform, stepped by the golden ratio: each is uniform, and
-    together they cover (0, 1) evenly, so a choice of probability 1 / J is rarely missed.
-    """
+    """Decide every particle's weight, ancestor and expert for the row in hand."""
     shared, pool, swarm, scratch = state
     control = shared.control[0]
     target = shared.design[control.step % len(shared.design), at.TARGET]
     rng.start(scratch.rng, control.seed, control.step, 0, PLAN)
+    _stratify(scratch.rng, swarm.tasks)
     _likelihoods(control, target, pool.guesses, swarm)
     if control.calibrate:
         _calibrate(shared, target, pool.guesses, swarm)
-    _reweight(control, pool.guesses, swarm, rng.uniform(scratch.rng))
+    _reweight(control, pool.guesses, swarm)
     if normalise(swarm.tasks) < control.resample_below * len(swarm.tasks):
         resample(swarm.tasks, rng.uniform(scratch.rng))
-    _assign(control, pool.experts, swarm, rng.uniform(scratch.rng))
+    _assign(control, pool.experts, swarm)

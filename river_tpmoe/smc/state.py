@@ -105,6 +105,7 @@ GUESS = np.dtype(
 TASK = np.dtype(
     [
         ("log_weight", "f8"),
+        ("u", "f8"),  # the uniform that draws its z
         ("ancestor", "i8"),
         ("slot", "i8"),
         ("born", "i8"),
@@ -207,7 +208,7 @@ def layout(sizes: Sizes) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
         "particles": ((2, j), PARTICLE),
         "slots": ((2, j, k), np.int32),
         "labels": ((2, j, r), np.int32),
-        "live": ((e,), np.int32),
+        "live": ((e,), np.int64),
         "in_use": ((e,), np.int32),
         "choices": ((j, k + 1), float),
         "normalisers": ((j,), float),

@@ -88,7 +88,8 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     spec["bases"] = np.array([period, period, measures["long_period"]]) > 0
     spec["centre"], spec["rounding"] = measures["centre"], measures["rounding"]
     # Until the target varies its own size is all there is to go by, and less so as it repeats.
-    spec["unit"] = measures["unit"] or (abs(measures["centre"]) or 1.0) / max(measures["step"], 1)
+    repeats = min(max(measures["step"], 1), 10_000)
+    spec["unit"] = measures["unit"] or (abs(measures["centre"]) or 1.0) / repeats**2
     control["blind"], control["spread"] = measures["unit"] == 0.0, measures["spread"]
 
     free = shared.prior["sd"] > 0.0

@@ -39,6 +39,18 @@ def log_joint(labels, with_last_target=True):
     return total
 
 
+def predictive(new_expert):
+    """Algorithm 2's density of the last target, averaged over the exact posterior."""
+    total = 0.0
+    posterior = special.softmax([log_joint(partition) for partition in partitions(5)])
+    for partition, weight in zip(partitions(5), posterior, strict=True):
+        extended = [(*partition, label) for label in range(max(partition) + 1 + new_expert)]
+        joint = special.logsumexp([log_joint(labels) for labels in extended])
+        margin = special.logsumexp([log_joint(labels, False) for labels in extended])
+        total += weight * np.exp(joint - margin)
+    return total
+
+
 def filtered(**options):
     model = TPMoERegressor.paper(
         seed=3,
@@ -68,19 +80,10 @@ def test_partitions_and_predictive(assign_on_target, resample_below):
     exact = special.softmax([log_joint(partition) for partition in partitions(5)])
     assert np.abs([found[partition] for partition in partitions(5)] - exact).sum() / 2 < 0.025
 
-    joint = special.logsumexp([log_joint(partition) for partition in partitions(6)])
-    margin = special.logsumexp([log_joint(partition, False) for partition in partitions(6)])
     dist = model.predict_dist_one(dict(enumerate(X[5])))
-    assert dist.logpdf(Y[5]) == pytest.approx(joint - margin, abs=0.015)
+    assert dist(Y[5]) == pytest.approx(predictive(new_expert=True), rel=0.01)
 
 
 def test_algorithm_2_leaves_out_the_new_expert():
-    expected = 0.0
-    posterior = special.softmax([log_joint(partition) for partition in partitions(5)])
-    for partition, weight in zip(partitions(5), posterior, strict=True):
-        extended = [(*partition, label) for label in set(partition)]
-        joint = special.logsumexp([log_joint(labels) for labels in extended])
-        margin = special.logsumexp([log_joint(labels, False) for labels in extended])
-        expected += weight * np.exp(joint - margin)
     dist = filtered().predict_dist_one(dict(enumerate(X[5])))
-    assert dist(Y[5]) == pytest.approx(expected, rel=0.02)
+    assert dist(Y[5]) == pytest.approx(predictive(new_expert=False), rel=0.01)

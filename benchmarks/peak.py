@@ -1,0 +1,69 @@
+"""The arithmetic rate of the kernel + Cholesky loop, and the most that one core can do."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks import data, timing
+from river_tpmoe.model.expert import fit
+from river_tpmoe.model.kernels import fill_matrix, prepare
+from river_tpmoe.model.simd import LANES, add_product, load, store
+from river_tpmoe.smc.blocks import gather_block
+
+
+@numba.njit
+def _multiply_adds(x: np.ndarray, repeats: int) -> None:
+    """Six independent chains in registers, enough to keep two FMA units full."""
+    a, b, c = load(x, 0), load(x, 8), load(x, 16)
+    d, e, f = load(x, 24), load(x, 32), load(x, 40)
+    for _ in range(repeats):
+        a, b, c = add_product(0.5, a, 0.5), add_product(0.5, b, 0.5), add_product(0.5, c, 0.5)
+        d, e, f = add_product(0.5, d, 0.5), add_product(0.5, e, 0.5), add_product(0.5, f, 0.5)
+    store(x, 0, a + b + c + d + e + f)
+
+
+@numba.njit(error_model="numpy", _nrt=False)
+def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
+    shared, pool, _, scratch = state
+    spec, hyper, n = shared.control[0].spec, pool.hyper[block], pool.experts[block].size
+    gather_block(shared, pool, block, n, scratch.window)
+    for _ in range(repeats):
+        if factorise:
+            fit(spec, hyper, 1.0, scratch.window, n, scratch.trial.factor)
+        else:
+            kernel = prepare(spec, hyper, 1.0, scratch.window)
+            fill_matrix(kernel, scratch.window, n, scratch.trial.factor)
+
+
+def _seconds(function: Any, *args: Any, repeats: int) -> float:
+    times = []
+    for _ in range(20):
+        start = time.perf_counter()
+        function(*args, repeats)
+        times.append(time.perf_counter() - start)
+    return min(times) / repeats
+
+
+def peak_flops() -> float:
+    return 6 * 2 * LANES / _seconds(_multiply_adds, np.arange(48.0), repeats=2_000_000)
+
+
+def loop_flops() -> dict[str, float]:
+    """Useful operations a second, for a full RBF expert on 10 features. Padding does not count."""
+    model = timing.steady(data.friedman(300), 300, kernels=("rbf",), period=None).model
+    particles = model._state.learner.filter
+    state = particles.state
+    live = state.swarm.live[: particles.control["n_live"]]
+    block = int(live[state.pool.experts["size"][live].argmax()])
+    n = int(state.pool.experts["size"][block])
+    both, kernel = (_seconds(_fits, state, block, whole, repeats=200) for whole in (True, False))
+    # An entry takes 6 operations a feature, and 32 for the exponential and the sums.
+    cholesky, entries = n**3 / 3, n * (n + 1) / 2 * (6 * 10 + 32)
+    return {
+        "Kernel + Cholesky": (cholesky + entries) / both,
+        "Cholesky alone": cholesky / (both - kernel),
+    }
