@@ -26,7 +26,12 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so reference counting (`_nrt`) would be pure overhead.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 _PACKAGE = pathlib.Path(__file__).parent
 _ENTRIES: list[Any] = []
 
@@ -42,7 +47,7 @@ def entry(function: F) -> F:
     It must always be given arguments of the same types: checking them takes numba longer than a
     cheap phase takes to run, so only the first call is checked.
     """
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
     if _cache_folder() is not None:
         dispatcher._cache = _Cache(function)
     _ENTRIES.append(dispatcher)

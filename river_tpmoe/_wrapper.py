@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Any, Self
 
 from river_tpmoe.checkpoint import Persistent, Snapshot
 from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
@@ -22,6 +22,15 @@ class RegressorWrapper(Persistent):
         self.regressor = regressor
         self.seed = seed
         self._model = TPMoERegressor(seed=seed) if regressor is None else regressor
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """Return a fresh estimator with the same parameters, as River's `clone` does."""
+        clone = super().clone(new_params, include_attributes)  # type: ignore[misc]
+        if clone.regressor is not None:
+            clone.regressor = clone._model
+        return clone
 
     def close(self) -> None:
         """Give back any shared memory now. This is optional, and the model stays usable."""

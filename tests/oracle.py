@@ -12,6 +12,12 @@ def sparse(log_variance, spec):
     return np.exp(log_variance)
 
 
+def effect(log_variance, spec):
+    if spec["sparse_priors"] and log_variance > 3:
+        return np.exp(3 + 3 * (log_variance - 3))
+    return sparse(log_variance, spec)
+
+
 def covariance(spec, hyper, design, jumps, presence, power=1.0):
     """The covariance of the targets of some design rows, over the overall scale."""
     lag = np.abs(design[:, None, at.TICK] - design[None, :, at.TICK])
@@ -24,9 +30,9 @@ def covariance(spec, hyper, design, jumps, presence, power=1.0):
     shapes = np.exp(-(r**2) / 2), (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r), np.exp(-r)
     total = np.eye(len(design)) * np.exp(hyper[at.NOISE]) / power
     if spec["feature_weight"]:
-        total += sparse(hyper[at.AMPLITUDE], spec) * shapes[int(hyper[at.FAMILY])]
+        total += effect(hyper[at.AMPLITUDE], spec) * shapes[int(hyper[at.FAMILY])]
     if spec["linear"]:
-        slopes = sparse(hyper[at.LINEAR], spec) * np.minimum(weights, spec["feature_weight"] * 8)
+        slopes = effect(hyper[at.LINEAR], spec) * np.minimum(weights, spec["feature_weight"] * 8)
         blur = slopes * presence[presence > 0] * (absent.mean(axis=0) < 1)
         total += (x * slopes) @ x.T + np.diag(absent @ blur)
     volume = np.exp(-30 * max(hyper[at.SILENCE] - 0.4, 0))

@@ -70,3 +70,10 @@ def test_bad_arguments():
         TPMoEForecaster(regressor="auto")
     with pytest.raises(ValueError, match="seed"):
         TPMoEForecaster(regressor=TPMoERegressor(seed=1), seed=2)
+
+
+def test_a_clone_with_attributes_keeps_its_regressor():
+    model = trained(streams.series([1, 2, 3]), regressor=TPMoERegressor(seed=1))
+    clone = model.clone(include_attributes=True)
+    clone.learn_one(4)
+    assert (model.regressor.n_samples, clone.regressor.n_samples) == (3, 4)

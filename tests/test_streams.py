@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import river_tpmoe
 from river_tpmoe import TPMoERegressor
 from tests import streams
 
@@ -137,3 +138,61 @@ def test_a_clock_gives_the_past_its_own_values():
     model = streams.learn(TPMoERegressor(seed=1), [({"x": v}, np.sin(v)) for v in x.tolist()])
     for query in (1.0, 2.52, 4.7):
         assert model.predict_one({"x": query}) == pytest.approx(np.sin(query), abs=0.05)
+
+
+def misses(xs, y):
+    return run(list(zip(xs, y.tolist(), strict=True)))[0] - y
+
+
+def test_a_switch_with_a_huge_effect_is_learnt():
+    rng = np.random.default_rng(1)
+    on = np.cumsum(rng.random(600) < 0.06) % 2
+    errors = misses([{"on": v} for v in on], 1000 * on + rng.normal(size=600))
+    assert streams.rmse(errors[300:]) < 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_entities_at_different_levels_share_a_model(seed):
+    rng = np.random.default_rng(seed)
+    entity = rng.integers(3, size=500)
+    y = 100 * entity + rng.normal(size=500)
+    errors = misses([{e: float(e == k) for e in range(3)} for k in entity], y)
+    assert streams.rmse(errors[300:]) < 1.5
+
+
+def test_a_gap_that_recurs_is_not_elapsed_time():
+    y = np.random.default_rng(0).normal(size=1000).cumsum()
+    errors = misses([{"t": i + 1340 * (i // 50)} for i in range(1000)], y)
+    assert streams.rmse(errors[200::50]) < 2
+
+
+def test_a_clock_that_wraps():
+    y = 0.05 * np.arange(450) + np.random.default_rng(0).normal(0, 0.05, 450).cumsum()
+    assert np.abs(misses([{"minute": i % 1440} for i in range(1000, 1450)], y))[20:].max() < 0.5
+
+
+def test_repeated_times_keep_their_coverage():
+    rng = np.random.default_rng(0)
+    ticks, y = np.cumsum(rng.random(600) > 0.25), rng.normal(size=600).cumsum()
+    _, lower, upper = run([({"t": t}, value) for t, value in zip(ticks, y, strict=True)])
+    ties = np.flatnonzero(np.diff(ticks) == 0) + 1
+    assert covered(y[ties], lower[ties], upper[ties]) > 0.88
+
+
+def test_one_time_in_the_future_does_not_cost_the_season():
+    rng = np.random.default_rng(0)
+    y = np.tile(rng.normal(0, 3, 24), 25) + rng.normal(0, 0.3, 600)
+    errors = misses([{"t": 4e9 if i == 500 else 1.7e9 + 3600 * i} for i in range(600)], y)
+    assert streams.rmse(errors[505:]) < 0.6
+
+
+def test_a_feature_is_used_soon_after_an_outage():
+    stream = [({} if 300 <= i < 480 else x, y) for i, (x, y) in enumerate(streams.regression(545))]
+    assert streams.rmse(streams.errors(TPMoERegressor(seed=1), stream)[520:]) < 1.2
+
+
+def test_a_target_that_decays_to_nothing():
+    model = streams.learn(
+        TPMoERegressor(seed=1, n_particles=4), [({}, 0.5**i) for i in range(1200)]
+    )
+    assert 0.0 in river_tpmoe.from_bytes(model.to_bytes()).predict_one({}, with_interval=True)

@@ -68,13 +68,16 @@ def update_shape(calibration: Record, width: float, tails: float, step: int, fat
 
 
 @inner
-def update_pull(calibration: Record, error: float, offset: float, weight: float) -> None:
-    """Regress the error before the pull on the offset, with a ridge worth one point."""
-    error += calibration.pull * offset
-    weight /= max(1.0, (error * error + offset * offset) / 1000.0)
-    calibration.cross = _FADE * calibration.cross + weight * error * offset
-    calibration.offsets = _FADE * calibration.offsets + weight * offset * offset
-    calibration.errors = _FADE * calibration.errors + weight * error * error
+def update_pull(calibration: Record, error: float, offset: float, variance: float) -> None:
+    """Regress the error before the pull on the offset, with a ridge worth one point.
+
+    The past counts for at most ten times the present variance, so a wild stretch does not rule
+    the calm one after it.
+    """
+    fade = _FADE * min(10.0 * variance * calibration.count / (calibration.errors + 1e-300), 1.0)
+    calibration.cross = fade * calibration.cross + error * offset
+    calibration.offsets = fade * calibration.offsets + offset * offset
+    calibration.errors = fade * calibration.errors + error * error
     calibration.count = _FADE * calibration.count + 1.0
-    ridge = calibration.errors / calibration.count + 1e-9
+    ridge = calibration.errors / calibration.count + 1e-300
     calibration.pull = min(max(calibration.cross / (calibration.offsets + ridge), 0.0), 1.0)

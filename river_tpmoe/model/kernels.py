@@ -61,13 +61,20 @@ def _variance(spec: Record, log_variance: float) -> float:
 
 
 @inner
+def _effect(spec: Record, log_variance: float) -> float:
+    """The same with the high end stretched too: a rare switch can dwarf the typical change."""
+    stretch = 2.0 * max(log_variance - 3.0, 0.0) if spec.sparse_priors else 0.0
+    return _variance(spec, log_variance + stretch)
+
+
+@inner
 def _weigh_inputs(spec: Record, hyper: Floats, inputs: Records) -> int:
     """Set each input's weights, and return how many inputs there are.
 
     A relevance has heavy tails, so a feature can be ignored, or be matched exactly like an
     identifier. The linear term shares it, but only up to a cap.
     """
-    linear = _variance(spec, hyper[at.LINEAR]) if spec.linear else 0.0
+    linear = _effect(spec, hyper[at.LINEAR]) if spec.linear else 0.0
     theta = math.exp(-2.0 * hyper[at.LENGTH])
     for c, item in enumerate(inputs):
         if item.owner < 0:
@@ -107,7 +114,7 @@ def prepare(spec: Record, hyper: Floats, power: float, window: Window) -> Kernel
         family=int(hyper[at.FAMILY]),
         n_inputs=_weigh_inputs(spec, hyper, window.inputs),
         noise=math.exp(hyper[at.NOISE]) / power,
-        amplitude=_variance(spec, hyper[at.AMPLITUDE]) if spec.feature_weight > 0.0 else 0.0,
+        amplitude=_effect(spec, hyper[at.AMPLITUDE]) if spec.feature_weight > 0.0 else 0.0,
         drift=drift,
         drift_rate=drift_rate,
         trend=trend,

@@ -77,7 +77,7 @@ def odds(habits: Record, persistence: float) -> Odds:
     if habits.kind == MILD:
         stay = _stay_rate(habits, MILD, 0.03 + 0.9 * persistence)
     else:
-        stay = _stay_rate(habits, WILD, 0.03 + 0.65 * persistence * math.sqrt(persistence))
+        stay = _stay_rate(habits, WILD, 0.02 + 0.55 * persistence * math.sqrt(persistence))
     if habits.kind == REPEATED:  # either the first lasted, or two outliers came together
         stay = _stay_rate(habits, REPEATED, stay / (stay + birth))
     stray = _rate(habits.strays, habits.absences, 0.2, 3.0)

@@ -14,7 +14,7 @@ from river_tpmoe.smc.state import EMPTY, MOVE, Pool, Scratch, Shared, State, Swa
 
 #: A level shift of this many times the predictive variance would cost the factor its digits, so
 #: the new expert starts with no past.
-LARGEST_JUMP = 1e5
+LARGEST_JUMP = 1e8
 
 
 @inner

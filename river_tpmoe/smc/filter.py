@@ -57,9 +57,9 @@ class ParticleFilter:
         """Make `step` current."""
         upkeep.commit(self.state, step)
 
-    def expire(self, age: int) -> None:
-        """Forget points more than `age` steps old; `rebuild` must follow."""
-        upkeep.expire(self.state, age)
+    def expire(self, age: int, vast: float) -> None:
+        """Forget old points, as `upkeep.expire` says; `rebuild` must follow."""
+        upkeep.expire(self.state, age, vast)
 
     def rebuild(self) -> None:
         """Work out all factors again, after the design has changed or been restored."""

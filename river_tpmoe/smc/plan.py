@@ -103,8 +103,9 @@ def _likelihoods(control: Record, target: float, guesses: Records, swarm: Swarm)
 def _calibrate(shared: Shared, target: float, guesses: Records, swarm: Swarm) -> None:
     """Show the calibration how the experts did."""
     control = shared.control[0]
+    now = control.step & 1
     total = ordinary = _TINY
-    width = tails = mean_error = mean_offset = 0.0
+    width = tails = mean_error = mean_offset = variance = 0.0
     for birth in swarm.births:
         total += birth.weight * birth.likelihood
     for block in swarm.live[: 0 if control.blind else control.n_live]:
@@ -112,15 +113,19 @@ def _calibrate(shared: Shared, target: float, guesses: Records, swarm: Swarm) ->
         share, error = guess.weight * guess.likelihood, to_units(control.spec, target, guess.loc)
         slopes = calibration.gradient(error, guess.variance, guess.dof)
         total, width, tails = total + share, width + share * slopes[0], tails + share * slopes[1]
-        if abs(error) < calibration.FARTHEST_ERROR * math.sqrt(guess.variance):
+        unpulled = error + shared.calibration[now].pull * guess.offset
+        # An error that the pull itself caused is no outlier.
+        if min(abs(error), abs(unpulled)) < calibration.FARTHEST_ERROR * math.sqrt(guess.variance):
             ordinary += guess.weight
-            mean_error += guess.weight * error
+            mean_error += guess.weight * unpulled
             mean_offset += guess.weight * guess.offset
-    now = control.step & 1
+            variance += guess.weight * guess.variance
     shared.calibration[1 - now] = shared.calibration[now]
     after, fat = shared.calibration[1 - now], not control.spec.gaussian
     calibration.update_shape(after, width / total, tails / total, control.step, fat)
-    calibration.update_pull(after, mean_error / ordinary, mean_offset / ordinary, ordinary)
+    if ordinary > 0.5:
+        means = mean_error / ordinary, mean_offset / ordinary, variance / ordinary
+        calibration.update_pull(after, *means)
 
 
 @inner

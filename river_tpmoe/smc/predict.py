@@ -19,7 +19,8 @@ from river_tpmoe.smc.state import EMPTY, NEWBORN, State
 def _calibrate(control: Record, correction: Record, expert: Record, guess: Record) -> None:
     guess.offset = 0.0
     if expert.updated == control.step - 1 and control.lead >= 1.0:
-        guess.offset = to_units(control.spec, control.level, guess.loc) / control.lead
+        offset, reach = to_units(control.spec, control.level, guess.loc), 4.0 * guess.variance**0.5
+        guess.offset = min(max(offset, -reach), reach) / control.lead
     guess.loc += correction.pull * guess.offset * control.spec.unit
     guess.variance, guess.dof = correct(correction, guess.variance, guess.dof)
 
@@ -107,7 +108,9 @@ def _stick(
             recalled += choices[slot]
     choices[habits.home] = odds.home + odds.recall - recalled
     choices[habits.last] += odds.last
-    choices[-1] = odds.birth
+    # Further ahead, surprises that last have had more chances to come. `mix` normalises.
+    chances = 1.0 + 2.0 * home.persistence * math.log(max(control.lead, 1.0))
+    choices[-1] = odds.birth * chances
     stay = odds.last / (odds.last + odds.home)
     gap = to_units(control.spec, last.loc, home.loc)
     birth.loc = home.loc + stay * (last.loc - home.loc)

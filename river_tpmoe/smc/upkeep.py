@@ -12,9 +12,7 @@ from river_tpmoe.model.linalg import append
 from river_tpmoe.model.priors import draw_noise_spread
 from river_tpmoe.model.window import TARGETS
 from river_tpmoe.smc.blocks import condition_block, fit_block, weigh_block
-from river_tpmoe.smc.state import EMPTY, START, State, Swarm
-
-VAST = 1e3  # units
+from river_tpmoe.smc.state import EMPTY, START, Pool, State, Swarm
 
 
 @inner
@@ -52,23 +50,48 @@ def commit(state: State, step: int) -> None:
     _take_stock(control, pool.experts, swarm)
 
 
+@inner
+def _reunite(control: Record, pool: Pool, swarm: Swarm) -> None:
+    """Leave a particle that keeps changing experts with one, which has all the latest rows.
+
+    Surprises that frequent are no outliers. They may follow a feature, which an expert can only
+    learn if it sees them.
+    """
+    now, size = control.step & 1, swarm.labels.shape[2]
+    span = min(control.step - 1, 48)
+    for j in range(len(swarm.tasks) if control.sticky and span >= 12 else 0):
+        switches = 0
+        for step in range(control.step - span, control.step):
+            switches += swarm.labels[now, j, step % size] != swarm.labels[now, j, (step - 1) % size]
+        if 3 * switches > span:
+            habits, slots = swarm.particles[now, j].habits, swarm.slots[now, j]
+            block = slots[habits.home]
+            for slot in range(len(slots)):
+                slots[slot] = block if slot == habits.home else EMPTY
+            habits.last, habits.away, habits.births, habits.recalls = habits.home, 0, 0.0, 0.0
+            expert = pool.experts[block]
+            expert.size, expert.updated = min(control.step, control.window, 64), control.step - 1
+            for i in range(expert.size):
+                pool.rows[block, i] = (control.step - expert.size + i) % size
+                pool.jumps[block, i] = 0.0
+
+
 @entry
-def expire(state: State, age: int) -> None:
+def expire(state: State, age: int, vast: float) -> None:
     """Forget points more than `age` steps old, and mark every factor as one to make afresh.
 
-    An expert also forgets what precedes a change that is vast in the present unit. It took that
-    change for an ordinary one when the unit was not yet known.
+    An expert also forgets what precedes a change of more than `vast` in the raw target.
     """
     shared, pool, swarm, _ = state
     control = shared.control[0]
+    _reunite(control, pool, swarm)
     targets = shared.design[:, TARGET]
     for block in swarm.live[: control.n_live]:
         expert, rows, jumps = pool.experts[block], pool.rows[block], pool.jumps[block]
         kept = 0
         for i in range(expert.size):
-            if kept and control.spec.local_mean and not control.subsample:
-                change = targets[rows[i]] - targets[rows[kept - 1]]
-                kept = 0 if abs(change) > VAST * control.spec.unit else kept
+            if kept and abs(targets[rows[i]] - targets[rows[kept - 1]]) > vast:
+                kept = 0
             if (control.step - rows[i]) % len(shared.design) <= age:
                 rows[kept], jumps[kept] = rows[i], jumps[i]
                 kept += 1

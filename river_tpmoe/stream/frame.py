@@ -13,10 +13,12 @@ import numpy as np
 from river_tpmoe.model import Floats, Records
 from river_tpmoe.model.hyper import TARGET, TICK
 from river_tpmoe.options import Options
+from river_tpmoe.stream.clock import find_clock, find_closure
 from river_tpmoe.stream.rows import COLUMN, FIRST_RAW, MEASURES, RUN
 from river_tpmoe.stream.season import find_periods
 
 LONGEST_LIFE = 128  # steps between two measurements
+SMALLEST_UNIT = 1e-280  # keeps scales from underflowing
 _FEATURE_ROWS = 512
 _TARGET_ROWS = 128
 
@@ -41,22 +43,6 @@ def new_columns(options: Options, n: int) -> Records:
     columns = np.zeros(n, COLUMN)
     columns[:] = (0.0, np.nan, 0.0, 0.0) if options.standardize else (0.0, 1.0, 1e100, 1.0)
     return columns
-
-
-def _find_clock(features: Floats) -> tuple[int, float]:
-    """The feature that moves one way in the most regular steps, and the size of its step."""
-    best = (0.6, -1, 0.0)
-    changes = np.diff(features, axis=0)
-    one_way = (changes > 0).any(axis=0) != (changes < 0).any(axis=0)
-    for column in np.flatnonzero(one_way):
-        steps = changes[:, column][~np.isnan(changes[:, column])]
-        if len(steps) < max(3, len(changes) // 2):
-            continue
-        usual = np.sort(steps[-33:])[len(steps[-33:]) // 2]
-        regular = steps[np.abs(steps - usual) < 0.15 * abs(usual)]
-        if len(regular) / len(steps) > best[0]:
-            best = (len(regular) / len(steps), int(column), float(regular.mean()))
-    return best[1:]
 
 
 def _measure_columns(features: Floats) -> Records:
@@ -93,7 +79,7 @@ def _measure_target(targets: Floats, measures: Any) -> None:
         return
     usual = moves[(len(moves) - 1) // 2]
     unit = usual * np.minimum(moves / usual, 5.0).sum() / np.sqrt(len(moves) * len(changes))
-    measures["unit"] = unit = max(unit, changes[-RUN:].min())
+    measures["unit"] = unit = max(unit, changes[-RUN:].min(), SMALLEST_UNIT)
     measures["spread"] = max(np.minimum(np.abs(targets - centre) / unit, 1e6).mean(), 1.0)
     gaps = np.diff(np.minimum(np.sort(changes) / unit, 1e6))
     gaps = gaps[gaps > 1e-4]
@@ -112,7 +98,8 @@ def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Fra
         columns = _measure_columns(features)
         _measure_target(recent[-_TARGET_ROWS:, TARGET], now)
     if options.uses_time:
-        now["clock"], now["tick"] = _find_clock(features[-2 * _TARGET_ROWS :])
+        now["clock"], now["tick"] = find_clock(features[-2 * _TARGET_ROWS :])
+        now["closure"] = find_closure(recent[:, TICK])
         if now["clock"] >= 0 and options.standardize:
             columns[now["clock"]] = (0.0, np.nan, 0.0, 0.0)
     if options.period and now["unit"]:

@@ -7,6 +7,7 @@ else is either written to a spare place, or worked out again by `settle` until i
 from __future__ import annotations
 
 import copy
+import math
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from river_tpmoe.options import Options
 from river_tpmoe.smc.filter import ParticleFilter
 from river_tpmoe.smc.state import Sizes
 from river_tpmoe.stream import settings
+from river_tpmoe.stream.clock import mend_stray_time
 from river_tpmoe.stream.frame import LONGEST_LIFE, Frame, blank_frame, measure, new_columns
 from river_tpmoe.stream.rows import CYCLES, FIRST_RAW, is_upset, write_query, write_rows
 
@@ -130,21 +132,27 @@ class Learner:
             return True
         return age > 0 and is_upset(self.history, *self.frame, step, options.standardize)
 
+    def _measure(self, step: int) -> None:
+        options, before = self.options, self.frame.measures[0]
+        mend_stray_time(self.history, before, step)
+        age = step if options.keeps_every_point else self.filter.sizes.rows - LONGEST_LIFE - 2
+        frame = measure(options, self.recent(max(self.lookback, 512)), step, self.frame)
+        frame.measures["first"] = max(step - age, 0)
+        frame.measures["lookback"] = self.lookback
+        # A unit that collapses was set by an early outlier, which the experts took as ordinary.
+        unit = float(frame.measures["unit"][0])
+        misled = options.local_mean and not options.subsample and before["unit"] > 30.0 * unit
+        settings.write_frame(options, frame, self.filter.state.shared)
+        self.filter.expire(age, 30.0 * unit if misled else math.inf)
+        self._apply(frame)
+        self.frame = frame
+
     def settle(self) -> int:
         """Measure the stream again if that is due, and return the step."""
         step = self.step
         if step != self._settled:
             if self._is_stale(step):
-                rows = self.filter.sizes.rows
-                age = step if self.options.keeps_every_point else rows - LONGEST_LIFE - 2
-                recent = self.recent(max(self.lookback, 512))
-                frame = measure(self.options, recent, step, self.frame)
-                frame.measures["first"] = max(step - age, 0)
-                frame.measures["lookback"] = self.lookback
-                settings.write_frame(self.options, frame, self.filter.state.shared)
-                self.filter.expire(age)
-                self._apply(frame)
-                self.frame = frame
+                self._measure(step)
             self._settled = step
         return step
 

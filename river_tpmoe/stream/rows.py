@@ -17,6 +17,7 @@ from river_tpmoe.model.hyper import FIRST_BASIS, FIRST_FEATURE, TARGET, TICK
 
 FIRST_RAW = 2  # the history's first feature column
 LONGEST_GAP = 1e6  # ticks
+FARTHEST_PAST = 128
 
 #: How one feature is standardised.
 COLUMN = np.dtype(
@@ -36,6 +37,7 @@ MEASURES = np.dtype(
         ("lookback", "i8"),  # how many steps before itself a row may read
         ("clock", "i8"),  # the feature that tells the time, or -1
         ("tick", "f8"),  # that feature's usual step
+        ("closure", "f8"),  # the ticks in a gap that recurs, or 0
         ("centre", "f8"),
         ("unit", "f8"),  # 0 while the target has not varied
         ("spread", "f8"),
@@ -113,11 +115,22 @@ def _seasonal_change(
 
 @inner
 def _write(
-    history: Floats, measures: Record, columns: Records, design: Floats, step: int, work: Floats
+    history: Floats,
+    measures: Record,
+    columns: Records,
+    design: Floats,
+    step: int,
+    ahead: float,
+    work: Floats,
 ) -> None:
     """Write one design row."""
     raw, row = history[step % len(history)], design[step % len(design)]
-    row[TICK], row[TARGET] = raw[TICK], raw[TARGET]
+    row[TICK], row[TARGET] = 0.0, raw[TARGET]
+    if step > measures.first:
+        lead = raw[TICK] - history[(step - 1) % len(history), TICK]
+        if 0.0 < 0.75 * measures.closure <= lead:  # seasons go on while it is closed; drift waits
+            lead = min(lead, ahead + 2.0)
+        row[TICK] = design[(step - 1) % len(design), TICK] + lead
     for d, column in enumerate(columns):
         value = raw[FIRST_RAW + d] - column.centre
         if column.scale > 0.0:
@@ -140,7 +153,7 @@ def write_rows(
 ) -> None:
     """Write the design from the frame's first step up to `stop`."""
     for step in range(frame[0].first, stop):
-        _write(history, frame[0], columns, design, step, work)
+        _write(history, frame[0], columns, design, step, 1.0, work)
 
 
 @entry
@@ -156,16 +169,19 @@ def write_query(
 ) -> float:
     """Place the row of `step` in time and write its design row.
 
-    Without a clock it lies `ahead` ticks after the step before. A row to be learnt always lies
-    after it. Returns the lead in ticks.
+    It lies `ahead` ticks after the step before, unless its clock says later. A prediction may also
+    be for the recent past; a time further back is taken for a clock that has wrapped. Returns the
+    lead in ticks.
     """
     lead = _ticks_ahead(history, frame[0], step)
-    if math.isnan(lead) or (learning and lead < 1.0):
+    if not (lead >= 1.0 or (not learning and -FARTHEST_PAST <= lead < 0.0)):
         lead = ahead
     before = history[(step - 1) % len(history), TICK] if step else 0.0
     history[step % len(history), TICK] = before + lead
-    _write(history, frame[0], columns, design, step, work)
-    return lead
+    _write(history, frame[0], columns, design, step, ahead, work)
+    return (
+        design[step % len(design), TICK] - design[(step - 1) % len(design), TICK] if step else lead
+    )
 
 
 @entry
@@ -190,7 +206,9 @@ def is_upset(history: Floats, frame: Records, columns: Records, step: int, scale
         run = 0
         while run < RUN and d != measures.clock:
             value = history[(step - 1 - run) % size, FIRST_RAW + d]
-            if math.isnan(value) or abs(value - column.centre) <= column.bound * column.scale:
+            returned = column.presence == 0.0 and column.scale > 0.0
+            expected = abs(value - column.centre) <= column.bound * column.scale and not returned
+            if math.isnan(value) or expected:
                 break
             run += 1
         wild = max(wild, run)

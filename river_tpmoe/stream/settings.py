@@ -7,7 +7,7 @@ import numpy as np
 from river_tpmoe.model import hyper as at
 from river_tpmoe.options import Options, Prior
 from river_tpmoe.smc.state import Shared
-from river_tpmoe.stream.frame import Frame
+from river_tpmoe.stream.frame import SMALLEST_UNIT, Frame
 
 # Priors on the logarithms of the terms that the paper does not have. Variances are relative to
 # the square of the target's typical change, and times are in ticks.
@@ -89,7 +89,8 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     spec["centre"], spec["rounding"] = measures["centre"], measures["rounding"]
     # Until the target varies its own size is all there is to go by, and less so as it repeats.
     repeats = min(max(measures["step"], 1), 10_000)
-    spec["unit"] = measures["unit"] or (abs(measures["centre"]) or 1.0) / repeats**2
+    guess = max((abs(measures["centre"]) or 1.0) / repeats**2, SMALLEST_UNIT)
+    spec["unit"] = measures["unit"] or guess
     control["blind"], control["spread"] = measures["unit"] == 0.0, measures["spread"]
 
     free = shared.prior["sd"] > 0.0
