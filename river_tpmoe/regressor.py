@@ -45,7 +45,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     Use it when accuracy and honest intervals matter, on streams that drift, jump or spike. It takes
     raw features and targets and needs no tuning. A step costs less than one of
-    `forest.ARFRegressor`, and time and memory (about 6 MB) do not grow with the stream. It
+    `forest.ARFRegressor`, and time and memory (about 4 MB) do not grow with the stream. It
     remembers a window of recent rows, so a model that keeps more suits a stable, intricate function
     of many features better.
 
@@ -68,7 +68,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     seed
         Makes results reproducible.
     max_experts
-        The most experts in a particle; a new one replaces the weakest. `None` is no limit.
+        The most experts in a particle; a new one replaces the weakest. `None` is no limit. The
+        sticky gate never holds more than two.
     standardize
         Follow the units of the features and the target as the stream goes.
     kernels
@@ -149,7 +150,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         period: int | Literal["auto"] | None = "auto",
         n_jobs: int | None = None,
         seed: int | None = None,
-        max_experts: int | None = 3,
+        max_experts: int | None = 8,
         standardize: bool = True,
         kernels: tuple[str, ...] = ("rbf", "matern32", "matern12"),
         feature_scales: bool = True,

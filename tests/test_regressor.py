@@ -75,7 +75,7 @@ def test_each_option_can_be_changed_alone(start, name):
         {"window": None},
         {"window": 2},
         {"max_experts": 1},
-        {"max_experts": 2},
+        {"max_experts": None},
         {"n_particles": 1},
         {"period": 5000},
     ],

@@ -144,8 +144,9 @@ def misses(xs, y):
     return run(list(zip(xs, y.tolist(), strict=True)))[0] - y
 
 
-def test_a_switch_with_a_huge_effect_is_learnt():
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_switch_with_a_huge_effect_is_learnt(seed):
+    rng = np.random.default_rng(seed)
     on = np.cumsum(rng.random(600) < 0.06) % 2
     errors = misses([{"on": v} for v in on], 1000 * on + rng.normal(size=600))
     assert streams.rmse(errors[300:]) < 2

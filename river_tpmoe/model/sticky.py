@@ -3,7 +3,7 @@
 A particle has a *home* expert. A surprising point goes to a new expert, a copy of home whose level
 jumps at that point, and the particle is then *away*. If the next point goes to the same expert,
 the surprise was a level shift and that expert becomes home. If it goes back, the surprise was an
-outlier, which home never saw. A point may also recall an expert that was left earlier.
+outlier, which home never saw. The expert that loses is dropped.
 
 How often each of these happens is learnt from fading counts.
 """
@@ -30,7 +30,6 @@ HABITS = np.dtype(
         ("side", "f8"),  # of home that the latest point fell on: 1 or -1
         ("steps", "f8"),  # at home, of which...
         ("births", "f8"),
-        ("recalls", "f8"),
         ("absences", "f8"),  # steps away, of which...
         ("strays", "f8"),
         ("stays", "f8", 3),  # by kind
@@ -45,11 +44,10 @@ _FADE_AWAY = 0.97
 
 
 class Odds(NamedTuple):
-    """Where the next point goes; the four sum to 1."""
+    """Where the next point goes; the three sum to 1."""
 
     home: float
     last: float
-    recall: float
     birth: float
 
 
@@ -70,10 +68,9 @@ def odds(habits: Record, persistence: float) -> Odds:
     `persistence` is the weight that home gives its own latest target. It sets the prior chance
     that a surprise lasts: a random walk's surprises do, and a noisy sensor's do not.
     """
-    recall = _rate(habits.recalls, habits.steps, 0.002, 30.0)
     birth = _rate(habits.births, habits.steps, 0.02, 30.0)
     if habits.away == 0:
-        return Odds(1.0 - birth - recall, 0.0, recall, birth)
+        return Odds(1.0 - birth, 0.0, birth)
     if habits.kind == MILD:
         stay = _stay_rate(habits, MILD, 0.03 + 0.9 * persistence)
     else:
@@ -81,8 +78,7 @@ def odds(habits: Record, persistence: float) -> Odds:
     if habits.kind == REPEATED:  # either the first lasted, or two outliers came together
         stay = _stay_rate(habits, REPEATED, stay / (stay + birth))
     stray = _rate(habits.strays, habits.absences, 0.2, 3.0)
-    rest = (1.0 - stray) * (1.0 - recall)
-    return Odds(rest * (1.0 - stay), rest * stay, (1.0 - stray) * recall, stray)
+    return Odds((1.0 - stray) * (1.0 - stay), (1.0 - stray) * stay, stray)
 
 
 @inner
@@ -95,7 +91,7 @@ def _count(habits: Record, kind: int, stayed: bool, back: bool) -> None:
 def record(habits: Record, slot: int, born: bool, surprise: float) -> None:
     """Count where a point went. `surprise` is its error under home, in scales."""
     back = not born and slot == habits.home
-    stayed = not born and not back and slot == habits.last
+    stayed = not born and not back
     side = 1.0 if surprise > 0.0 else -1.0
     kind = MILD
     if abs(surprise) > WILD_SURPRISE:
@@ -105,18 +101,15 @@ def record(habits: Record, slot: int, born: bool, surprise: float) -> None:
     if habits.away == 0:
         habits.steps = _FADE_AT_HOME * habits.steps + 1.0
         habits.births = _FADE_AT_HOME * habits.births + born
-        habits.recalls = _FADE_AT_HOME * habits.recalls + (not born and not back)
     else:
         habits.absences = _FADE_AWAY * habits.absences + 1.0
-        habits.strays = _FADE_AWAY * habits.strays + (not back and not stayed)
+        habits.strays = _FADE_AWAY * habits.strays + born
         if not on_trial:
             _count(habits, habits.kind, stayed or kind == REPEATED, back)
         if habits.kind == REPEATED and habits.away == 2:
             _count(habits, WILD, stayed or kind == REPEATED, back)
     if slot == habits.home or (stayed and not on_trial):
         habits.home, habits.away = slot, 0
-    elif habits.away == LONGEST_ABSENCE:
-        habits.home, habits.away = habits.last, 1
     else:
         habits.away += 1
     habits.last, habits.kind, habits.side = slot, kind, side

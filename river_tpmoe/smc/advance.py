@@ -9,7 +9,7 @@ from river_tpmoe.model import Ints, Record, gate, priors, rng, samplers, sticky
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.linalg import append, copy_factor
 from river_tpmoe.model.window import anchor_of, to_units
-from river_tpmoe.smc.blocks import fit_block, gather_block, minibatch_power, weigh_block
+from river_tpmoe.smc.blocks import fit_block, gather_block, keep_only, minibatch_power, weigh_block
 from river_tpmoe.smc.state import EMPTY, MOVE, Pool, Scratch, Shared, State, Swarm
 
 #: A level shift of this many times the predictive variance would cost the factor its digits, so
@@ -178,6 +178,8 @@ def advance(state: State, start: int, stop: int) -> None:
             error = to_units(control.spec, shared.design[row, at.TARGET], home.loc)
             surprise = error / math.sqrt(home.variance)
             sticky.record(particle.habits, task.slot, task.born != 0, surprise)
+            if particle.habits.away == 0:
+                keep_only(swarm.slots[later, j], particle.habits.home)
         _extend(shared, pool, task, swarm.labels[later, j], scratch)
         _move_expert(shared, pool, block, particle.noise_spread, scratch)
         _move_particle(control, pool, particle, swarm.slots[later, j], scratch.rng)

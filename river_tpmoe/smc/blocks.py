@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from river_tpmoe._jit import inner
-from river_tpmoe.model import Record
+from river_tpmoe.model import Ints, Record
 from river_tpmoe.model.expert import condition, fit, weigh
 from river_tpmoe.model.window import Window, gather
-from river_tpmoe.smc.state import Pool, Shared
+from river_tpmoe.smc.state import EMPTY, Pool, Shared
 
 
 @inner
@@ -50,3 +50,11 @@ def weigh_block(shared: Shared, pool: Pool, block: int) -> float:
     kept.mean, kept.mean_variance = evidence.mean, evidence.mean_variance
     kept.squares, kept.count = evidence.squares, evidence.n_points
     return evidence.log_likelihood
+
+
+@inner
+def keep_only(slots: Ints, kept: int) -> None:
+    """Drop all of a particle's experts but one."""
+    for slot in range(len(slots)):
+        if slot != kept:
+            slots[slot] = EMPTY

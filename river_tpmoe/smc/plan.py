@@ -16,7 +16,6 @@ from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import log_student
 from river_tpmoe.model.sticky import LONGEST_ABSENCE
 from river_tpmoe.model.window import to_units
-from river_tpmoe.smc.predict import strength
 from river_tpmoe.smc.state import EMPTY, PLAN, Shared, State, Swarm
 
 _TINY = 1e-300
@@ -152,6 +151,12 @@ def _reweight(control: Record, guesses: Records, swarm: Swarm) -> None:
 
 
 @inner
+def _strength(expert: Record, step: int) -> float:
+    """An expert's count of points, fading since it took the last of them."""
+    return min(expert.count, 100) * math.exp(-min(0.01 * (step - expert.updated), 100.0))
+
+
+@inner
 def _vacancy(control: Record, habits: Record, slots: Ints, experts: Records) -> int:
     """The slot for a new expert: an empty one, or else that of the weakest."""
     kept = EMPTY
@@ -161,8 +166,8 @@ def _vacancy(control: Record, habits: Record, slots: Ints, experts: Records) -> 
     for slot, block in enumerate(slots):
         if block == EMPTY:
             return slot
-        if slot != kept and strength(experts[block], control.step) < weakest:
-            chosen, weakest = slot, strength(experts[block], control.step)
+        if slot != kept and _strength(experts[block], control.step) < weakest:
+            chosen, weakest = slot, _strength(experts[block], control.step)
     return chosen
 
 

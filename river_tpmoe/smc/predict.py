@@ -10,7 +10,7 @@ from river_tpmoe.model import hyper as at
 from river_tpmoe.model.calibration import correct
 from river_tpmoe.model.expert import last_gain, overall_scale
 from river_tpmoe.model.priors import draw_expert
-from river_tpmoe.model.window import FARTHEST, anchor_of, to_units
+from river_tpmoe.model.window import anchor_of, to_units
 from river_tpmoe.smc.blocks import condition_block
 from river_tpmoe.smc.state import EMPTY, NEWBORN, State
 
@@ -57,12 +57,6 @@ def project(state: State, start: int, stop: int) -> None:
 
 
 @inner
-def strength(expert: Record, step: int) -> float:
-    """An expert's count of points, fading since it took the last of them."""
-    return min(expert.count, 100) * math.exp(-min(0.01 * (step - expert.updated), 100.0))
-
-
-@inner
 def _restaurant(
     particle: Record, slots: Ints, experts: Records, guesses: Records, choices: Floats
 ) -> float:
@@ -84,7 +78,6 @@ def _stick(
     control: Record,
     habits: Record,
     slots: Ints,
-    experts: Records,
     guesses: Records,
     choices: Floats,
     birth: Record,
@@ -92,23 +85,12 @@ def _stick(
     """The sticky gate, and the predictive of its new expert."""
     home, last = guesses[slots[habits.home]], guesses[slots[habits.last]]
     odds = sticky.odds(habits, home.persistence)
-    total = 0.0
-    for slot, block in enumerate(slots):
+    for slot in range(len(slots)):
         choices[slot] = 0.0
-        if block != EMPTY and slot != habits.home and slot != habits.last:
-            choices[slot] = strength(experts[block], control.step)
-            total += choices[slot]
-    recalled = 0.0
-    for slot, block in enumerate(slots):
-        if choices[slot] > 0.0:
-            gap = to_units(control.spec, guesses[block].loc, home.loc)
-            # An expert far from home must not drag the mean, however unlikely its recall.
-            nearness = 1.0 / (1.0 + gap * gap / (25.0 * home.variance))
-            choices[slot] *= odds.recall / total * nearness if abs(gap) < FARTHEST else 0.0
-            recalled += choices[slot]
-    choices[habits.home] = odds.home + odds.recall - recalled
+    choices[habits.home] = odds.home
     choices[habits.last] += odds.last
-    # Further ahead, surprises that last have had more chances to come. `mix` normalises.
+    # Further ahead, surprises that last have had more chances to come. `mix` normalises, and in
+    # learning the excess is much the same for all particles.
     chances = 1.0 + 2.0 * home.persistence * math.log(max(control.lead, 1.0))
     choices[-1] = odds.birth * chances
     stay = odds.last / (odds.last + odds.home)
@@ -145,7 +127,7 @@ def mix(state: State) -> float:
         particle, slots = swarm.particles[now, j], swarm.slots[now, j]
         choices, birth = swarm.choices[j], swarm.births[j]
         if control.sticky and control.step > 0:
-            _stick(control, particle.habits, slots, experts, guesses, choices, birth)
+            _stick(control, particle.habits, slots, guesses, choices, birth)
             swarm.normalisers[j] = 1.0
         else:
             swarm.normalisers[j] = _restaurant(particle, slots, experts, guesses, choices)

@@ -11,7 +11,7 @@ from river_tpmoe.model.hyper import TARGET
 from river_tpmoe.model.linalg import append
 from river_tpmoe.model.priors import draw_noise_spread
 from river_tpmoe.model.window import TARGETS
-from river_tpmoe.smc.blocks import condition_block, fit_block, weigh_block
+from river_tpmoe.smc.blocks import condition_block, fit_block, keep_only, weigh_block
 from river_tpmoe.smc.state import EMPTY, START, Pool, State, Swarm
 
 
@@ -66,9 +66,8 @@ def _reunite(control: Record, pool: Pool, swarm: Swarm) -> None:
         if 3 * switches > span:
             habits, slots = swarm.particles[now, j].habits, swarm.slots[now, j]
             block = slots[habits.home]
-            for slot in range(len(slots)):
-                slots[slot] = block if slot == habits.home else EMPTY
-            habits.last, habits.away, habits.births, habits.recalls = habits.home, 0, 0.0, 0.0
+            keep_only(slots, habits.home)
+            habits.last, habits.away, habits.births = habits.home, 0, 0.0
             expert = pool.experts[block]
             expert.size, expert.updated = min(control.step, control.window, 64), control.step - 1
             for i in range(expert.size):

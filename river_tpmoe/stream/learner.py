@@ -28,6 +28,8 @@ LOOKBACK = 2200
 def first_sizes(options: Options) -> Sizes:
     """The room that a model starts with. With bounded options it never needs more."""
     slots = options.max_experts or 8
+    if options.gate == "sticky":
+        slots = min(slots, 2)
     points = options.window or 64
     return Sizes(
         particles=options.n_particles,
@@ -114,7 +116,8 @@ class Learner:
             wanted = wanted._replace(features=n_features, gate_features=gated)
         if control["n_live"] + sizes.particles > sizes.blocks:
             wanted = wanted._replace(blocks=sizes.blocks * 3 // 2 + sizes.particles)
-        if options.max_experts is None and control["most_experts"] == sizes.slots:
+        unlimited = options.max_experts is None and options.gate == "crp"
+        if unlimited and control["most_experts"] == sizes.slots:
             wanted = wanted._replace(slots=2 * sizes.slots)
         if options.window is None and control["largest_expert"] == sizes.points:
             wanted = wanted._replace(points=sizes.points * 3 // 2)

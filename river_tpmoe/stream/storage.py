@@ -116,7 +116,8 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     _require((experts["fitted"] >= 1) & (experts["fitted"] <= size), "experts")
     _require((size <= min(step, options.window or step)) & (experts["count"] >= 1), "experts")
     _require(hyper[:, at.DOF] > 0.0, "hyper")
-    _require(slots.shape[1] <= (options.max_experts or step), "slots")
+    unlimited = options.max_experts is None and options.gate == "crp"
+    _require(slots.shape[1] <= (step if unlimited else sizes.slots), "slots")
     _check_particles(options, step, particles, slots, len(experts))
     ages = _read(arrays, "ages", "i", size.sum())
     _require((ages >= 1) & (ages <= labels.shape[1]), "ages")
