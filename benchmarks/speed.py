@@ -36,7 +36,7 @@ def against_arf() -> Iterator[Row]:
 
 
 def pool() -> Iterator[Row]:
-    for size, n in ((24, 4300), (128, 1500), (512, 700)):
+    for size, n in ((32, 4300), (128, 1500), (512, 700)):
         rows = timing.one_feature(n)
         jobs = [steady(rows, 300, n_particles=size, n_jobs=n_jobs) for n_jobs in (1, None)]
         jobs += [steady(rows, 300, n_particles=size, n_jobs=2)] if size == 512 else []
@@ -47,7 +47,7 @@ def pool() -> Iterator[Row]:
 
 def growth() -> Iterator[Row]:
     for name, jobs in (
-        ("particles", [steady(timing.one_feature(900), 300, n_particles=n) for n in (24, 240)]),
+        ("particles", [steady(timing.one_feature(900), 300, n_particles=n) for n in (32, 320)]),
         ("rows", [steady(timing.one_feature(n), 0) for n in (1000, 10_000)]),
     ):
         small, large = race(*jobs)
@@ -89,7 +89,7 @@ def plot(path: str) -> None:
         return [(dict(enumerate(row[1:])), np.sin(row[1]) + row[0] / 10) for row in x.tolist()]
 
     sweeps = {
-        "particles": {n: (timing.one_feature(700), {"n_particles": n}) for n in (6, 24, 96, 384)},
+        "particles": {n: (timing.one_feature(700), {"n_particles": n}) for n in (8, 32, 128, 512)},
         "window": {n: (timing.one_feature(700), {"window": n}) for n in (24, 48, 96, 192, 384)},
         "features": {n: (regression(n), {}) for n in (1, 3, 10, 50, 200)},
     }

@@ -45,7 +45,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     Use it when accuracy and honest intervals matter, on streams that drift, jump or spike. It takes
     raw features and targets and needs no tuning. A step costs less than one of
-    `forest.ARFRegressor`, and time and memory (about 4 MB) do not grow with the stream. It
+    `forest.ARFRegressor`, and time and memory (about 6 MB) do not grow with the stream. It
     remembers a window of recent rows, so a model that keeps more suits a stable, intricate function
     of many features better.
 
@@ -145,7 +145,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     def __init__(
         self,
         *,
-        n_particles: int = 24,
+        n_particles: int = 32,
         window: int | None = 96,
         period: int | Literal["auto"] | None = "auto",
         n_jobs: int | None = None,
@@ -167,7 +167,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         predict_new_expert: bool = True,
         subsample: bool = False,
         sampler: Literal["metropolis", "elliptical"] = "metropolis",
-        move_rate: float = 0.4,
+        move_rate: float = 0.35,
         resample_below: float = 0.5,
         length_scale_prior: Prior = (0.5, 1.0),
         amplitude_prior: Prior = (-1.0, 2.5),

@@ -33,7 +33,7 @@ class Targets:
     params = [
         "99th percentile ÷ median, one feature",
         "Memory, 10 features, MB",
-        "`n_jobs=None` ÷ 1, 24 particles",
+        "`n_jobs=None` ÷ 1, 32 particles",
         "`n_jobs=None` ÷ 1, 512 particles",
         "Speed-up of `n_jobs=2`, 512 particles",
         "10 times the particles: time",
