@@ -48,7 +48,7 @@ IS_COMPILED = "from river_tpmoe.compilation import is_compiled; print(is_compile
 def test_a_first_prediction_loads_no_edges(installed):
     warm(installed)
     modules = run(PREDICT + "m.predict_one({}); import sys; print(*sys.modules)", installed.parent)
-    edges = {"click", "rich", "matplotlib", "quixstreams", "charset_normalizer", "scipy.stats"}
+    edges = {"click", "rich", "matplotlib", "quixstreams", "river_tpmoe.cli", "scipy.stats"}
     assert "numba" in modules
     assert not edges.intersection(modules)
 

@@ -188,3 +188,11 @@ def test_memory_is_flat_and_a_late_checkpoint_resumes_exactly():
     data, rest = model.to_bytes(), list(rows)
     assert len(data) < 500_000
     assert (streams.errors(river_tpmoe.from_bytes(data), rest) == streams.errors(model, rest)).all()
+
+
+@pytest.mark.parametrize("features", [2, 5])
+def test_a_checkpoint_at_any_step_predicts_the_same_bits(features):
+    model = TPMoERegressor(seed=features, window=24)
+    for x, y in streams.regression(90, features=features):
+        assert river_tpmoe.from_bytes(model.to_bytes()).predict_one(x) == model.predict_one(x)
+        model.learn_one(x, y)

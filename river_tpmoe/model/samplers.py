@@ -109,10 +109,11 @@ def metropolis(
     current: float,
     trial: Trial,
     family: bool,
-) -> float:
+) -> tuple[float, bool]:
     """Propose a change to a few hyperparameters, or to the kernel family: one factorisation.
 
-    Proposals keep the prior (Cotter et al. 2013), so the likelihood ratio alone decides.
+    Proposals keep the prior (Cotter et al. 2013), so the likelihood ratio alone decides. Also
+    returns whether the proposal was accepted.
     """
     copy_vector(hyper, trial.hyper)
     if family:
@@ -125,10 +126,10 @@ def metropolis(
             trial.hyper[index] = _nudge(rng, prior.mean, prior.sd, trial.hyper[index], step)
     proposed = _evaluate(target, trial.hyper, trial.factor)
     if not proposed > current + math.log(uniform(rng)):
-        return current
+        return current, False
     copy_vector(trial.hyper, hyper)
     copy_factor(trial.factor, factor, target.n, target.window.points.shape[1])
-    return proposed
+    return proposed, True
 
 
 @inner

@@ -111,14 +111,15 @@ def _move_expert(
     current += priors.noise_correction(spec, shared.prior, noise_spread, hyper)
     n_families = spec.families[at.RBF] + spec.families[at.MATERN32] + spec.families[at.MATERN12]
     for _ in range(n_moves):
-        before = current
         family = n_families > 1 and spec.feature_weight > 0.0 and rng.uniform(stream) < 0.05
         if control.n_free and control.elliptical and not family:
             current = samplers.elliptical_slice(stream, posterior, hyper, factor, current, trial)
             expert.fitted = expert.size
         elif control.n_free or family:
-            current = samplers.metropolis(stream, posterior, hyper, factor, current, trial, family)
-            if current != before:
+            current, accepted = samplers.metropolis(
+                stream, posterior, hyper, factor, current, trial, family
+            )
+            if accepted:
                 expert.fitted = expert.size
         if spec.volatility:
             current = samplers.move_volatility(stream, posterior, hyper, factor, current, trial)

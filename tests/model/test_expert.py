@@ -88,9 +88,9 @@ def test_student_density(dof):
 
 def test_kept_factors_match_fresh_ones_after_100_000_updates():
     model = TPMoERegressor(seed=1, n_particles=1, window=32, period=None, move_rate=0, n_jobs=1)
-    streams.learn(model, streams.series(streams.noisy_sine(100_000)))
+    streams.learn(model, streams.series(streams.noisy_sine(100_002)))
     appended = 0
-    for _, pool, block, matrix, y in dense_experts(model, {"t": 100_000}):
+    for _, pool, block, matrix, y in dense_experts(model, {"t": 100_002}):
         n = len(y)
         appended += n - pool.experts[block]["fitted"]
         upper = np.linalg.cholesky(matrix[:n, :n]).T

@@ -41,7 +41,9 @@ def chain(move, state, target, hyper, factor, trial, draws):
                 current = samplers.move_volatility(state, target, hyper, factor, current, trial)
             else:
                 family = move == FAMILY
-                current = samplers.metropolis(state, target, hyper, factor, current, trial, family)
+                current, _ = samplers.metropolis(
+                    state, target, hyper, factor, current, trial, family
+                )
         samplers.copy_vector(hyper, draws[i])
 
 
