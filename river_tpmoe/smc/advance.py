@@ -15,6 +15,9 @@ from river_tpmoe.smc.state import EMPTY, MOVE, Pool, Scratch, Shared, State, Swa
 #: A level shift of this many times the predictive variance would cost the factor its digits, so
 #: the new expert starts with no past.
 LARGEST_JUMP = 1e8
+# Neighbours share an ancestor, and so have their costly steps together. Multiplying by a prime
+# above any number of particles spreads them over the workers' ranges.
+_SCATTER = 100_003
 
 
 @inner
@@ -156,7 +159,8 @@ def advance(state: State, start: int, stop: int) -> None:
     shared, pool, swarm, scratch = state
     control = shared.control[0]
     row, later = control.step % len(shared.design), 1 - (control.step & 1)
-    for j in range(start, stop):
+    for index in range(start, stop):
+        j = index * _SCATTER % len(swarm.tasks)
         rng.start(scratch.rng, control.seed, control.step, j, MOVE)
         _inherit(control, swarm, j)
         task, particle = swarm.tasks[j], swarm.particles[later, j]
