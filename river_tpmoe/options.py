@@ -34,7 +34,7 @@ PAPER: dict[str, Any] = {
     "subsample": True,
     "sampler": "elliptical",
     "move_rate": 1.0,
-    "length_scale_prior": (-1.0, 1.5),
+    "length_scale_prior": (-2.0, 1.5),
     "amplitude_prior": 0.0,
     "noise_prior": None,
     "dof_prior": (2.0, 0.1),

@@ -89,7 +89,7 @@ def test_length_scale_and_noise(surface, move, noise_prior):
     else:
         prior = stats.norm.logpdf(noises, *noise_prior)
     posterior = likelihood + stats.norm.logpdf(lengths, -1, 1.5)[:, None] + prior
-    _, draws, _ = sample(move, noise_prior=noise_prior)
+    _, draws, _ = sample(move, noise_prior=noise_prior, length_scale_prior=(-1.0, 1.5))
     assert_follows(draws[:, at.LENGTH], lengths, special.logsumexp(posterior, axis=1), 0.025)
     assert_follows(draws[:, at.NOISE], noises, special.logsumexp(posterior, axis=0), 0.025)
 
