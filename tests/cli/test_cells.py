@@ -1,7 +1,7 @@
 import datetime as dt
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from river_tpmoe.cli.output import defuse
@@ -58,6 +58,7 @@ def test_a_formatted_number_reads_back(value, marks, decimals):
 
 @settings(derandomize=True, deadline=None, max_examples=200)
 @given(st.lists(st.sampled_from([*"0129-/.:,T Z+", "2024", "31", "Jan", "PM", "24:00", "9" * 30])))
+@example(["Jan", "24:00", "9" * 30])
 def test_any_text_has_readings_or_none(pieces):
     for value in date_readings("".join(pieces)).values():
         assert isinstance(value, dt.timedelta) or value.tzinfo is None

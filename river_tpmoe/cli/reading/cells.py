@@ -113,7 +113,7 @@ def date_readings(cell: Cell) -> dict[str, Value]:
     text = _CJK_DATE.sub(r"\1-\2-\3", " ".join(cell.split()))
     try:
         value = _orderless(text)
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         value = None
     if value is not None:
         return dict.fromkeys(DATE_ORDERS, value)
@@ -167,7 +167,7 @@ def _moment(year: str, month: str, day: str, time: str | None) -> dt.datetime | 
         if re.fullmatch("24:00(:00)?", time):
             return date + dt.timedelta(days=1)
         return _parse(f"{date.date().isoformat()} {time}", date)
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         return None
 
 
