@@ -10,7 +10,7 @@ import numpy as np
 
 from river_tpmoe.model import hyper as at
 from river_tpmoe.smc.state import EMPTY
-from river_tpmoe.stream.learner import Learner
+from river_tpmoe.stream.learner import Learner, latest_rows
 
 
 class Expert(NamedTuple):
@@ -27,6 +27,11 @@ class Expert(NamedTuple):
 def _heaviest(learner: Learner) -> tuple[int, int]:
     """The current buffer, and the heaviest particle in it."""
     return learner.settle() & 1, int(learner.filter.weights().argmax())
+
+
+def effective_sample_size(learner: Learner) -> float:
+    """How many equally weighted particles the weighted ones are worth."""
+    return float(1.0 / (learner.filter.weights() ** 2).sum())
 
 
 def experts(learner: Learner, names: Iterable[Hashable]) -> list[Expert]:
@@ -64,7 +69,7 @@ def assignments(learner: Learner) -> list[int]:
     """The labels that the heaviest particle gives the rows it still remembers, oldest first."""
     particle = _heaviest(learner)
     labels, step = learner.filter.state.swarm.labels[particle], learner.step
-    return labels[np.arange(max(step - len(labels) + 1, 0), step) % len(labels)].tolist()
+    return labels[latest_rows(step, len(labels) - 1, len(labels))].tolist()
 
 
 def explain(learner: Learner, names: list[Hashable], x: list[float], digits: int) -> str:
@@ -95,10 +100,9 @@ def explain(learner: Learner, names: list[Hashable], x: list[float], digits: int
         )
         for label, size, share, guess in sorted(parts, key=lambda part: -part[2])
     ]
-    weights = learner.filter.weights()
     lines = [
-        f"Prediction: {mean:.{digits}g}, from {len(weights)} particles "
-        f"(effective sample size {1 / (weights**2).sum():.1f})"
+        f"Prediction: {mean:.{digits}g}, from {learner.options.n_particles} particles "
+        f"(effective sample size {effective_sample_size(learner):.1f})"
     ]
     if measures["clock"] >= 0:
         lines.append(f"Clock: {names[measures['clock']]!r}, in ticks of {measures['tick']:g}")

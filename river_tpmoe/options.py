@@ -164,6 +164,11 @@ class Options:
         return bool(self.drift or self.trend or self.cycle or self.period)
 
     @property
+    def keeps_every_expert(self) -> bool:
+        """Whether a particle may come to hold any number of experts."""
+        return self.max_experts is None and self.gate == "crp"
+
+    @property
     def keeps_every_point(self) -> bool:
         """Whether an expert may need a point of any age."""
         return self.subsample or self.window is None

@@ -308,7 +308,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted particles the weighted ones are worth."""
-        return float(1.0 / (self._state.learner.filter.weights() ** 2).sum())
+        return diagnostics.effective_sample_size(self._state.learner)
 
     @property
     def n_experts(self) -> int:

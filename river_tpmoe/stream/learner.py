@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe.model import Floats
+from river_tpmoe.model import Floats, Ints
 from river_tpmoe.model.hyper import TARGET
 from river_tpmoe.options import Options
 from river_tpmoe.smc.filter import ParticleFilter
@@ -23,6 +23,11 @@ from river_tpmoe.stream.rows import CYCLES, FIRST_RAW, is_upset, write_query, wr
 
 #: How far back, in rows, seasons are looked for.
 LOOKBACK = 2200
+
+
+def latest_rows(step: int, n: int, size: int) -> Ints:
+    """Where up to `n` of the steps before `step` lie in a ring of `size` rows, oldest first."""
+    return np.arange(max(step - n, 0), step) % size
 
 
 def first_sizes(options: Options) -> Sizes:
@@ -81,8 +86,7 @@ class Learner:
 
     def recent(self, n: int) -> Floats:
         """Up to `n` of the latest rows of the history, oldest first."""
-        step = self.step
-        return self.history[np.arange(max(step - n, 0), step) % len(self.history)]
+        return self.history[latest_rows(self.step, n, len(self.history))]
 
     def start(self, step: int) -> None:
         """Work out everything that is derived, for a new, restored or enlarged filter."""
@@ -116,8 +120,7 @@ class Learner:
             wanted = wanted._replace(features=n_features, gate_features=gated)
         if control["n_live"] + sizes.particles > sizes.blocks:
             wanted = wanted._replace(blocks=sizes.blocks * 3 // 2 + sizes.particles)
-        unlimited = options.max_experts is None and options.gate == "crp"
-        if unlimited and control["most_experts"] == sizes.slots:
+        if options.keeps_every_expert and control["most_experts"] == sizes.slots:
             wanted = wanted._replace(slots=2 * sizes.slots)
         if options.window is None and control["largest_expert"] == sizes.points:
             wanted = wanted._replace(points=sizes.points * 3 // 2)

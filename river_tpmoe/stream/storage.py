@@ -17,7 +17,7 @@ from river_tpmoe.model.sticky import LONGEST_ABSENCE
 from river_tpmoe.options import Options
 from river_tpmoe.smc.state import EMPTY, EXPERT, PARTICLE
 from river_tpmoe.stream.frame import Frame
-from river_tpmoe.stream.learner import Learner, first_sizes
+from river_tpmoe.stream.learner import Learner, first_sizes, latest_rows
 from river_tpmoe.stream.rows import COLUMN, FIRST_RAW, MEASURES
 
 
@@ -37,7 +37,7 @@ def to_arrays(learner: Learner) -> dict[str, Any]:
         "step": np.array(step),
         "history": learner.recent(len(learner.history) - 1).T,
         "slots": slots[:, : used[-1] + 1 if len(used) else 0],
-        "labels": swarm.labels[step & 1][:, np.arange(max(step - rows + 1, 0), step) % rows],
+        "labels": swarm.labels[step & 1][:, latest_rows(step, rows - 1, rows)],
         "hyper": pool.hyper[live],
         "moments": pool.moments[live],
         "ages": ((step - pool.rows[live][held].astype(np.int64)) % rows).astype(np.int32),
@@ -116,8 +116,7 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     _require((experts["fitted"] >= 1) & (experts["fitted"] <= size), "experts")
     _require((size <= min(step, options.window or step)) & (experts["count"] >= 1), "experts")
     _require(hyper[:, at.DOF] > 0.0, "hyper")
-    unlimited = options.max_experts is None and options.gate == "crp"
-    _require(slots.shape[1] <= (step if unlimited else sizes.slots), "slots")
+    _require(slots.shape[1] <= (step if options.keeps_every_expert else sizes.slots), "slots")
     _check_particles(options, step, particles, slots, len(experts))
     ages = _read(arrays, "ages", "i", size.sum())
     _require((ages >= 1) & (ages <= labels.shape[1]), "ages")
@@ -137,7 +136,7 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     kept = min(step, len(learner.history) - 1)
     history = _read(arrays, "history", "f", FIRST_RAW + n_features, kept)
     _check_frame(learner, step, history)
-    learner.history[np.arange(step - kept, step) % len(learner.history)] = history.T
+    learner.history[latest_rows(step, kept, len(learner.history))] = history.T
 
     shared, pool, swarm, _ = learner.filter.state
     n = len(experts)
@@ -145,7 +144,7 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     shared.calibration[step & 1] = _records(arrays, "calibration", CALIBRATION, 1)[0]
     swarm.particles[step & 1] = particles
     swarm.slots[step & 1, :, : slots.shape[1]] = slots
-    swarm.labels[step & 1][:, np.arange(step - labels.shape[1], step) % rows] = labels
+    swarm.labels[step & 1][:, latest_rows(step, rows - 1, rows)] = labels
     pool.experts[:n], pool.hyper[:n] = experts, hyper
     pool.moments[:n] = _read(arrays, "moments", "f", n, gated + 1, gated)
     pool.rows[:n][held] = (step - ages.astype(np.int64)) % rows
