@@ -25,3 +25,11 @@ def test_it_opens_whole_and_goes_on(name):
     assert (dist.mean, dist.quantile(0.975)) == pytest.approx((expected["mean"], expected["upper"]))
     regressor.learn_one(X, 1.0)
     assert math.isfinite(regressor.predict_one(X))
+
+
+@pytest.mark.parametrize("kind", [-1, 3])
+def test_a_kind_of_surprise_that_does_not_exist_is_refused(kind):
+    model = river_tpmoe.load(STORED / "v1-regressor.tpmoe")
+    model._state.learner.filter.state.swarm.particles["habits"]["kind"] = kind
+    with pytest.raises(river_tpmoe.CheckpointError, match="habits"):
+        river_tpmoe.from_bytes(model.to_bytes())

@@ -13,7 +13,7 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.calibration import CALIBRATION
-from river_tpmoe.model.sticky import LONGEST_ABSENCE
+from river_tpmoe.model.sticky import LONGEST_ABSENCE, MILD, REPEATED
 from river_tpmoe.options import Options
 from river_tpmoe.smc.state import EMPTY, EXPERT, PARTICLE
 from river_tpmoe.stream.frame import Frame
@@ -94,6 +94,7 @@ def _check_particles(options: Options, step: int, particles: Any, slots: Any, n_
     _require(np.isclose(np.exp(np.minimum(particles["log_weight"], 1)).sum(), 1), "weights")
     habits = particles["habits"]
     _require((habits["away"] >= 0) & (habits["away"] <= LONGEST_ABSENCE), "habits")
+    _require((habits["kind"] >= MILD) & (habits["kind"] <= REPEATED), "habits")
     for slot in (habits["home"], habits["last"]):
         _require((slot >= 0) & (slot < max(slots.shape[1], 1)), "habits")
         if step and options.gate == "sticky":
