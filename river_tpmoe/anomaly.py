@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from river import base
 
-from river_tpmoe._wrapper import RegressorWrapper
 from river_tpmoe.features import read_target
+from river_tpmoe.wrapper import RegressorWrapper
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture

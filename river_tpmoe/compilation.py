@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from river_tpmoe import _jit
+from river_tpmoe import jit
 from river_tpmoe.regressor import TPMoERegressor
 
 __all__ = ["compile_all", "is_compiled"]
@@ -10,7 +10,7 @@ __all__ = ["compile_all", "is_compiled"]
 
 def is_compiled() -> bool:
     """Whether machine code for this release and processor is on disk."""
-    return _jit.all_cached()
+    return jit.all_cached()
 
 
 def compile_all() -> None:

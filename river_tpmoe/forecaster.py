@@ -8,8 +8,8 @@ from typing import Any
 
 from river.time_series.base import Forecaster
 
-from river_tpmoe._wrapper import RegressorWrapper
 from river_tpmoe.distribution import StudentTMixture
+from river_tpmoe.wrapper import RegressorWrapper
 
 Features = Mapping[Any, Any] | None
 

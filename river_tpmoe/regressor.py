@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, overload
 from river import base
 
 from river_tpmoe import diagnostics, features
-from river_tpmoe.checkpoint import Persistent, Snapshot
+from river_tpmoe.checkpoint.persistent import Persistent, Snapshot
 from river_tpmoe.options import PAPER, Options, Prior
 from river_tpmoe.stream import storage
 from river_tpmoe.stream.learner import Learner, first_sizes

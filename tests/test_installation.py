@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import river_tpmoe
-from river_tpmoe import _jit, compilation
+from river_tpmoe import compilation, jit
 
 PACKAGE = pathlib.Path(river_tpmoe.__file__).parent
 PREDICT = "import river_tpmoe; m = river_tpmoe.TPMoERegressor(); m.learn_one({'t': 0}, 3.0);"
@@ -38,7 +38,7 @@ def installed(tmp_path):
 
 def warm(package):
     compilation.compile_all()
-    cache = _jit._cache_folder()
+    cache = jit._cache_folder()
     shutil.copytree(cache, package / "__pycache__" / "river_tpmoe" / cache.name)
 
 

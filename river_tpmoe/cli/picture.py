@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from river_tpmoe._atomic import write_atomically
+from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.cli.errors import EnvironmentFailure, UsageError, explaining_os_errors
 from river_tpmoe.cli.notices import warn
 from river_tpmoe.cli.paths import check_writable

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import river_tpmoe
-from river_tpmoe._atomic import write_atomically
+from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError, explaining_os_errors
 from river_tpmoe.cli.notices import counted, note, warn

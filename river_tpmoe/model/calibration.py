@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Record
 from river_tpmoe.model.expert import log_student
 

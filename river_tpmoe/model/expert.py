@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Record
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.kernels import JITTER, fill_column, fill_matrix, prepare

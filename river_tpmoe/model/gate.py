@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Ints, Record
 from river_tpmoe.model.rng import gamma, uniform
 

@@ -16,7 +16,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Record, Records, simd
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.linalg import PANEL, clear_last_panel, row_base

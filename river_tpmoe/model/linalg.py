@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats
 from river_tpmoe.model.simd import LANES, broadcast, load, splat, store, sub_product
 

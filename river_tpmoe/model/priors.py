@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Ints, Record, Records
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.rng import MAX_TRIES, gamma, normal, uniform

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Ints
 
 MAX_TRIES = 100  # the cap on every rejection and shrinkage loop

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Record
 
 # What kind of surprise a particle is away on; REPEATED is a second wild one on the same side.

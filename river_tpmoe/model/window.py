@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Ints, Record, Records
 from river_tpmoe.model.hyper import (
     BASIS,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe._jit import entry, inner
+from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Ints, Record, gate, priors, rng, samplers, sticky
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.linalg import append, copy_factor

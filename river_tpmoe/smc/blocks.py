@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from river_tpmoe._jit import inner
+from river_tpmoe.jit import inner
 from river_tpmoe.model import Ints, Record
 from river_tpmoe.model.expert import condition, fit, weigh
 from river_tpmoe.model.window import Window, gather

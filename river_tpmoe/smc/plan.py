@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe._jit import entry, inner
+from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Floats, Ints, Record, Records, calibration, rng
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import log_student

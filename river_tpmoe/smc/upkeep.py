@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe._jit import entry, inner
+from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Record, Records, rng
 from river_tpmoe.model.gate import draw_concentration
 from river_tpmoe.model.hyper import TARGET

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe._jit import entry, inner
+from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Floats, Record, Records
 from river_tpmoe.model.hyper import FIRST_BASIS, FIRST_FEATURE, TARGET, TICK
 

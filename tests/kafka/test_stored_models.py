@@ -7,7 +7,7 @@ import pytest
 from quixstreams.state.rocksdb import RocksDBStorePartition
 
 import river_tpmoe
-from river_tpmoe import _container
+from river_tpmoe.checkpoint import container
 from river_tpmoe.kafka import _storage
 from river_tpmoe.kafka._cache import Entry, ModelCache
 from river_tpmoe.kafka._messages import Rejected
@@ -119,7 +119,7 @@ def test_corrupt_state_is_kept_unless_a_reset_is_wanted(transaction, state, name
 @pytest.mark.parametrize("newer", ["layout", "checkpoint"])
 def test_newer_state_is_never_reset(transaction, state, monkeypatch, newer):
     with monkeypatch.context() as patch:
-        patch.setattr(_storage if newer == "layout" else _container, "VERSION", 99)
+        patch.setattr(_storage if newer == "layout" else container, "VERSION", 99)
         _storage.write(state, trained(1), 1, {})
     with pytest.raises(_storage.IncompatibleState, match="key b'key'.*99.*upgrade river-tpmoe"):
         cache_over(transaction, reset_corrupt=True).get(KEY)

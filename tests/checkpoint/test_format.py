@@ -23,18 +23,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as st_numpy
 
-import river_tpmoe
-from river_tpmoe import CheckpointError, _container, checkpoint, from_bytes, load
+from river_tpmoe import CheckpointError, from_bytes, load
+from river_tpmoe.checkpoint import container, persistent
 
 quickly = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 
 
-class TPMoERegressor(checkpoint.Persistent):
+class TPMoERegressor(persistent.Persistent):
     def __init__(self, value=None, **arrays):
         self.value, self.arrays = value, arrays
 
     def _snapshot(self):
-        return checkpoint.Snapshot({"value": self.value}, self.arrays)
+        return persistent.Snapshot({"value": self.value}, self.arrays)
 
     def _restore(self, snapshot):
         self.value, self.arrays = snapshot.values["value"], snapshot.arrays
@@ -46,7 +46,7 @@ Box = TPMoERegressor
 @pytest.fixture(autouse=True, scope="module")
 def box_as_the_regressor():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(vars(river_tpmoe), "TPMoERegressor", Box)
+        patch.setitem(persistent._ESTIMATORS, "TPMoERegressor", f"{__name__}:TPMoERegressor")
         yield
 
 
@@ -251,7 +251,7 @@ def test_something_huge_is_refused_without_being_held(tmp_path, case):
 
 
 def test_a_state_too_large_to_load_is_not_written_but_pickles(monkeypatch):
-    monkeypatch.setattr(_container, "MAX_BYTES", 1000)
+    monkeypatch.setattr(container, "MAX_BYTES", 1000)
     box = Box(a=np.zeros(1000))
     with pytest.raises(CheckpointError, match="too large"):
         box.to_bytes()
@@ -264,8 +264,8 @@ def test_older_checkpoints_and_pickles_are_migrated(monkeypatch):
     def add_one(name, snapshot):
         return snapshot._replace(values={"value": snapshot.values["value"] + 1})
 
-    monkeypatch.setattr(_container, "VERSION", 3)
-    monkeypatch.setattr(checkpoint, "_MIGRATIONS", {1: add_one, 2: add_one})
+    monkeypatch.setattr(container, "VERSION", 3)
+    monkeypatch.setattr(persistent, "_MIGRATIONS", {1: add_one, 2: add_one})
     assert from_bytes(data).value == pickle.loads(pickled).value == 22
     assert from_bytes(Box(20).to_bytes()).value == 20
 

@@ -16,7 +16,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from river_tpmoe._mixture import Mixture, log_densities, lower_tails
+from river_tpmoe.distribution.mixture import Mixture, log_densities, lower_tails
 
 _TOLERANCE = 2e-8  # of one panel, relative to the score
 _REACH = 1e5  # in widths of the mixture: beyond it each tail is a pure power

@@ -1,7 +1,7 @@
-"""Save and restore estimators, as files, as bytes and in pickles.
+"""From an estimator to a checkpoint or a pickle, and back.
 
 An estimator reduces itself to a `Snapshot` of plain data, and that is all a checkpoint holds:
-loading one runs no code from it. docs/checkpoints.md describes the format.
+loading one runs no code from it.
 """
 
 from __future__ import annotations
@@ -10,21 +10,24 @@ import abc
 import contextlib
 import inspect
 import os
+import pkgutil
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import river_tpmoe
-from river_tpmoe import _container, _plain
-from river_tpmoe._atomic import write_atomically
-from river_tpmoe._container import CheckpointError
+from river_tpmoe.checkpoint import container, plain
+from river_tpmoe.checkpoint.atomic import write_atomically
+from river_tpmoe.checkpoint.container import CheckpointError
 
-__all__ = ["CheckpointError", "from_bytes", "load"]
-
-# The only classes that a checkpoint can name.
-_ESTIMATORS = ("GPMoERegressor", "TPMoEAnomalyDetector", "TPMoEForecaster", "TPMoERegressor")
+# The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
+_ESTIMATORS = {
+    "GPMoERegressor": "river_tpmoe.regressor:GPMoERegressor",
+    "TPMoEAnomalyDetector": "river_tpmoe.anomaly:TPMoEAnomalyDetector",
+    "TPMoEForecaster": "river_tpmoe.forecaster:TPMoEForecaster",
+    "TPMoERegressor": "river_tpmoe.regressor:TPMoERegressor",
+}
 
 
 class Snapshot(NamedTuple):
@@ -35,7 +38,7 @@ class Snapshot(NamedTuple):
 
 
 # _MIGRATIONS[n] takes an estimator's name and its snapshot of format version n to version n + 1.
-# Whoever raises `_container.VERSION` adds the entry, and keeps a file of the old version as a test.
+# Whoever raises `container.VERSION` adds the entry, and keeps a file of the old version as a test.
 _MIGRATIONS: dict[int, Callable[[str, Snapshot], Snapshot]] = {}
 
 
@@ -113,8 +116,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     with open(path, "rb") as file:
         try:
-            start = file.read(_container.PREAMBLE.size)
-            size = _container.declared_size(start)
+            start = file.read(container.PREAMBLE.size)
+            size = container.declared_size(start)
             # One byte more than declared shows whether anything follows.
             return from_bytes(start + file.read(size - len(start) + 1))
         except CheckpointError as error:
@@ -126,7 +129,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"data must be bytes, got {type(data).__name__}; to read a file, use load")
     name, snapshot = _read(bytes(data), objects=(), limited=True)
-    estimator = getattr(river_tpmoe, name)
+    estimator = pkgutil.resolve_name(_ESTIMATORS[name])
     model = estimator.__new__(estimator)
     with _blaming_the_content():
         model._restore(snapshot)
@@ -136,7 +139,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
 def _estimator_class(model: Persistent) -> type[Persistent]:
     """Return the nearest of the four estimators among the classes of `model`."""
     for cls in type(model).__mro__:
-        if cls.__name__ in _ESTIMATORS and getattr(river_tpmoe, cls.__name__) is cls:
+        if _ESTIMATORS.get(cls.__name__) == f"{cls.__module__}:{cls.__qualname__}":
             return cls
     raise CheckpointError(f"{type(model).__qualname__} is not an estimator of river_tpmoe")
 
@@ -148,25 +151,25 @@ def _is_subclassed(value: object) -> bool:
 def _write(estimator: type, snapshot: Snapshot, objects: list[Any] | None) -> bytes:
     """Return a checkpoint. With `objects` it is for a pickle, which takes any key and any size."""
     try:
-        values = {name: _plain.encode(value, objects) for name, value in snapshot.values.items()}
+        values = {name: plain.encode(value, objects) for name, value in snapshot.values.items()}
     except TypeError as error:
         raise CheckpointError(
             f"cannot write a checkpoint: {error}. Name features with strings, numbers, dates or "
             "tuples of those, or use pickle"
         ) from None
     header = {"estimator": estimator.__name__, "values": values}
-    return _container.pack(header, snapshot.arrays, limited=objects is None)
+    return container.pack(header, snapshot.arrays, limited=objects is None)
 
 
 def _read(data: bytes, objects: Sequence[Any], *, limited: bool) -> tuple[str, Snapshot]:
     """Return the estimator's name and its snapshot, brought up to the current version."""
     with _blaming_the_content():
-        version, header, arrays = _container.unpack(data, limited=limited)
+        version, header, arrays = container.unpack(data, limited=limited)
         name = header["estimator"]
-        if name not in _ESTIMATORS:
+        if not isinstance(name, str) or name not in _ESTIMATORS:
             raise CheckpointError(f"the checkpoint holds an unknown estimator, {name!r:.80}")
-        snapshot = Snapshot(_plain.decode({"dict": header["values"]}, objects), arrays)
-        for old in range(version, _container.VERSION):
+        snapshot = Snapshot(plain.decode({"dict": header["values"]}, objects), arrays)
+        for old in range(version, container.VERSION):
             snapshot = _MIGRATIONS[old](name, snapshot)
     return name, snapshot
 

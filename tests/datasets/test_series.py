@@ -10,7 +10,7 @@ from river import dummy, evaluate, metrics, stats
 
 from benchmarks import data
 from river_tpmoe import datasets
-from river_tpmoe.datasets._remote import _RemoteSeries
+from river_tpmoe.datasets.remote import _RemoteSeries
 
 CUTS = {
     datasets.Motorcycle: "motorcycle",

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 import random
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 from river import conf
 from river.proba.base import ContinuousDistribution
 
-from river_tpmoe import _crps, _mixture
-
-__all__ = ["StudentTMixture"]
+from river_tpmoe.distribution import crps, mixture
 
 # Overflow and log(0) are expected far from a component, and the formulas allow for them.
 _quietly = np.errstate(all="ignore")
@@ -73,12 +71,12 @@ class StudentTMixture(ContinuousDistribution):
         self._generator: random.Random | None = None
         self._n_samples = n_samples
         self._table = _checked_table(weights, locs, scales, dofs)
-        self._prepared: _mixture.Mixture | None = None
+        self._prepared: mixture.Mixture | None = None
 
     @property
-    def _mix(self) -> _mixture.Mixture:
+    def _mix(self) -> mixture.Mixture:
         if self._prepared is None:
-            self._prepared = _mixture.prepare(self._table)
+            self._prepared = mixture.prepare(self._table)
         return self._prepared
 
     def _row(self, index: int) -> np.ndarray:
@@ -133,7 +131,7 @@ class StudentTMixture(ContinuousDistribution):
     @_quietly
     def mode(self) -> float:
         """The value with the highest density."""
-        return _mixture.mode(self._mix)
+        return mixture.mode(self._mix)
 
     @_quietly
     def __call__(self, x: float) -> float:
@@ -143,32 +141,32 @@ class StudentTMixture(ContinuousDistribution):
     @_quietly
     def logpdf(self, x: float) -> float:
         """Return the log of the density at `x`, also where the density itself underflows."""
-        return _mixture.logpdf(self._mix, _number(x))
+        return mixture.logpdf(self._mix, _number(x))
 
     @_quietly
     def cdf(self, x: float) -> float:
         """Return the probability of a value of at most `x`."""
         mix = self._mix
-        return min(float(_mixture.lower_tails(mix, _number(x) - mix.locs).dot(mix.weights)), 1.0)
+        return min(float(mixture.lower_tails(mix, _number(x) - mix.locs).dot(mix.weights)), 1.0)
 
     @_quietly
     def sf(self, x: float) -> float:
         """Return the probability of a value above `x`, also where `1 - cdf(x)` rounds to 0."""
         mix = self._mix
-        return min(float(_mixture.lower_tails(mix, mix.locs - _number(x)).dot(mix.weights)), 1.0)
+        return min(float(mixture.lower_tails(mix, mix.locs - _number(x)).dot(mix.weights)), 1.0)
 
     @_quietly
     def quantile(self, q: float) -> float:
         """Return the value that has the probability `q` below it."""
         q = _probability("q", q)
-        return _mixture.quantile(self._mix, min(q, 1 - q), upper=q > 0.5)
+        return mixture.quantile(self._mix, min(q, 1 - q), upper=q > 0.5)
 
     @_quietly
     def interval(self, level: float = 0.95) -> conf.Interval:
         """Return the interval that holds the probability `level` and leaves equal tails."""
         tail = (1 - _probability("level", level)) / 2
-        lower = _mixture.quantile(self._mix, tail, upper=False)
-        upper = _mixture.quantile(self._mix, tail, upper=True)
+        lower = mixture.quantile(self._mix, tail, upper=False)
+        upper = mixture.quantile(self._mix, tail, upper=True)
         # At a level near 0, rounding can swap the two.
         return conf.Interval(lower=min(lower, upper), upper=max(lower, upper))
 
@@ -179,7 +177,7 @@ class StudentTMixture(ContinuousDistribution):
         It is in the units of `x` and good to about six digits. It is infinite if a component has
         half a degree of freedom or less.
         """
-        return _crps.crps(self._mix, _number(x))
+        return crps.crps(self._mix, _number(x))
 
     @_quietly
     def sample(self) -> float:
@@ -201,6 +199,9 @@ class StudentTMixture(ContinuousDistribution):
     def revert(self, x: float) -> NoReturn:
         """Raise `NotImplementedError`: a prediction has no observations to forget."""
         raise NotImplementedError("a StudentTMixture is a frozen prediction: nothing to revert")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_prepared": None}  # so that a pickle names no internal class
 
     def __repr__(self) -> str:
         return (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from river_tpmoe.checkpoint import Persistent, Snapshot
+from river_tpmoe.checkpoint.persistent import Persistent, Snapshot
 from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
 
 

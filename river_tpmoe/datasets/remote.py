@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from river.datasets import base
 
-from river_tpmoe._atomic import write_atomically
+from river_tpmoe.checkpoint.atomic import write_atomically
 
 _HOST = "https://raw.githubusercontent.com"
 _TCPD = f"{_HOST}/alan-turing-institute/TCPD/83b3039b5c67eaf21a720e3eac4ffdade3fb421c"
