@@ -28,9 +28,9 @@ def _multiply_adds(x: np.ndarray, repeats: int) -> None:
 
 @numba.njit(error_model="numpy", _nrt=False)
 def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
-    shared, pool, _, scratch = state
-    spec, hyper, n = shared.control[0].spec, pool.hyper[block], pool.experts[block].size
-    gather_block(shared, pool, block, n, scratch.window)
+    shared, blocks, _, scratch = state
+    spec, hyper, n = shared.control[0].spec, blocks.hyper[block], blocks.experts[block].size
+    gather_block(shared, blocks, block, n, scratch.window)
     for _ in range(repeats):
         if factorise:
             fit(spec, hyper, 1.0, scratch.window, n, scratch.trial.factor)
@@ -55,11 +55,11 @@ def peak_flops() -> float:
 def loop_flops() -> dict[str, float]:
     """Useful operations a second, for a full RBF expert on 10 features. Padding does not count."""
     model = timing.steady(data.friedman(300), 300, kernels=("rbf",), period=None).model
-    particles = model._state.learner.filter
+    particles = model._core.learnt.learner.filter
     state = particles.state
-    live = state.swarm.live[: particles.control["n_live"]]
-    block = int(live[state.pool.experts["size"][live].argmax()])
-    n = int(state.pool.experts["size"][block])
+    live = state.population.live[: particles.control["n_live"]]
+    block = int(live[state.blocks.experts["size"][live].argmax()])
+    n = int(state.blocks.experts["size"][block])
     both, kernel = (_seconds(_fits, state, block, whole, repeats=200) for whole in (True, False))
     # An entry takes 6 operations a feature, and 32 for the exponential and the sums.
     cholesky, entries = n**3 / 3, n * (n + 1) / 2 * (6 * 10 + 32)

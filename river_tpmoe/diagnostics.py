@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.model import hyper as at
+from river_tpmoe.model.expert import overall_scale
+from river_tpmoe.model.kernels import log_stretch
 from river_tpmoe.smc.state import EMPTY
 from river_tpmoe.stream.learner import Learner, latest_rows
 
@@ -37,19 +39,15 @@ def effective_sample_size(learner: Learner) -> float:
 def experts(learner: Learner, names: Iterable[Hashable]) -> list[Expert]:
     """The heaviest particle's experts, oldest first."""
     particle = _heaviest(learner)
-    _, pool, swarm, _ = learner.filter.state
-    spec, columns = learner.filter.control["spec"], learner.frame.columns
+    _, blocks, population, _ = learner.filter.state
+    spec, columns = np.rec.array(learner.filter.control["spec"]), learner.frame.columns
     used = [(d, name) for d, name in enumerate(names) if columns["presence"][d] > 0]
     found = []
-    for block in swarm.slots[particle][swarm.slots[particle] != EMPTY]:
-        expert, evidence, hyper = pool.experts[block], pool.evidence[block], pool.hyper[block]
-        relevance = hyper[at.RELEVANCE :]
-        lengths = columns["scale"] * np.exp(hyper[at.LENGTH] + relevance * (1 + abs(relevance)))
-        noise = math.exp(hyper[at.NOISE])
-        nu, overall = math.inf, math.exp(hyper[at.SCALE])
-        if not spec["gaussian"]:
-            nu = float(hyper[at.DOF])
-            overall = (nu * overall + evidence["squares"]) / (nu + evidence["count"])
+    for block in population.slots[particle][population.slots[particle] != EMPTY]:
+        expert, evidence, hyper = blocks.experts[block], blocks.evidence[block], blocks.hyper[block]
+        stretch = np.array([log_stretch(relevance) for relevance in hyper[at.RELEVANCE :]])
+        lengths = columns["scale"] * np.exp(hyper[at.LENGTH] + stretch)
+        overall, dof = overall_scale(spec, hyper, evidence["squares"], evidence["count"])
         found.append(
             Expert(
                 label=int(expert["label"]),
@@ -58,8 +56,8 @@ def experts(learner: Learner, names: Iterable[Hashable]) -> list[Expert]:
                 length_scales={
                     name: float(lengths[d] / math.sqrt(spec["feature_weight"])) for d, name in used
                 },
-                noise_sd=float(spec["unit"] * math.sqrt(overall * noise)),
-                dof=nu,
+                noise_sd=float(spec["unit"] * math.sqrt(overall * math.exp(hyper[at.NOISE]))),
+                dof=float(hyper[at.DOF]) if dof < math.inf else math.inf,
             )
         )
     return sorted(found, key=lambda expert: expert.label)
@@ -68,7 +66,7 @@ def experts(learner: Learner, names: Iterable[Hashable]) -> list[Expert]:
 def assignments(learner: Learner) -> list[int]:
     """The labels that the heaviest particle gives the rows it still remembers, oldest first."""
     particle = _heaviest(learner)
-    labels, step = learner.filter.state.swarm.labels[particle], learner.step
+    labels, step = learner.filter.state.population.labels[particle], learner.step
     return labels[latest_rows(step, len(labels) - 1, len(labels))].tolist()
 
 
@@ -78,27 +76,32 @@ def explain(learner: Learner, names: list[Hashable], x: list[float], digits: int
 
     mean = learner.predict(x)
     particle = _heaviest(learner)
-    _, pool, swarm, _ = learner.filter.state
+    _, blocks, population, _ = learner.filter.state
     measures, unit = learner.frame.measures[0], learner.filter.control["spec"]["unit"]
-    choices, birth = swarm.choices[particle[1]], swarm.births[particle[1]]
+    odds, birth = population.odds[particle[1]], population.births[particle[1]]
     parts = [
-        (str(pool.experts[block]["label"]), pool.experts[block]["size"], share, pool.guesses[block])
-        for block, share in zip(swarm.slots[particle], choices[:-1], strict=True)
+        (
+            str(blocks.experts[block]["label"]),
+            blocks.experts[block]["size"],
+            share,
+            blocks.predictives[block],
+        )
+        for block, share in zip(population.slots[particle], odds[:-1], strict=True)
         if block != EMPTY
     ]
     if birth["weight"] > 0.0:
-        parts.append(("new", 0, choices[-1], birth))
+        parts.append(("new", 0, odds[-1], birth))
     total = sum(part[2] for part in parts)
     rows = [
         (
             label,
             str(size),
             f"{share / total:.1%}",
-            f"{guess['loc']:.{digits}g}",
-            f"{unit * math.sqrt(guess['variance']):.{digits}g}",
-            f"{guess['dof']:.1f}",
+            f"{predictive['loc']:.{digits}g}",
+            f"{unit * math.sqrt(predictive['variance']):.{digits}g}",
+            f"{predictive['dof']:.1f}",
         )
-        for label, size, share, guess in sorted(parts, key=lambda part: -part[2])
+        for label, size, share, predictive in sorted(parts, key=lambda part: -part[2])
     ]
     lines = [
         f"Prediction: {mean:.{digits}g}, from {learner.options.n_particles} particles "

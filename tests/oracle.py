@@ -33,9 +33,9 @@ def covariance(spec, hyper, design, jumps, presence, power=1.0):
         total += effect(hyper[at.AMPLITUDE], spec) * shapes[int(hyper[at.FAMILY])]
     if spec["linear"]:
         slopes = effect(hyper[at.LINEAR], spec) * np.minimum(weights, spec["feature_weight"] * 8)
-        blur = slopes * presence[presence > 0] * (absent.mean(axis=0) < 1)
-        total += (x * slopes) @ x.T + np.diag(absent @ blur)
-    volume = np.exp(-30 * max(hyper[at.SILENCE] - 0.4, 0))
+        unexplained = slopes * presence[presence > 0] * (absent.mean(axis=0) < 1)
+        total += (x * slopes) @ x.T + np.diag(absent @ unexplained)
+    volume = np.exp(-30 * max(hyper[at.STATIC] - 0.4, 0))
     if spec["drift"]:
         time = np.exp(hyper[at.DRIFT_TIME])
         total += volume * sparse(hyper[at.DRIFT], spec) * (1 + time) / 2 * np.exp(-lag / time)

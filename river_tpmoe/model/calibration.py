@@ -34,8 +34,16 @@ CALIBRATION = np.dtype(
 
 #: An error of more scales than this is an outlier or a shift, and says nothing about the pull.
 FARTHEST_ERROR = 14.0
+#: The last target pulls from at most this many scales away, so that an outlier pulls little.
+FARTHEST_PULL = 4.0
 _HEAVIEST = 0.4  # 1 / dof; the variance stays finite
-_FADE = 0.99
+_FADE = 0.99  # the pull rests on about as many rows as an expert does
+_FIRST_STEPS, _LAST_STEPS = 50, 200  # over which the shape is averaged: at the start, and for good
+_LARGEST_SQUARE, _STEEPEST = 1e4, 10.0  # one outlier moves the shape only so far
+_WIDEST = 2.0  # of log_variance; the experts' own scale should carry anything larger
+# About the inverse Fisher information of a Student-t, in log_variance and tails.
+_WIDTH_WIDTH, _WIDTH_TAILS, _TAILS_TAILS = 3.0, 0.8, 0.7
+_WILDEST_PAST = 10.0  # times the present variance
 
 
 @inner
@@ -48,7 +56,7 @@ def correct(calibration: Record, variance: float, dof: float) -> tuple[float, fl
 @inner
 def gradient(error: float, variance: float, dof: float) -> tuple[float, float]:
     """The slopes of a corrected predictive's log density along `log_variance` and `tails`."""
-    squared = min(error * error / variance, 1e4)
+    squared = min(error * error / variance, _LARGEST_SQUARE)
     width = 0.5 * ((1.0 + 1.0 / dof) * squared / (1.0 + squared / dof) - 1.0)
     z, nudge = math.sqrt(squared), 1e-3
     heavier = log_student(z, 1.0, 1.0 / (1.0 / dof + nudge))
@@ -58,12 +66,12 @@ def gradient(error: float, variance: float, dof: float) -> tuple[float, float]:
 @inner
 def update_shape(calibration: Record, width: float, tails: float, step: int, fat: bool) -> None:
     """One step up the gradient, times about the inverse Fisher information of a Student-t."""
-    rate = 1.0 / min(step + 50, 200)
-    width, tails = min(width, 10.0), min(tails, 10.0) if fat else 0.0
-    log_variance = calibration.log_variance + rate * (3.0 * width - 0.8 * tails)
-    calibration.log_variance = min(max(log_variance, -2.0), 2.0)
+    rate = 1.0 / min(step + _FIRST_STEPS, _LAST_STEPS)
+    width, tails = min(width, _STEEPEST), min(tails, _STEEPEST) if fat else 0.0
+    log_variance = calibration.log_variance + rate * (_WIDTH_WIDTH * width - _WIDTH_TAILS * tails)
+    calibration.log_variance = min(max(log_variance, -_WIDEST), _WIDEST)
     if fat:
-        tails = calibration.tails + rate * (0.7 * tails - 0.8 * width)
+        tails = calibration.tails + rate * (_TAILS_TAILS * tails - _WIDTH_TAILS * width)
         calibration.tails = min(max(tails, 0.0), _HEAVIEST)
 
 
@@ -74,7 +82,8 @@ def update_pull(calibration: Record, error: float, offset: float, variance: floa
     The past counts for at most ten times the present variance, so a wild stretch does not rule
     the calm one after it.
     """
-    fade = _FADE * min(10.0 * variance * calibration.count / (calibration.errors + 1e-300), 1.0)
+    allowed = _WILDEST_PAST * variance * calibration.count
+    fade = _FADE * min(allowed / (calibration.errors + 1e-300), 1.0)
     calibration.cross = fade * calibration.cross + error * offset
     calibration.offsets = fade * calibration.offsets + offset * offset
     calibration.errors = fade * calibration.errors + error * error

@@ -64,7 +64,7 @@ def weigh(spec: Record, hyper: Floats, factor: Floats, n: int, stride: int) -> E
     """Read the evidence off a factor. A likelihood that is not finite becomes -inf."""
     nu, scale = hyper[at.DOF], math.exp(hyper[at.SCALE])
     discounted = spec.volatility and not spec.gaussian
-    discount = 1.0 / (1.0 + math.exp(-hyper[at.MEMORY])) if discounted else 1.0
+    discount = 1.0 / (1.0 + math.exp(-hyper[at.DISCOUNT])) if discounted else 1.0
     ones = cross = squares = count = total = 0.0
     determinant = 1.0  # of inv(K); folded into `total` before it can leave the range of a float
     for i in range(n):

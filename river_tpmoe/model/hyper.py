@@ -18,12 +18,12 @@ TREND_TIME = 7
 CYCLE = 8
 CYCLE_FREQUENCY = 9
 CYCLE_TURNS = 10
-SILENCE = 11  # mutes all three terms in time when it is high
+STATIC = 11  # mutes all three terms in time when it is high
 BASIS = 12  # the first of N_BASES: the variance of each seasonal profile's coefficient
 N_BASES = 3
 SCALE = BASIS + N_BASES  # the centre of the prior on the overall scale sigma^2
-MEMORY = SCALE + 1  # over how many points the overall scale is averaged
-DOF = MEMORY + 1  # nu itself, not its logarithm
+DISCOUNT = SCALE + 1  # the log odds of the discount on evidence about sigma^2
+DOF = DISCOUNT + 1  # nu itself, not its logarithm
 FAMILY = DOF + 1  # RBF, MATERN32 or MATERN12
 RELEVANCE = FAMILY + 1  # then one for each feature: r, where r (1 + |r|) is added to LENGTH
 

@@ -35,6 +35,11 @@ from river_tpmoe.model.window import (
 
 #: The share of a point's variance added to its noise, which keeps every matrix positive.
 JITTER = 1e-11
+# Sparse priors stretch a log variance below -2 and, for the features, above 3, by these shares.
+_LOW, _LOW_STRETCH, _HIGH, _HIGH_STRETCH = -2.0, 0.7, 3.0, 2.0
+# A third of a standard normal lies above 0.4, where the terms in time are soon muted.
+_STATIC_FROM, _STATIC_RATE = 0.4, 30.0
+_STEEPEST = 8.0  # a feature that acts as an identifier must not get a vast slope with it
 
 
 class Kernel(NamedTuple):
@@ -56,15 +61,21 @@ class Kernel(NamedTuple):
 @inner
 def _variance(spec: Record, log_variance: float) -> float:
     """A term's variance. Sparse priors stretch the low end, so that a term can be all but off."""
-    stretch = 0.7 * min(log_variance + 2.0, 0.0) if spec.sparse_priors else 0.0
+    stretch = _LOW_STRETCH * min(log_variance - _LOW, 0.0) if spec.sparse_priors else 0.0
     return math.exp(log_variance + stretch)
 
 
 @inner
 def _effect(spec: Record, log_variance: float) -> float:
     """The same with the high end stretched too: a rare switch can dwarf the typical change."""
-    stretch = 2.0 * max(log_variance - 3.0, 0.0) if spec.sparse_priors else 0.0
+    stretch = _HIGH_STRETCH * max(log_variance - _HIGH, 0.0) if spec.sparse_priors else 0.0
     return _variance(spec, log_variance + stretch)
+
+
+@inner
+def log_stretch(relevance: float) -> float:
+    """What a feature's relevance adds to the shared log length-scale."""
+    return relevance * (1.0 + abs(relevance))
 
 
 @inner
@@ -81,13 +92,13 @@ def _weigh_inputs(spec: Record, hyper: Floats, inputs: Records) -> int:
             return c
         value = hyper[item.owner]
         if item.kind == BASIS_VALUE:
-            item.distance, item.product, item.blur = 0.0, math.exp(value), 0.0
+            item.distance, item.product, item.unexplained = 0.0, math.exp(value), 0.0
         else:
-            weight = math.exp(-2.0 * value * (1.0 + abs(value)))
-            slope = linear * spec.feature_weight * min(weight, 8.0)
+            weight = math.exp(-2.0 * log_stretch(value))
+            slope = linear * spec.feature_weight * min(weight, _STEEPEST)
             item.distance = theta * spec.feature_weight * weight
             item.product = slope if item.kind == VALUE else 0.0
-            item.blur = slope * item.presence if item.kind == ABSENCE else 0.0
+            item.unexplained = slope * item.presence if item.kind == ABSENCE else 0.0
     return len(inputs)
 
 
@@ -97,18 +108,17 @@ def prepare(spec: Record, hyper: Floats, power: float, window: Window) -> Kernel
 
     `power` is the minibatch's N_k / B. Raising the likelihood to it divides the noise by it.
     """
-    # With sparse priors, a third of the prior's mass is on "nothing moves in time".
-    volume = math.exp(-30.0 * max(hyper[at.SILENCE] - 0.4, 0.0))
+    moving = math.exp(-_STATIC_RATE * max(hyper[at.STATIC] - _STATIC_FROM, 0.0))
     drift = drift_rate = trend = trend_rate = cycle = frequency = cycle_rate = 0.0
     if spec.drift:
         drift_rate = math.exp(-hyper[at.DRIFT_TIME])
-        drift = volume * _variance(spec, hyper[at.DRIFT]) * (0.5 + 0.5 / drift_rate)
+        drift = moving * _variance(spec, hyper[at.DRIFT]) * (0.5 + 0.5 / drift_rate)
     if spec.trend:
         trend_rate = math.exp(-hyper[at.TREND_TIME])
-        trend = volume * _variance(spec, hyper[at.TREND]) / (trend_rate * trend_rate)
+        trend = moving * _variance(spec, hyper[at.TREND]) / (trend_rate * trend_rate)
     if spec.cycle:
         frequency = min(math.exp(hyper[at.CYCLE_FREQUENCY]), 0.5)
-        cycle = volume * _variance(spec, hyper[at.CYCLE]) / math.sin(math.pi * frequency) ** 2
+        cycle = moving * _variance(spec, hyper[at.CYCLE]) / math.sin(math.pi * frequency) ** 2
         cycle_rate = frequency * math.exp(-hyper[at.CYCLE_TURNS])
     return Kernel(
         family=int(hyper[at.FAMILY]),
@@ -210,7 +220,7 @@ def _add_inputs(kernel: Kernel, window: Window, top: int, stop: int, out: Floats
         variance = out[diagonal] * (1.0 + JITTER) + kernel.noise
         for c, item in enumerate(inputs):
             if item.kind == ABSENCE:
-                variance += item.blur * points[FIRST_INPUT + c, i]
+                variance += item.unexplained * points[FIRST_INPUT + c, i]
         out[diagonal] = variance
 
 

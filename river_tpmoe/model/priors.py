@@ -15,6 +15,7 @@ from river_tpmoe.model import hyper as at
 from river_tpmoe.model.rng import MAX_TRIES, gamma, normal, uniform
 
 NORMAL = np.dtype([("mean", "f8"), ("sd", "f8")])
+_DOF_BRACKET = 4.0  # in log nu: wider than its prior
 
 
 @inner
@@ -91,9 +92,8 @@ def draw_dof(rng: Ints, spec: Record, nu: float, squares: float, count: float) -
     misfit = math.log(sigma2) + 1.0 / sigma2
     now = math.log(nu)
     level = _log_conditional_dof(spec, now, misfit) + math.log(uniform(rng))
-    width = 4.0
-    low = now - width * uniform(rng)
-    high = low + width
+    low = now - _DOF_BRACKET * uniform(rng)
+    high = low + _DOF_BRACKET
     for _ in range(MAX_TRIES):
         proposal = low + (high - low) * uniform(rng)
         if _log_conditional_dof(spec, proposal, misfit) > level:

@@ -18,6 +18,14 @@ from river_tpmoe.model.priors import draw_family, log_prior_dof, noise_correctio
 from river_tpmoe.model.rng import MAX_TRIES, normal, uniform
 from river_tpmoe.model.window import Window
 
+# An elliptical slice starts from the whole ellipse up to this many points, and narrows after.
+_WHOLE_ELLIPSE = 4.0
+# A Metropolis step is log-uniform from e^-1.7 of a fresh draw to all of one, and changes up to a
+# quarter of the free hyperparameters: sizes that suit both a sharp posterior and a flat one.
+_STEP_RANGE, _CHANGED_SHARE = 1.7, 0.25
+# The steps of the overall scale's hyperparameters, whose posteriors are about as wide as that.
+_VOLATILITY_STEP, _LOG_DOF_STEP = 0.6, 0.5
+
 
 class Posterior(NamedTuple):
     """What a move samples from."""
@@ -40,17 +48,17 @@ class Trial(NamedTuple):
 
 
 @inner
-def score(target: Posterior, hyper: Floats, factor: Floats) -> float:
+def score(posterior: Posterior, hyper: Floats, factor: Floats) -> float:
     """The log posterior over the normal priors, given the factor for `hyper`."""
-    evidence = weigh(target.spec, hyper, factor, target.n, target.window.points.shape[1])
+    evidence = weigh(posterior.spec, hyper, factor, posterior.n, posterior.window.points.shape[1])
     total = evidence.log_likelihood
-    return total + noise_correction(target.spec, target.prior, target.noise_spread, hyper)
+    return total + noise_correction(posterior.spec, posterior.prior, posterior.noise_spread, hyper)
 
 
 @inner
-def _evaluate(target: Posterior, hyper: Floats, factor: Floats) -> float:
-    fit(target.spec, hyper, target.power, target.window, target.n, factor)
-    return score(target, hyper, factor)
+def _evaluate(posterior: Posterior, hyper: Floats, factor: Floats) -> float:
+    fit(posterior.spec, hyper, posterior.power, posterior.window, posterior.n, factor)
+    return score(posterior, hyper, factor)
 
 
 @inner
@@ -62,7 +70,7 @@ def copy_vector(source: Floats, destination: Floats) -> None:
 
 @inner
 def elliptical_slice(
-    rng: Ints, target: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
+    rng: Ints, posterior: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
 ) -> float:
     """Move all free hyperparameters at once (Murray, Adams and MacKay 2010).
 
@@ -70,19 +78,19 @@ def elliptical_slice(
     placed at random, which keeps the move reversible.
     """
     copy_vector(hyper, trial.hyper)
-    for index in target.free:
-        trial.direction[index] = target.prior[index].sd * normal(rng)
+    for index in posterior.free:
+        trial.direction[index] = posterior.prior[index].sd * normal(rng)
     level = current + math.log(uniform(rng))
-    width = 2.0 * math.pi * min(4.0 / target.n, 1.0)
+    width = 2.0 * math.pi * min(_WHOLE_ELLIPSE / posterior.n, 1.0)
     low = -width * uniform(rng)
     high = low + width
     angle = low + width * uniform(rng)
     for _ in range(MAX_TRIES):
         cos, sin = math.cos(angle), math.sin(angle)
-        for index in target.free:
-            mean = target.prior[index].mean
+        for index in posterior.free:
+            mean = posterior.prior[index].mean
             trial.hyper[index] = mean + (hyper[index] - mean) * cos + trial.direction[index] * sin
-        proposed = _evaluate(target, trial.hyper, factor)
+        proposed = _evaluate(posterior, trial.hyper, factor)
         if proposed > level:
             copy_vector(trial.hyper, hyper)
             return proposed
@@ -91,7 +99,7 @@ def elliptical_slice(
         else:
             high = angle
         angle = low + (high - low) * uniform(rng)
-    return _evaluate(target, hyper, factor)
+    return _evaluate(posterior, hyper, factor)
 
 
 @inner
@@ -103,7 +111,7 @@ def _nudge(rng: Ints, mean: float, sd: float, value: float, step: float) -> floa
 @inner
 def metropolis(
     rng: Ints,
-    target: Posterior,
+    posterior: Posterior,
     hyper: Floats,
     factor: Floats,
     current: float,
@@ -117,38 +125,40 @@ def metropolis(
     """
     copy_vector(hyper, trial.hyper)
     if family:
-        trial.hyper[at.FAMILY] = draw_family(rng, target.spec)
+        trial.hyper[at.FAMILY] = draw_family(rng, posterior.spec)
     else:
-        step = math.exp(-1.7 * uniform(rng))
-        for _ in range(1 + int(uniform(rng) * 0.25 * len(target.free))):
-            index = target.free[int(uniform(rng) * len(target.free))]
-            prior = target.prior[index]
+        step = math.exp(-_STEP_RANGE * uniform(rng))
+        for _ in range(1 + int(uniform(rng) * _CHANGED_SHARE * len(posterior.free))):
+            index = posterior.free[int(uniform(rng) * len(posterior.free))]
+            prior = posterior.prior[index]
             trial.hyper[index] = _nudge(rng, prior.mean, prior.sd, trial.hyper[index], step)
-    proposed = _evaluate(target, trial.hyper, trial.factor)
+    proposed = _evaluate(posterior, trial.hyper, trial.factor)
     if not proposed > current + math.log(uniform(rng)):
         return current, False
     copy_vector(trial.hyper, hyper)
-    copy_factor(trial.factor, factor, target.n, target.window.points.shape[1])
+    copy_factor(trial.factor, factor, posterior.n, posterior.window.points.shape[1])
     return proposed, True
 
 
 @inner
 def move_volatility(
-    rng: Ints, target: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
+    rng: Ints, posterior: Posterior, hyper: Floats, factor: Floats, current: float, trial: Trial
 ) -> float:
-    """A Metropolis step on the overall scale's centre, memory and nu: no factorisation."""
-    spec = target.spec
+    """A Metropolis step on the overall scale's centre, discount and nu: no factorisation."""
+    spec = posterior.spec
     copy_vector(hyper, trial.hyper)
-    for index in (at.SCALE, at.MEMORY):
-        prior = target.prior[index]
-        trial.hyper[index] = _nudge(rng, prior.mean, prior.sd, hyper[index], 0.6 * uniform(rng))
+    for index in (at.SCALE, at.DISCOUNT):
+        prior = posterior.prior[index]
+        trial.hyper[index] = _nudge(
+            rng, prior.mean, prior.sd, hyper[index], _VOLATILITY_STEP * uniform(rng)
+        )
     prior_ratio = 0.0
     if spec.dof_rate:
         now = math.log(hyper[at.DOF])
-        log_nu = now + 0.5 * normal(rng)
+        log_nu = now + _LOG_DOF_STEP * normal(rng)
         trial.hyper[at.DOF] = math.exp(log_nu)
         prior_ratio = log_prior_dof(spec, log_nu) - log_prior_dof(spec, now)
-    proposed = score(target, trial.hyper, factor)
+    proposed = score(posterior, trial.hyper, factor)
     if not proposed + prior_ratio > current + math.log(uniform(rng)):
         return current
     copy_vector(trial.hyper, hyper)

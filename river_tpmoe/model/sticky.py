@@ -1,11 +1,11 @@
-"""The sticky gate: stay with one expert until a point surprises it, then let the next one decide.
+"""The sticky gate's Markov chain: stay with one expert until a point surprises it.
 
-A particle has a *home* expert. A surprising point goes to a new expert, a copy of home whose level
-jumps at that point, and the particle is then *away*. If the next point goes to the same expert,
-the surprise was a level shift and that expert becomes home. If it goes back, the surprise was an
-outlier, which home never saw. The expert that loses is dropped.
+One expert of a particle is *established*. A surprising point goes to a new expert, a copy of the
+established one whose level jumps at that point, and the surprise is then *pending*. If the next
+point goes to the copy too, the surprise was a level shift and the copy becomes established. If it
+goes back, the surprise was an outlier, which the established expert never saw.
 
-How often each of these happens is learnt from fading counts.
+The transition probabilities are learnt from fading counts.
 """
 
 from __future__ import annotations
@@ -18,35 +18,42 @@ import numpy as np
 from river_tpmoe.jit import inner
 from river_tpmoe.model import Record
 
-# What kind of surprise a particle is away on; REPEATED is a second wild one on the same side.
+# What kind of surprise is pending; REPEATED is a second wild one on the same side.
 MILD, WILD, REPEATED = range(3)
 
-HABITS = np.dtype(
+CHAIN = np.dtype(
     [
-        ("home", "i8"),  # slot
+        ("established", "i8"),  # slot
         ("last", "i8"),  # slot of the latest point's expert
-        ("away", "i8"),  # points in a row since the last one at home
+        ("pending", "i8"),  # points in a row since the established expert took one
         ("kind", "i8"),
-        ("side", "f8"),  # of home that the latest point fell on: 1 or -1
-        ("steps", "f8"),  # at home, of which...
+        ("side", "f8"),  # of the established mean that the latest point fell on: 1 or -1
+        ("steps", "f8"),  # with nothing pending, of which...
         ("births", "f8"),
-        ("absences", "f8"),  # steps away, of which...
-        ("strays", "f8"),
+        ("pending_steps", "f8"),  # of which...
+        ("pending_births", "f8"),
         ("stays", "f8", 3),  # by kind
         ("returns", "f8", 3),
     ]
 )
 
-LONGEST_ABSENCE = 3
-WILD_SURPRISE = 8.0  # scales
-_FADE_AT_HOME = 0.995
-_FADE_AWAY = 0.97
+#: Two wild points alike may still be two outliers, so the third decides.
+LONGEST_TRIAL = 3
+#: In scales. A Student-t's own tails hardly reach this far.
+WILD_SURPRISE = 8.0
+# Counts last some 200 steps, or 33 of the far rarer pending ones.
+_FADE, _FADE_PENDING = 0.995, 0.97
+# Priors as (probability, the number of steps that it is worth). Surprises are rare, but cluster.
+_BIRTH, _PENDING_BIRTH = (0.02, 30.0), (0.2, 3.0)
+# The prior chance that a surprise lasts: a floor, and what full persistence adds. Wild ones are
+# more often outliers.
+_MILD_LASTS, _WILD_LASTS = (0.03, 0.9), (0.02, 0.55)
 
 
-class Odds(NamedTuple):
+class Transition(NamedTuple):
     """Where the next point goes; the three sum to 1."""
 
-    home: float
+    established: float
     last: float
     birth: float
 
@@ -57,59 +64,60 @@ def _rate(events: float, chances: float, prior: float, prior_chances: float) -> 
 
 
 @inner
-def _stay_rate(habits: Record, kind: int, prior: float) -> float:
-    return _rate(habits.stays[kind], habits.stays[kind] + habits.returns[kind], prior, 1.0)
+def _stay_rate(chain: Record, kind: int, prior: float) -> float:
+    return _rate(chain.stays[kind], chain.stays[kind] + chain.returns[kind], prior, 1.0)
 
 
 @inner
-def odds(habits: Record, persistence: float) -> Odds:
+def transition(chain: Record, persistence: float) -> Transition:
     """The gate's probabilities.
 
-    `persistence` is the weight that home gives its own latest target. It sets the prior chance
-    that a surprise lasts: a random walk's surprises do, and a noisy sensor's do not.
+    `persistence` is the weight that the established expert gives its own latest target. It sets
+    the prior chance that a surprise lasts: a random walk's surprises do, and a noisy sensor's do
+    not.
     """
-    birth = _rate(habits.births, habits.steps, 0.02, 30.0)
-    if habits.away == 0:
-        return Odds(1.0 - birth, 0.0, birth)
-    if habits.kind == MILD:
-        stay = _stay_rate(habits, MILD, 0.03 + 0.9 * persistence)
+    birth = _rate(chain.births, chain.steps, *_BIRTH)
+    if chain.pending == 0:
+        return Transition(1.0 - birth, 0.0, birth)
+    if chain.kind == MILD:
+        stay = _stay_rate(chain, MILD, _MILD_LASTS[0] + _MILD_LASTS[1] * persistence)
     else:
-        stay = _stay_rate(habits, WILD, 0.02 + 0.55 * persistence * math.sqrt(persistence))
-    if habits.kind == REPEATED:  # either the first lasted, or two outliers came together
-        stay = _stay_rate(habits, REPEATED, stay / (stay + birth))
-    stray = _rate(habits.strays, habits.absences, 0.2, 3.0)
-    return Odds((1.0 - stray) * (1.0 - stay), (1.0 - stray) * stay, stray)
+        prior = _WILD_LASTS[0] + _WILD_LASTS[1] * persistence * math.sqrt(persistence)
+        stay = _stay_rate(chain, WILD, prior)
+    if chain.kind == REPEATED:  # either the first lasted, or two outliers came together
+        stay = _stay_rate(chain, REPEATED, stay / (stay + birth))
+    birth = _rate(chain.pending_births, chain.pending_steps, *_PENDING_BIRTH)
+    return Transition((1.0 - birth) * (1.0 - stay), (1.0 - birth) * stay, birth)
 
 
 @inner
-def _count(habits: Record, kind: int, stayed: bool, back: bool) -> None:
-    habits.stays[kind] = _FADE_AWAY * habits.stays[kind] + stayed
-    habits.returns[kind] = _FADE_AWAY * habits.returns[kind] + back
+def _count(chain: Record, kind: int, stayed: bool, back: bool) -> None:
+    chain.stays[kind] = _FADE_PENDING * chain.stays[kind] + stayed
+    chain.returns[kind] = _FADE_PENDING * chain.returns[kind] + back
 
 
 @inner
-def record(habits: Record, slot: int, born: bool, surprise: float) -> None:
-    """Count where a point went. `surprise` is its error under home, in scales."""
-    back = not born and slot == habits.home
+def record(chain: Record, slot: int, born: bool, surprise: float) -> None:
+    """Count where a point went. `surprise` is its error under the established expert, in scales."""
+    back = not born and slot == chain.established
     stayed = not born and not back
     side = 1.0 if surprise > 0.0 else -1.0
     kind = MILD
     if abs(surprise) > WILD_SURPRISE:
-        kind = REPEATED if habits.away and side == habits.side else WILD
-    # Two wild points alike may still be two outliers, so the third decides.
-    on_trial = habits.kind == WILD and kind == REPEATED and habits.away < LONGEST_ABSENCE
-    if habits.away == 0:
-        habits.steps = _FADE_AT_HOME * habits.steps + 1.0
-        habits.births = _FADE_AT_HOME * habits.births + born
+        kind = REPEATED if chain.pending and side == chain.side else WILD
+    on_trial = chain.kind == WILD and kind == REPEATED and chain.pending < LONGEST_TRIAL
+    if chain.pending == 0:
+        chain.steps = _FADE * chain.steps + 1.0
+        chain.births = _FADE * chain.births + born
     else:
-        habits.absences = _FADE_AWAY * habits.absences + 1.0
-        habits.strays = _FADE_AWAY * habits.strays + born
+        chain.pending_steps = _FADE_PENDING * chain.pending_steps + 1.0
+        chain.pending_births = _FADE_PENDING * chain.pending_births + born
         if not on_trial:
-            _count(habits, habits.kind, stayed or kind == REPEATED, back)
-        if habits.kind == REPEATED and habits.away == 2:
-            _count(habits, WILD, stayed or kind == REPEATED, back)
-    if slot == habits.home or (stayed and not on_trial):
-        habits.home, habits.away = slot, 0
+            _count(chain, chain.kind, stayed or kind == REPEATED, back)
+        if chain.kind == REPEATED and chain.pending == 2:
+            _count(chain, WILD, stayed or kind == REPEATED, back)
+    if slot == chain.established or (stayed and not on_trial):
+        chain.established, chain.pending = slot, 0
     else:
-        habits.away += 1
-    habits.last, habits.kind, habits.side = slot, kind, side
+        chain.pending += 1
+    chain.last, chain.kind, chain.side = slot, kind, side

@@ -33,7 +33,7 @@ INPUT = np.dtype(
         ("presence", "f8"),  # the share of recent rows that have the feature
         ("distance", "f8"),  # weight in the squared distance
         ("product", "f8"),  # weight in the linear kernel
-        ("blur", "f8"),  # variance added to a point that lacks the feature
+        ("unexplained", "f8"),  # variance added to a point that lacks the feature
     ]
 )
 

@@ -1,1 +1,5 @@
-"""The particle filter. `filter.py` shows a step; `state.py` shows the arrays it works on."""
+"""The particle filter over recent rows.
+
+`filter` shows a step, and `state` the arrays that it works on. The phases are in `predict`, `plan`,
+`advance` and `upkeep`; what differs between the two gates is in `gates`.
+"""

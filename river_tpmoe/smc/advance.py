@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 
 from river_tpmoe.jit import entry, inner
-from river_tpmoe.model import Ints, Record, gate, priors, rng, samplers, sticky
+from river_tpmoe.model import Floats, Ints, Record, priors, rng, samplers
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.linalg import append, copy_factor
 from river_tpmoe.model.window import anchor_of, to_units
-from river_tpmoe.smc.blocks import fit_block, gather_block, keep_only, minibatch_power, weigh_block
-from river_tpmoe.smc.state import EMPTY, MOVE, Pool, Scratch, Shared, State, Swarm
+from river_tpmoe.smc.blocks import fit_block, gather_block, minibatch_power, weigh_block
+from river_tpmoe.smc.gates import crp, sticky
+from river_tpmoe.smc.state import EMPTY, MOVE, Blocks, Population, Scratch, Shared, State
 
 #: A level shift of this many times the predictive variance would cost the factor its digits, so
 #: the new expert starts with no past.
@@ -18,20 +19,47 @@ LARGEST_JUMP = 1e8
 # Neighbours share an ancestor, and so have their costly steps together. Multiplying by a prime
 # above any number of particles spreads them over the workers' ranges.
 _SCATTER = 100_003
+# A jump leaves its point an error of sqrt(6) scales, which still raises the volatility.
+_SQUARES_LEFT = 6.0
+# A full window drops an eighth at once, which pays for the fresh factorisation it takes.
+_DROPPED_PART = 8
+# A young expert has the most to learn and is the cheapest to move. Below 96 points it gets more
+# moves, by a power that keeps their cost falling with its size, and up to 16 times as many.
+_GROWN_SIZE, _YOUTH_POWER, _MOST_EXTRA_MOVES = 96, 1.5, 16.0
+# The share of moves that propose another kernel family: there are only three to try.
+_FAMILY_MOVES = 0.05
 
 
 @inner
-def _inherit(control: Record, swarm: Swarm, j: int) -> None:
-    """Start particle `j`'s next buffer from its ancestor, and record the assignment."""
-    task, now = swarm.tasks[j], control.step & 1
-    swarm.particles[1 - now, j] = swarm.particles[now, task.ancestor]
-    swarm.particles[1 - now, j].log_weight = task.log_weight
-    for slot in range(swarm.slots.shape[2]):
-        swarm.slots[1 - now, j, slot] = swarm.slots[now, task.ancestor, slot]
-    swarm.slots[1 - now, j, task.slot] = task.target
-    before, after = swarm.labels[now, task.ancestor], swarm.labels[1 - now, j]
+def _inherit(control: Record, population: Population, j: int) -> None:
+    """Start particle `j`'s next buffer from its ancestor, with the new block in its slot."""
+    task, now = population.tasks[j], control.step & 1
+    population.particles[1 - now, j] = population.particles[now, task.ancestor]
+    population.particles[1 - now, j].log_weight = task.log_weight
+    for slot in range(population.slots.shape[2]):
+        population.slots[1 - now, j, slot] = population.slots[now, task.ancestor, slot]
+    population.slots[1 - now, j, task.slot] = task.destination
+    before, after = population.labels[now, task.ancestor], population.labels[1 - now, j]
     for row in range(min(control.step, len(after))):
         after[row] = before[row]
+
+
+@inner
+def _open_expert(control: Record, blocks: Blocks, population: Population, j: int) -> None:
+    """Give the expert that takes the point its label, count and hyperparameters."""
+    later, task = 1 - (control.step & 1), population.tasks[j]
+    particle, expert = population.particles[later, j], blocks.experts[task.destination]
+    if task.born:
+        expert.label, expert.count = particle.n_labels % 2**31, 1
+        particle.n_labels += 1
+    else:
+        source = blocks.experts[task.source]
+        expert.label, expert.count = source.label, source.count + 1
+    expert.updated = control.step
+    population.labels[later, j, control.step % population.labels.shape[2]] = expert.label
+    drawn = population.birth_hyper[task.ancestor]
+    hyper = drawn if task.source == EMPTY else blocks.hyper[task.source]
+    samplers.copy_vector(hyper, blocks.hyper[task.destination])
 
 
 @inner
@@ -47,61 +75,67 @@ def _subsample(stream: Ints, labels: Ints, expert: Record, rows: Ints) -> None:
 
 
 @inner
-def _extend(shared: Shared, pool: Pool, task: Record, labels: Ints, scratch: Scratch) -> None:
-    """Write the source's window, with the new point, to the target block and factorise it."""
+def _extend(shared: Shared, blocks: Blocks, task: Record, labels: Ints, scratch: Scratch) -> None:
+    """Write the source's window, with the new point, to the destination and factorise it."""
     control = shared.control[0]
-    spec, source, block = control.spec, task.source, task.target
-    expert, rows, jumps = pool.experts[block], pool.rows[block], pool.jumps[block]
+    spec, source, block = control.spec, task.source, task.destination
+    expert, rows, jumps = blocks.experts[block], blocks.rows[block], blocks.jumps[block]
     row = control.step % len(shared.design)
     target = shared.design[row, at.TARGET]
     size = dropped = 0
     jump = 0.0
     if source != EMPTY:
-        size, guess = pool.experts[source].size, pool.guesses[source]
+        size, predictive = blocks.experts[source].size, blocks.predictives[source]
         if task.born:
-            error = to_units(spec, target, guess.loc)
-            # Enough to leave the point an error of 2.4 scales, which still raises the volatility.
-            jump = max(error * error / 6.0 - guess.variance, 0.0) / guess.overall
-        if jump * guess.overall > LARGEST_JUMP * guess.variance:
+            error = to_units(spec, target, predictive.loc)
+            jump = (
+                max(error * error / _SQUARES_LEFT - predictive.variance, 0.0) / predictive.overall
+            )
+        if jump * predictive.overall > LARGEST_JUMP * predictive.variance:
             dropped, jump = size, 0.0
         elif size == control.window:
-            # Dropping several points at once pays for the fresh factorisation it takes.
-            dropped = 1 if control.subsample else max(size // 8, 1)
+            dropped = 1 if control.subsample else max(size // _DROPPED_PART, 1)
     kept = size - dropped
     for i in range(kept):
-        rows[i], jumps[i] = pool.rows[source, dropped + i], pool.jumps[source, dropped + i]
+        rows[i], jumps[i] = blocks.rows[source, dropped + i], blocks.jumps[source, dropped + i]
     rows[kept], jumps[kept] = row, jump
     expert.size = kept + 1
     if control.subsample and dropped:
         _subsample(scratch.rng, labels[: control.step + 1], expert, rows)
     if dropped or not kept:
-        fit_block(shared, pool, block, expert.size, scratch.window)
+        fit_block(shared, blocks, block, expert.size, scratch.window)
         expert.fitted = expert.size
     else:
-        variance = pool.guesses[source].conditional + jump
+        variance = blocks.predictives[source].conditional + jump
         value = to_units(spec, target, anchor_of(spec, shared.design, rows))
-        copy_factor(pool.factors[source], pool.factors[block], kept, len(rows))
-        append(pool.factors[block], kept, len(rows), pool.columns[source], variance, value)
-        expert.fitted = pool.experts[source].fitted
+        copy_factor(blocks.factors[source], blocks.factors[block], kept, len(rows))
+        append(blocks.factors[block], kept, len(rows), blocks.solved[source], variance, value)
+        expert.fitted = blocks.experts[source].fitted
+
+
+@inner
+def _count_moves(control: Record, size: int, stream: Ints) -> int:
+    """How many moves an expert of `size` points gets in this step."""
+    rate = control.move_rate
+    if not control.elliptical:
+        youth = max(min(control.window, _GROWN_SIZE) / size, 1.0)
+        rate *= min(youth**_YOUTH_POWER, _MOST_EXTRA_MOVES)
+    return 0 if control.no_unit else int(rate + rng.uniform(stream))
 
 
 @inner
 def _move_expert(
-    shared: Shared, pool: Pool, block: int, noise_spread: float, scratch: Scratch
+    shared: Shared, blocks: Blocks, block: int, noise_spread: float, scratch: Scratch
 ) -> None:
     """Move the hyperparameters of the expert that took the point."""
     control, stream, trial = shared.control[0], scratch.rng, scratch.trial
-    spec, expert = control.spec, pool.experts[block]
-    hyper, factor = pool.hyper[block], pool.factors[block]
-    current = weigh_block(shared, pool, block)
-    rate = control.move_rate
-    if not control.elliptical:
-        # A young expert has the most to learn and is the cheapest to move.
-        rate *= min(max(min(control.window, 96) / expert.size, 1.0) ** 1.5, 16.0)
-    n_moves = 0 if control.blind else int(rate + rng.uniform(stream))
+    spec, expert = control.spec, blocks.experts[block]
+    hyper, factor = blocks.hyper[block], blocks.factors[block]
+    current = weigh_block(shared, blocks, block)
+    n_moves = _count_moves(control, expert.size, stream)
     if n_moves == 0:
         return
-    gather_block(shared, pool, block, expert.size, scratch.window)
+    gather_block(shared, blocks, block, expert.size, scratch.window)
     posterior = samplers.Posterior(
         spec,
         shared.prior,
@@ -114,7 +148,9 @@ def _move_expert(
     current += priors.noise_correction(spec, shared.prior, noise_spread, hyper)
     n_families = spec.families[at.RBF] + spec.families[at.MATERN32] + spec.families[at.MATERN12]
     for _ in range(n_moves):
-        family = n_families > 1 and spec.feature_weight > 0.0 and rng.uniform(stream) < 0.05
+        family = (
+            n_families > 1 and spec.feature_weight > 0.0 and rng.uniform(stream) < _FAMILY_MOVES
+        )
         if control.n_free and control.elliptical and not family:
             current = samplers.elliptical_slice(stream, posterior, hyper, factor, current, trial)
             expert.fitted = expert.size
@@ -126,65 +162,45 @@ def _move_expert(
                 expert.fitted = expert.size
         if spec.volatility:
             current = samplers.move_volatility(stream, posterior, hyper, factor, current, trial)
-    weigh_block(shared, pool, block)
+    weigh_block(shared, blocks, block)
     if spec.dof_rate and not (spec.volatility or spec.gaussian):
-        evidence = pool.evidence[block]
+        evidence = blocks.evidence[block]
         hyper[at.DOF] = priors.draw_dof(
             stream, spec, hyper[at.DOF], evidence.squares, evidence.count
         )
 
 
 @inner
-def _move_particle(
-    control: Record, pool: Pool, particle: Record, slots: Ints, stream: Ints
+def _move_noise_spread(
+    control: Record, hyper: Floats, particle: Record, slots: Ints, stream: Ints
 ) -> None:
-    """Gibbs steps for what a particle's experts share: alpha and k0^2."""
-    n_experts, n_points, squares = 0, 0.0, 0.0
+    """A Gibbs step for k0^2, which a particle's experts share."""
+    n_experts, squares = 0, 0.0
     for block in slots:
         if block != EMPTY:
             n_experts += 1
-            n_points += pool.experts[block].count
-            squares += math.exp(2.0 * pool.hyper[block, at.NOISE])
-    if not control.sticky:
-        particle.alpha = gate.draw_concentration(
-            stream, control.gate, particle.alpha, n_experts, n_points
-        )
-    if control.spec.shared_noise:
-        particle.noise_spread = priors.draw_noise_spread(stream, control.spec, n_experts, squares)
+            squares += math.exp(2.0 * hyper[block, at.NOISE])
+    particle.noise_spread = priors.draw_noise_spread(stream, control.spec, n_experts, squares)
 
 
 @entry
 def advance(state: State, start: int, stop: int) -> None:
     """Carry out the plan for a range of particles."""
-    shared, pool, swarm, scratch = state
+    shared, blocks, population, scratch = state
     control = shared.control[0]
-    row, later = control.step % len(shared.design), 1 - (control.step & 1)
+    later = 1 - (control.step & 1)
     for index in range(start, stop):
-        j = index * _SCATTER % len(swarm.tasks)
+        j = index * _SCATTER % len(population.tasks)
+        task, particle = population.tasks[j], population.particles[later, j]
         rng.start(scratch.rng, control.seed, control.step, j, MOVE)
-        _inherit(control, swarm, j)
-        task, particle = swarm.tasks[j], swarm.particles[later, j]
-        source, block, expert = task.source, task.target, pool.experts[task.target]
-        if task.born:
-            expert.label, expert.count = particle.n_labels % 2**31, 1
-            particle.n_labels += 1
+        _inherit(control, population, j)
+        _open_expert(control, blocks, population, j)
+        _extend(shared, blocks, task, population.labels[later, j], scratch)
+        _move_expert(shared, blocks, task.destination, particle.noise_spread, scratch)
+        if control.sticky:
+            sticky.advance(state, j)
         else:
-            expert.label, expert.count = pool.experts[source].label, pool.experts[source].count + 1
-        expert.updated = control.step
-        swarm.labels[later, j, row] = expert.label
-        origin = swarm.newborn[task.ancestor] if source == EMPTY else pool.hyper[source]
-        samplers.copy_vector(origin, pool.hyper[block])
-        if not control.sticky:
-            x = shared.design[row, at.FIRST_FEATURE :]
-            before = pool.moments[block if task.born else source]
-            gate.add_point(before, expert.count - 1.0, x, pool.moments[block])
-        elif control.step and not control.blind:
-            home = pool.guesses[swarm.slots[1 - later, task.ancestor, particle.habits.home]]
-            error = to_units(control.spec, shared.design[row, at.TARGET], home.loc)
-            surprise = error / math.sqrt(home.variance)
-            sticky.record(particle.habits, task.slot, task.born != 0, surprise)
-            if particle.habits.away == 0:
-                keep_only(swarm.slots[later, j], particle.habits.home)
-        _extend(shared, pool, task, swarm.labels[later, j], scratch)
-        _move_expert(shared, pool, block, particle.noise_spread, scratch)
-        _move_particle(control, pool, particle, swarm.slots[later, j], scratch.rng)
+            crp.advance(state, j)
+        if control.spec.shared_noise:
+            slots = population.slots[later, j]
+            _move_noise_spread(control, blocks.hyper, particle, slots, scratch.rng)

@@ -1,12 +1,12 @@
-"""The model's functions, applied to one block of the pool."""
+"""The model's functions, applied to the expert in one block."""
 
 from __future__ import annotations
 
 from river_tpmoe.jit import inner
-from river_tpmoe.model import Ints, Record
+from river_tpmoe.model import Record
 from river_tpmoe.model.expert import condition, fit, weigh
 from river_tpmoe.model.window import Window, gather
-from river_tpmoe.smc.state import EMPTY, Pool, Shared
+from river_tpmoe.smc.state import Blocks, Shared
 
 
 @inner
@@ -16,45 +16,37 @@ def minibatch_power(control: Record, expert: Record) -> float:
 
 
 @inner
-def gather_block(shared: Shared, pool: Pool, block: int, n: int, window: Window) -> None:
+def gather_block(shared: Shared, blocks: Blocks, block: int, n: int, window: Window) -> None:
     """Load the first `n` rows of a block into `window`."""
     spec = shared.control[0].spec
-    gather(spec, shared.design, shared.presence, pool.rows[block], pool.jumps[block], n, window)
+    gather(spec, shared.design, shared.presence, blocks.rows[block], blocks.jumps[block], n, window)
 
 
 @inner
-def fit_block(shared: Shared, pool: Pool, block: int, n: int, window: Window) -> None:
+def fit_block(shared: Shared, blocks: Blocks, block: int, n: int, window: Window) -> None:
     """Factorise the first `n` rows of a block afresh. They stay in `window`."""
     control = shared.control[0]
-    gather_block(shared, pool, block, n, window)
-    power = minibatch_power(control, pool.experts[block])
-    fit(control.spec, pool.hyper[block], power, window, n, pool.factors[block])
+    gather_block(shared, blocks, block, n, window)
+    power = minibatch_power(control, blocks.experts[block])
+    fit(control.spec, blocks.hyper[block], power, window, n, blocks.factors[block])
 
 
 @inner
-def condition_block(shared: Shared, pool: Pool, block: int, n: int, window: Window) -> float:
+def condition_block(shared: Shared, blocks: Blocks, block: int, n: int, window: Window) -> float:
     """Solve row `n` of a block against the factor of those before it; return K_22."""
     control = shared.control[0]
-    gather_block(shared, pool, block, n + 1, window)
-    power = minibatch_power(control, pool.experts[block])
-    factor, column = pool.factors[block], pool.columns[block]
-    return condition(control.spec, pool.hyper[block], power, window, n, factor, column)
+    gather_block(shared, blocks, block, n + 1, window)
+    power = minibatch_power(control, blocks.experts[block])
+    factor, column = blocks.factors[block], blocks.solved[block]
+    return condition(control.spec, blocks.hyper[block], power, window, n, factor, column)
 
 
 @inner
-def weigh_block(shared: Shared, pool: Pool, block: int) -> float:
+def weigh_block(shared: Shared, blocks: Blocks, block: int) -> float:
     """Bring a block's evidence up to date with its factor, and return the log likelihood."""
-    spec, size = shared.control[0].spec, pool.experts[block].size
-    evidence = weigh(spec, pool.hyper[block], pool.factors[block], size, pool.rows.shape[1])
-    kept = pool.evidence[block]
+    spec, size = shared.control[0].spec, blocks.experts[block].size
+    evidence = weigh(spec, blocks.hyper[block], blocks.factors[block], size, blocks.rows.shape[1])
+    kept = blocks.evidence[block]
     kept.mean, kept.mean_variance = evidence.mean, evidence.mean_variance
     kept.squares, kept.count = evidence.squares, evidence.n_points
     return evidence.log_likelihood
-
-
-@inner
-def keep_only(slots: Ints, kept: int) -> None:
-    """Drop all of a particle's experts but one."""
-    for slot in range(len(slots)):
-        if slot != kept:
-            slots[slot] = EMPTY

@@ -25,7 +25,7 @@ class ParticleFilter:
     def __init__(self, sizes: Sizes, workspace: Workspace[State]) -> None:
         self.sizes = sizes
         self.workspace = workspace
-        self.state.swarm.slots[:] = EMPTY
+        self.state.population.slots[:] = EMPTY
 
     @classmethod
     def allocate(cls, sizes: Sizes, n_jobs: int | None) -> ParticleFilter:
@@ -57,9 +57,9 @@ class ParticleFilter:
         """Make `step` current."""
         upkeep.commit(self.state, step)
 
-    def expire(self, age: int, vast: float) -> None:
+    def expire(self, age: int, outlier_size: float) -> None:
         """Forget old points, as `upkeep.expire` says; `rebuild` must follow."""
-        upkeep.expire(self.state, age, vast)
+        upkeep.expire(self.state, age, outlier_size)
 
     def rebuild(self) -> None:
         """Work out all factors again, after the design has changed or been restored."""
@@ -67,26 +67,32 @@ class ParticleFilter:
 
     def components(self) -> Records:
         """The parts of the mixture that `predict` worked out."""
-        _, pool, swarm, _ = self.state
+        _, blocks, population, _ = self.state
         # Joining them as plain numbers is many times quicker than joining records.
-        guesses = pool.guesses.view(float).reshape(len(pool.guesses), -1)
-        parts = (guesses[swarm.live[: self.control["n_live"]]].ravel(), swarm.births.view(float))
-        return np.concatenate(parts).view(pool.guesses.dtype)
+        predictives = blocks.predictives.view(float).reshape(len(blocks.predictives), -1)
+        parts = (
+            predictives[population.live[: self.control["n_live"]]].ravel(),
+            population.births.view(float),
+        )
+        return np.concatenate(parts).view(blocks.predictives.dtype)
 
     def weights(self) -> Floats:
         """The particles' weights."""
-        return np.exp(self.state.swarm.particles[self.control["step"] & 1]["log_weight"])
+        return np.exp(self.state.population.particles[self.control["step"] & 1]["log_weight"])
 
     def grown(self, sizes: Sizes) -> ParticleFilter:
         """A copy with more room. It needs `commit` and `rebuild`."""
         other = ParticleFilter(sizes, self.workspace.resized(layout(sizes)))
-        (shared, pool, swarm, _), (shared2, pool2, swarm2, _) = self.state, other.state
+        (shared, blocks, population, _), (shared2, blocks2, population2, _) = (
+            self.state,
+            other.state,
+        )
         for old, new in (
             *zip(shared, shared2, strict=True),
-            *zip(pool[:4], pool2[:4], strict=True),
-            *zip(swarm[:3], swarm2[:3], strict=True),
-            (pool.moments[:, :-1], pool2.moments[:, :-1]),
-            (pool.moments[:, -1], pool2.moments[:, -1]),
+            *zip(blocks[:4], blocks2[:4], strict=True),
+            *zip(population[:3], population2[:3], strict=True),
+            (blocks.moments[:, :-1], blocks2.moments[:, :-1]),
+            (blocks.moments[:, -1], blocks2.moments[:, -1]),
         ):
             new[tuple(map(slice, old.shape))] = old
         return other

@@ -14,11 +14,14 @@ from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Floats, Ints, Record, Records, calibration, rng
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import log_student
-from river_tpmoe.model.sticky import LONGEST_ABSENCE
 from river_tpmoe.model.window import to_units
-from river_tpmoe.smc.state import EMPTY, PLAN, Shared, State, Swarm
+from river_tpmoe.smc.gates import crp, sticky
+from river_tpmoe.smc.state import EMPTY, LOG_RANGE, PLAN, Population, Shared, State
 
 _TINY = 1e-300
+_LEAST_LOG_WEIGHT = -700.0  # its exponential is still a normal float, so a particle can recover
+# An expert's claim to its slot is its count, up to about a window, and fades over as many steps.
+_FULL_COUNT, _STRENGTH_FADE = 100, 0.01
 
 
 @inner
@@ -49,7 +52,7 @@ def normalise(tasks: Records) -> float:
         total += weight
         squares += weight * weight
     for task in tasks:
-        task.log_weight = max(task.log_weight - top - math.log(total), -700.0)
+        task.log_weight = max(task.log_weight - top - math.log(total), _LEAST_LOG_WEIGHT)
     return total * total / squares
 
 
@@ -77,48 +80,59 @@ def _stratify(stream: Ints, tasks: Records) -> None:
 
 
 @inner
-def _score(control: Record, target: float, guess: Record) -> float:
-    error = to_units(control.spec, target, guess.loc)
-    guess.likelihood = 0.0 if control.blind else log_student(error, guess.variance, guess.dof)
-    return guess.likelihood
+def _score(control: Record, target: float, predictive: Record) -> float:
+    error = to_units(control.spec, target, predictive.loc)
+    predictive.likelihood = (
+        0.0 if control.no_unit else log_student(error, predictive.variance, predictive.dof)
+    )
+    return predictive.likelihood
 
 
 @inner
-def _likelihoods(control: Record, target: float, guesses: Records, swarm: Swarm) -> None:
+def _likelihoods(
+    control: Record, target: float, predictives: Records, population: Population
+) -> None:
     """The target's density under each component, relative to the highest."""
-    live = swarm.live[: control.n_live]
+    live = population.live[: control.n_live]
     top = -math.inf
     for block in live:
-        top = max(top, _score(control, target, guesses[block]))
-    for birth in swarm.births:
+        top = max(top, _score(control, target, predictives[block]))
+    for birth in population.births:
         top = max(top, _score(control, target, birth))
     for block in live:
-        guesses[block].likelihood = math.exp(max(guesses[block].likelihood - top, -600.0))
-    for birth in swarm.births:
-        birth.likelihood = math.exp(max(birth.likelihood - top, -600.0))
+        predictives[block].likelihood = math.exp(
+            max(predictives[block].likelihood - top, -LOG_RANGE)
+        )
+    for birth in population.births:
+        birth.likelihood = math.exp(max(birth.likelihood - top, -LOG_RANGE))
 
 
 @inner
-def _calibrate(shared: Shared, target: float, guesses: Records, swarm: Swarm) -> None:
+def _calibrate(shared: Shared, target: float, predictives: Records, population: Population) -> None:
     """Show the calibration how the experts did."""
     control = shared.control[0]
     now = control.step & 1
     total = ordinary = _TINY
     width = tails = mean_error = mean_offset = variance = 0.0
-    for birth in swarm.births:
+    for birth in population.births:
         total += birth.weight * birth.likelihood
-    for block in swarm.live[: 0 if control.blind else control.n_live]:
-        guess = guesses[block]
-        share, error = guess.weight * guess.likelihood, to_units(control.spec, target, guess.loc)
-        slopes = calibration.gradient(error, guess.variance, guess.dof)
+    for block in population.live[: 0 if control.no_unit else control.n_live]:
+        predictive = predictives[block]
+        share, error = (
+            predictive.weight * predictive.likelihood,
+            to_units(control.spec, target, predictive.loc),
+        )
+        slopes = calibration.gradient(error, predictive.variance, predictive.dof)
         total, width, tails = total + share, width + share * slopes[0], tails + share * slopes[1]
-        unpulled = error + shared.calibration[now].pull * guess.offset
+        unpulled = error + shared.calibration[now].pull * predictive.offset
         # An error that the pull itself caused is no outlier.
-        if min(abs(error), abs(unpulled)) < calibration.FARTHEST_ERROR * math.sqrt(guess.variance):
-            ordinary += guess.weight
-            mean_error += guess.weight * unpulled
-            mean_offset += guess.weight * guess.offset
-            variance += guess.weight * guess.variance
+        if min(abs(error), abs(unpulled)) < calibration.FARTHEST_ERROR * math.sqrt(
+            predictive.variance
+        ):
+            ordinary += predictive.weight
+            mean_error += predictive.weight * unpulled
+            mean_offset += predictive.weight * predictive.offset
+            variance += predictive.weight * predictive.variance
     shared.calibration[1 - now] = shared.calibration[now]
     after, fat = shared.calibration[1 - now], not control.spec.gaussian
     calibration.update_shape(after, width / total, tails / total, control.step, fat)
@@ -128,82 +142,81 @@ def _calibrate(shared: Shared, target: float, guesses: Records, swarm: Swarm) ->
 
 
 @inner
-def _reweight(control: Record, guesses: Records, swarm: Swarm) -> None:
-    """Weigh each particle, and leave in `choices` the odds that its z is to be drawn with."""
+def _reweight(control: Record, predictives: Records, population: Population) -> None:
+    """Weigh each particle, and leave in `odds` the odds that its z is to be drawn with."""
     now = control.step & 1
-    for j, task in enumerate(swarm.tasks):
-        slots, choices = swarm.slots[now, j], swarm.choices[j]
+    for j, task in enumerate(population.tasks):
+        slots, odds = population.slots[now, j], population.odds[j]
         if not control.assign_on_target:
-            drawn = pick(choices, task.u)
-            for slot in range(len(choices)):
-                choices[slot] = slot == drawn
-        if control.blind and control.sticky and control.step > 0:
-            for slot in range(len(choices)):
-                choices[slot] = slot == swarm.particles[now, j].habits.last
-        choices[-1] *= swarm.births[j].likelihood
-        density = choices[-1]
+            drawn = pick(odds, task.u)
+            for slot in range(len(odds)):
+                odds[slot] = slot == drawn
+        odds[-1] *= population.births[j].likelihood
+        density = odds[-1]
         for slot, block in enumerate(slots):
             if block != EMPTY:
-                choices[slot] *= guesses[block].likelihood
-                density += choices[slot]
-        gain = math.log(max(density, _TINY)) + math.log(swarm.normalisers[j])
-        task.log_weight, task.ancestor = swarm.particles[now, j].log_weight + gain, j
+                odds[slot] *= predictives[block].likelihood
+                density += odds[slot]
+        gain = math.log(max(density, _TINY)) + math.log(population.gating[j].normaliser)
+        task.log_weight, task.ancestor = population.particles[now, j].log_weight + gain, j
 
 
 @inner
 def _strength(expert: Record, step: int) -> float:
     """An expert's count of points, fading since it took the last of them."""
-    return min(expert.count, 100) * math.exp(-min(0.01 * (step - expert.updated), 100.0))
+    age = min(_STRENGTH_FADE * (step - expert.updated), 100.0)
+    return min(expert.count, _FULL_COUNT) * math.exp(-age)
 
 
 @inner
-def _vacancy(control: Record, habits: Record, slots: Ints, experts: Records) -> int:
+def _vacancy(control: Record, protected: int, slots: Ints, experts: Records) -> int:
     """The slot for a new expert: an empty one, or else that of the weakest."""
-    kept = EMPTY
-    if control.sticky:
-        kept = habits.last if habits.away == LONGEST_ABSENCE else habits.home
     chosen, weakest = 0, math.inf
     for slot, block in enumerate(slots):
         if block == EMPTY:
             return slot
-        if slot != kept and _strength(experts[block], control.step) < weakest:
+        if slot != protected and _strength(experts[block], control.step) < weakest:
             chosen, weakest = slot, _strength(experts[block], control.step)
     return chosen
 
 
 @inner
-def _assign(control: Record, experts: Records, swarm: Swarm) -> None:
+def _assign(control: Record, experts: Records, population: Population) -> None:
     """Draw each particle's z, and give it a free block to write the updated expert to."""
     now = control.step & 1
     free = 0
-    for task in swarm.tasks:
-        slots = swarm.slots[now, task.ancestor]
-        habits = swarm.particles[now, task.ancestor].habits
-        task.slot = pick(swarm.choices[task.ancestor], task.u)
+    for task in population.tasks:
+        slots = population.slots[now, task.ancestor]
+        gating = population.gating[task.ancestor]
+        task.slot = pick(population.odds[task.ancestor], task.u)
         task.born = task.slot == len(slots)
         if task.born:
-            task.source = slots[habits.last] if control.sticky else EMPTY
-            task.slot = _vacancy(control, habits, slots, experts)
+            task.source = gating.parent
+            task.slot = _vacancy(control, gating.protected, slots, experts)
         else:
             task.source = slots[task.slot]
-        while swarm.in_use[free]:
+        while population.in_use[free]:
             free += 1
-        task.target = free
+        task.destination = free
         free += 1
 
 
 @entry
 def plan(state: State) -> None:
     """Decide every particle's weight, ancestor and expert for the row in hand."""
-    shared, pool, swarm, scratch = state
+    shared, blocks, population, scratch = state
     control = shared.control[0]
     target = shared.design[control.step % len(shared.design), at.TARGET]
     rng.start(scratch.rng, control.seed, control.step, 0, PLAN)
-    _stratify(scratch.rng, swarm.tasks)
-    _likelihoods(control, target, pool.guesses, swarm)
+    _stratify(scratch.rng, population.tasks)
+    _likelihoods(control, target, blocks.predictives, population)
     if control.calibrate:
-        _calibrate(shared, target, pool.guesses, swarm)
-    _reweight(control, pool.guesses, swarm)
-    if normalise(swarm.tasks) < control.resample_below * len(swarm.tasks):
-        resample(swarm.tasks, rng.uniform(scratch.rng))
-    _assign(control, pool.experts, swarm)
+        _calibrate(shared, target, blocks.predictives, population)
+    if control.sticky:
+        sticky.plan(state)
+    else:
+        crp.plan(state)
+    _reweight(control, blocks.predictives, population)
+    if normalise(population.tasks) < control.resample_below * len(population.tasks):
+        resample(population.tasks, rng.uniform(scratch.rng))
+    _assign(control, blocks.experts, population)

@@ -1,6 +1,6 @@
 """The filter's state, as flat arrays.
 
-Experts live in a pool of blocks, and a particle is a few scalars and the numbers of its blocks.
+Each expert lives in a block, and a particle is a few scalars and the numbers of its blocks.
 A block in use is never changed: the expert that takes a point is rewritten into a free block.
 Resampling therefore copies numbers and not factors, and particles that share an expert share the
 work of predicting with it. Particles have two buffers, and `step` says which is current. So until
@@ -19,17 +19,21 @@ import numpy as np
 
 from river_tpmoe.model import Floats, Ints, Records
 from river_tpmoe.model.calibration import CALIBRATION
-from river_tpmoe.model.gate import GATE_PRIOR
+from river_tpmoe.model.crp import GATE_PRIOR
 from river_tpmoe.model.hyper import FIRST_FEATURE, RELEVANCE, SPEC
 from river_tpmoe.model.linalg import factor_size, stride_for
 from river_tpmoe.model.priors import NORMAL
 from river_tpmoe.model.samplers import Trial
-from river_tpmoe.model.sticky import HABITS
+from river_tpmoe.model.sticky import CHAIN
 from river_tpmoe.model.window import Window, new_window
 
 EMPTY = -1
+#: Logarithms of ratios are clipped here, so that products of the ratios stay finite and above 0.
+LOG_RANGE = 600.0
+#: Of an expert that has no point yet: the heaviest tails that have a whole number and a variance.
+BIRTH_DOF = 3.0
 # The phases that draw random numbers, each from a stream of its own.
-START, NEWBORN, PLAN, MOVE = range(4)
+START, BIRTH, PLAN, MOVE = range(4)
 
 CONTROL = np.dtype(
     [
@@ -50,7 +54,7 @@ CONTROL = np.dtype(
         ("n_free", "i8"),
         ("spread", "f8"),  # of recent targets, in units
         # About the row in hand.
-        ("blind", "?"),  # the target has no unit yet, so likelihoods mean nothing
+        ("no_unit", "?"),  # the target has no unit yet, so likelihoods mean nothing
         ("level", "f8"),  # the latest target
         ("lead", "f8"),  # ticks since the latest target
         # Set by `commit`.
@@ -68,7 +72,7 @@ PARTICLE = np.dtype(
         ("alpha", "f8"),
         ("noise_spread", "f8"),  # k0^2
         ("n_labels", "i8"),
-        ("habits", HABITS),
+        ("chain", CHAIN),
     ]
 )
 
@@ -86,7 +90,7 @@ EXPERT = np.dtype(
 EVIDENCE = np.dtype([(name, "f8") for name in ("mean", "mean_variance", "squares", "count")])
 
 #: One expert's predictive for the row in hand.
-GUESS = np.dtype(
+PREDICTIVE = np.dtype(
     [
         ("weight", "f8"),  # in the whole mixture
         ("loc", "f8"),  # raw
@@ -96,8 +100,17 @@ GUESS = np.dtype(
         ("conditional", "f8"),  # K_22
         ("persistence", "f8"),  # the weight of its latest target in `loc`
         ("offset", "f8"),  # from `loc` to the last target, as far as the pull applies
-        ("affinity", "f8"),  # the density of x, over its density under a new expert
+        ("input_ratio", "f8"),  # the density of x, over its density under a new expert
         ("likelihood", "f8"),
+    ]
+)
+
+#: What the gate says of a particle for the row in hand, besides its odds.
+GATING = np.dtype(
+    [
+        ("normaliser", "f8"),
+        ("parent", "i8"),  # the block that a new expert would copy, or EMPTY
+        ("protected", "i8"),  # the slot that it may not take, or EMPTY
     ]
 )
 
@@ -110,12 +123,12 @@ TASK = np.dtype(
         ("slot", "i8"),
         ("born", "i8"),
         ("source", "i8"),  # the block to start from, or EMPTY
-        ("target", "i8"),  # the free block to write
+        ("destination", "i8"),  # the free block to write
     ]
 )
 
 
-class Pool(NamedTuple):
+class Blocks(NamedTuple):
     """The experts. The first five arrays are state; the rest can be worked out from them."""
 
     experts: Records  # (E,) of EXPERT
@@ -125,11 +138,11 @@ class Pool(NamedTuple):
     moments: Floats  # (E, D + 1, D), for the paper's gate
     evidence: Records  # (E,) of EVIDENCE
     factors: Floats  # (E, factor_size(S))
-    columns: Floats  # (E, S): the row in hand, solved against the factor
-    guesses: Records  # (E,) of GUESS
+    solved: Floats  # (E, S): the row in hand, solved against the factor
+    predictives: Records  # (E,) of PREDICTIVE
 
 
-class Swarm(NamedTuple):
+class Population(NamedTuple):
     """The particles, and what the step in hand has worked out about them."""
 
     particles: Records  # (2, J) of PARTICLE
@@ -137,10 +150,10 @@ class Swarm(NamedTuple):
     labels: Ints  # (2, J, R): the expert that each design row went to
     live: Ints  # (E,): the `n_live` blocks in use
     in_use: Ints  # (E,)
-    choices: Floats  # (J, K + 1): the gate's probabilities; the last is for a new expert
-    normalisers: Floats  # (J,): the gate's
-    births: Records  # (J,) of GUESS: the predictive of a new expert
-    newborn: Floats  # (J, P): its hyperparameters, if drawn from the prior
+    odds: Floats  # (J, K + 1): the gate's probabilities; the last is for a new expert
+    gating: Records  # (J,) of GATING
+    births: Records  # (J,) of PREDICTIVE: the predictive of a new expert
+    birth_hyper: Floats  # (J, P): its hyperparameters, if drawn from the prior
     tasks: Records  # (J,) of TASK
 
 
@@ -168,8 +181,8 @@ class State(NamedTuple):
     """Everything that a compiled phase is given."""
 
     shared: Shared
-    pool: Pool
-    swarm: Swarm
+    blocks: Blocks
+    population: Population
     scratch: Scratch
 
 
@@ -203,17 +216,17 @@ def layout(sizes: Sizes) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
         "moments": ((e, g + 1, g), float),
         "evidence": ((e,), EVIDENCE),
         "factors": ((e, factor_size(s)), float),
-        "columns": ((e, s), float),
-        "guesses": ((e,), GUESS),
+        "solved": ((e, s), float),
+        "predictives": ((e,), PREDICTIVE),
         "particles": ((2, j), PARTICLE),
         "slots": ((2, j, k), np.int32),
         "labels": ((2, j, r), np.int32),
         "live": ((e,), np.int64),
         "in_use": ((e,), np.int32),
-        "choices": ((j, k + 1), float),
-        "normalisers": ((j,), float),
-        "births": ((j,), GUESS),
-        "newborn": ((j, p), float),
+        "odds": ((j, k + 1), float),
+        "gating": ((j,), GATING),
+        "births": ((j,), PREDICTIVE),
+        "birth_hyper": ((j, p), float),
         "tasks": ((j,), TASK),
     }
     return {name: (shape, np.dtype(dtype)) for name, (shape, dtype) in arrays.items()}
@@ -227,16 +240,16 @@ def _aligned_zeros(size: int) -> Floats:
 
 def bind(arrays: Mapping[str, Any]) -> State:
     """Group the arrays of `layout`, and add this process's working space."""
-    pool = Pool(*(arrays[name] for name in Pool._fields))
-    n_hyper = pool.hyper.shape[1]
+    blocks = Blocks(*(arrays[name] for name in Blocks._fields))
+    n_hyper = blocks.hyper.shape[1]
     return State(
         Shared(*(arrays[name] for name in Shared._fields)),
-        pool,
-        Swarm(*(arrays[name] for name in Swarm._fields)),
+        blocks,
+        Population(*(arrays[name] for name in Population._fields)),
         Scratch(
             np.zeros(1, np.uint64),
-            new_window(n_hyper - RELEVANCE, pool.rows.shape[1]),
-            Trial(np.zeros(n_hyper), np.zeros(n_hyper), _aligned_zeros(pool.factors.shape[1])),
-            np.zeros(pool.moments.shape[1:]),
+            new_window(n_hyper - RELEVANCE, blocks.rows.shape[1]),
+            Trial(np.zeros(n_hyper), np.zeros(n_hyper), _aligned_zeros(blocks.factors.shape[1])),
+            np.zeros(blocks.moments.shape[1:]),
         ),
     )

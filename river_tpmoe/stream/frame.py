@@ -19,8 +19,15 @@ from river_tpmoe.stream.season import find_periods
 
 LONGEST_LIFE = 128  # steps between two measurements
 SMALLEST_UNIT = 1e-280  # keeps scales from underflowing
-_FEATURE_ROWS = 512
-_TARGET_ROWS = 128
+# The rows that units are measured on. The target's must follow its volatility.
+FEATURE_ROWS, _TARGET_ROWS = 512, 128
+# A feature is clipped at twice its farthest recent value, within these many standard deviations.
+_TIGHTEST_BOUND, _LOOSEST_BOUND = 10.0, 100.0
+_TAIL_PART = 20  # the outer twentieths of a feature do not count towards its range
+_WILDEST_MOVE = 5.0  # times the median change, so that outliers do not set the unit
+# Changes that differ by less than this many units are equal, and a grid is at most 3 units wide.
+_FINEST_GRID, _COARSEST_GRID = 1e-4, 3.0
+_FEWEST_FOR_GRID = 8  # fewer changes than this always look like a grid
 
 
 class Frame(NamedTuple):
@@ -50,7 +57,7 @@ def _measure_columns(features: Floats) -> Records:
     ordered = np.sort(features, axis=0)  # NaN goes last
     present = ~np.isnan(ordered)
     counts, every = present.sum(axis=0), np.arange(features.shape[1])
-    last, tail = np.maximum(counts - 1, 0), (counts + 10) // 20
+    last, tail = np.maximum(counts - 1, 0), (counts + _TAIL_PART // 2) // _TAIL_PART
     low, high = ordered[np.minimum(tail, last), every], ordered[last - tail, every]
     flat = ~(low < high)
     low, high = np.where(flat, ordered[0], low), np.where(flat, ordered[last, every], high)
@@ -63,7 +70,8 @@ def _measure_columns(features: Floats) -> Records:
     columns["scale"] = np.where(counts, sd * span, np.nan)
     # The bound limits how far the linear term extrapolates when a quiet feature leaps.
     reach = np.maximum(ordered[last, every] - columns["centre"], columns["centre"] - ordered[0])
-    columns["bound"] = np.fmin(np.fmax(2.0 * reach / columns["scale"], 10.0), 100.0)
+    bound = np.fmax(2.0 * reach / columns["scale"], _TIGHTEST_BOUND)
+    columns["bound"] = np.fmin(bound, _LOOSEST_BOUND)
     seen = ~np.isnan(features[-_TARGET_ROWS:])
     columns["presence"] = seen.mean(axis=0)
     columns["presence"][(sd == 0.0) & (counts == len(features))] = 0.0
@@ -78,12 +86,15 @@ def _measure_target(targets: Floats, measures: Any) -> None:
     if not len(moves):
         return
     usual = moves[(len(moves) - 1) // 2]
-    unit = usual * np.minimum(moves / usual, 5.0).sum() / np.sqrt(len(moves) * len(changes))
+    unit = (
+        usual * np.minimum(moves / usual, _WILDEST_MOVE).sum() / np.sqrt(len(moves) * len(changes))
+    )
     measures["unit"] = unit = max(unit, changes[-RUN:].min(), SMALLEST_UNIT)
     measures["spread"] = max(np.minimum(np.abs(targets - centre) / unit, 1e6).mean(), 1.0)
     gaps = np.diff(np.minimum(np.sort(changes) / unit, 1e6))
-    gaps = gaps[gaps > 1e-4]
-    resolution = min(gaps.min(), 3.0) if len(gaps) and len(changes) > 8 else 0.0
+    gaps = gaps[gaps > _FINEST_GRID]
+    on_grid = len(gaps) and len(changes) > _FEWEST_FOR_GRID
+    resolution = min(gaps.min(), _COARSEST_GRID) if on_grid else 0.0
     measures["rounding"] = max(resolution**2 / 12.0 * min(4 * len(moves) / len(changes), 1), 1e-8)
 
 
@@ -93,7 +104,7 @@ def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Fra
     measures, columns = previous.measures.copy(), previous.columns.copy()
     now = measures[0]
     now["step"] = step
-    features = recent[-_FEATURE_ROWS:, FIRST_RAW:]
+    features = recent[-FEATURE_ROWS:, FIRST_RAW:]
     if options.standardize:
         columns = _measure_columns(features)
         _measure_target(recent[-_TARGET_ROWS:, TARGET], now)

@@ -18,11 +18,26 @@ from river_tpmoe.smc.filter import ParticleFilter
 from river_tpmoe.smc.state import Sizes
 from river_tpmoe.stream import settings
 from river_tpmoe.stream.clock import mend_stray_time
-from river_tpmoe.stream.frame import LONGEST_LIFE, Frame, blank_frame, measure, new_columns
-from river_tpmoe.stream.rows import CYCLES, FIRST_RAW, is_upset, write_query, write_rows
+from river_tpmoe.stream.frame import (
+    FEATURE_ROWS,
+    LONGEST_LIFE,
+    Frame,
+    blank_frame,
+    measure,
+    new_columns,
+)
+from river_tpmoe.stream.rows import CYCLES, FIRST_RAW, is_outgrown, write_query, write_rows
 
 #: How far back, in rows, seasons are looked for.
 LOOKBACK = 2200
+# A unit that falls this many times over was set by an early outlier.
+_COLLAPSE = 30.0
+# Room that grows on demand starts at these sizes.
+_FIRST_SLOTS, _FIRST_POINTS, _FIRST_ROWS = 8, 64, 256
+# An expert's points may lie among this many times as many rows, and this many rows at least.
+_ROWS_PER_POINT, _FEWEST_ROWS = 4, 384
+# A young stream is measured again each time it has grown by an eighth.
+_GROWTH_PART = 8
 
 
 def latest_rows(step: int, n: int, size: int) -> Ints:
@@ -32,17 +47,18 @@ def latest_rows(step: int, n: int, size: int) -> Ints:
 
 def first_sizes(options: Options) -> Sizes:
     """The room that a model starts with. With bounded options it never needs more."""
-    slots = options.max_experts or 8
+    slots = options.max_experts or _FIRST_SLOTS
     if options.gate == "sticky":
         slots = min(slots, 2)
-    points = options.window or 64
+    points = options.window or _FIRST_POINTS
+    rows = max(_ROWS_PER_POINT * points, _FEWEST_ROWS) + 2 * LONGEST_LIFE
     return Sizes(
         particles=options.n_particles,
         slots=slots,
         blocks=options.n_particles * (min(slots, 3) + 1),
         features=0,
         gate_features=0,
-        rows=256 if options.keeps_every_point else max(4 * points, 384) + 2 * LONGEST_LIFE,
+        rows=_FIRST_ROWS if options.keeps_every_point else rows,
         points=points,
     )
 
@@ -58,7 +74,7 @@ class Learner:
         self.frame = blank_frame(options)._replace(columns=new_columns(options, sizes.features))
         self._work = np.zeros(max(CYCLES))
         self._settled = -1  # the step that `settle` last completed
-        self._predicted: tuple[int, list[float]] | None = None  # what the filter's guesses are for
+        self._predicted: tuple[int, list[float]] | None = None  # the row that the filter last saw
         self._mean = 0.0
 
     @property
@@ -134,22 +150,21 @@ class Learner:
         age = step - int(measures["step"])
         if not (options.standardize or options.uses_time):
             return age >= LONGEST_LIFE and not options.keeps_every_point
-        if age >= min(max(step // 8, 1), LONGEST_LIFE):
+        if age >= min(max(step // _GROWTH_PART, 1), LONGEST_LIFE):
             return True
-        return age > 0 and is_upset(self.history, *self.frame, step, options.standardize)
+        return age > 0 and is_outgrown(self.history, *self.frame, step, options.standardize)
 
     def _measure(self, step: int) -> None:
         options, before = self.options, self.frame.measures[0]
         mend_stray_time(self.history, before, step)
         age = step if options.keeps_every_point else self.filter.sizes.rows - LONGEST_LIFE - 2
-        frame = measure(options, self.recent(max(self.lookback, 512)), step, self.frame)
+        frame = measure(options, self.recent(max(self.lookback, FEATURE_ROWS)), step, self.frame)
         frame.measures["first"] = max(step - age, 0)
         frame.measures["lookback"] = self.lookback
-        # A unit that collapses was set by an early outlier, which the experts took as ordinary.
         unit = float(frame.measures["unit"][0])
-        misled = options.local_mean and not options.subsample and before["unit"] > 30.0 * unit
+        misled = options.local_mean and before["unit"] > _COLLAPSE * unit
         settings.write_frame(options, frame, self.filter.state.shared)
-        self.filter.expire(age, 30.0 * unit if misled else math.inf)
+        self.filter.expire(age, _COLLAPSE * unit if misled else math.inf)
         self._apply(frame)
         self.frame = frame
 

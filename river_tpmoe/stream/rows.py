@@ -50,6 +50,11 @@ MEASURES = np.dtype(
 #: How many past cycles each seasonal profile averages; the last is of the long period.
 CYCLES = (1, 8, 4)
 RUN = 6  # this many wild values in a row are a new scale, not outliers
+_WILD_CHANGE = 10.0  # units
+# A past cycle's change counts if within this many units a tick of the median, or of 0 if there
+# are too few cycles for a median.
+_NEAR_MEDIAN, _NEAR_ZERO = 3.0, 10.0
+_CLOCK_SEARCH = 64  # rows back, for one that tells the time
 
 
 @inner
@@ -58,7 +63,7 @@ def _ticks_ahead(history: Floats, measures: Record, step: int) -> float:
     size, column = len(history), FIRST_RAW + measures.clock
     now = history[step % size, column] if measures.clock >= 0 else math.nan
     if not math.isnan(now):
-        for earlier in range(step - 1, max(step - 64, -1), -1):
+        for earlier in range(step - 1, max(step - _CLOCK_SEARCH, -1), -1):
             then = history[earlier % size]
             if not math.isnan(then[column]):
                 ticks = min(max((now - then[column]) / measures.tick, -LONGEST_GAP), LONGEST_GAP)
@@ -106,7 +111,7 @@ def _seasonal_change(
     if n == 0:
         return 0.0
     median = 0.5 * (changes[(n - 1) // 2] + changes[n // 2]) if n > 2 else 0.0
-    reach = (3.0 if n > 2 else 10.0) * max(abs(now - before), 1.0)
+    reach = (_NEAR_MEDIAN if n > 2 else _NEAR_ZERO) * max(abs(now - before), 1.0)
     total = 0.0
     for change in changes[:n]:
         total += change if abs(change - median) <= reach else median
@@ -185,7 +190,7 @@ def write_query(
 
 
 @entry
-def is_upset(history: Floats, frame: Records, columns: Records, step: int, scaled: bool) -> bool:
+def is_outgrown(history: Floats, frame: Records, columns: Records, step: int, scaled: bool) -> bool:
     """Whether the latest steps show that the frame no longer fits."""
     size, measures = len(history), frame[0]
     last, before = history[(step - 1) % size], history[(step - 2) % size]
@@ -201,7 +206,7 @@ def is_upset(history: Floats, frame: Records, columns: Records, step: int, scale
     wild = 0
     for earlier in range(step - RUN, step):
         change = history[earlier % size, TARGET] - history[(earlier - 1) % size, TARGET]
-        wild += abs(change) > 10.0 * measures.unit
+        wild += abs(change) > _WILD_CHANGE * measures.unit
     for d, column in enumerate(columns):
         run = 0
         while run < RUN and d != measures.clock:

@@ -20,14 +20,16 @@ _PRIORS = {
     at.CYCLE: (-4.0, 3.0),
     at.CYCLE_FREQUENCY: (-2.3, 1.3),
     at.CYCLE_TURNS: (1.2, 1.2),
-    at.SILENCE: (0.0, 1.0),
+    at.STATIC: (0.0, 1.0),
     at.BASIS: (-3.0, 2.0),
     at.BASIS + 1: (-2.5, 2.0),
     at.BASIS + 2: (-2.5, 2.0),
     at.SCALE: (0.0, 1.0),
-    at.MEMORY: (2.5, 1.0),
+    at.DISCOUNT: (2.5, 1.0),
     at.RELEVANCE: (0.0, 1.1),
 }
+# A Metropolis move changes a few hyperparameters, so over ten of them need more moves, up to a cap.
+_FREE_PER_MOVE, _MOST_EFFORT = 10, 3.0
 
 
 def _pair(prior: Prior) -> tuple[float, float]:
@@ -69,8 +71,8 @@ def write_options(options: Options, seed: int, shared: Shared) -> None:
         ([at.TREND, at.TREND_TIME], options.trend),
         (slice(at.BASIS, at.SCALE), options.period),
         ([at.CYCLE, at.CYCLE_FREQUENCY, at.CYCLE_TURNS], options.cycle),
-        (at.SILENCE, options.sparse_priors and (options.drift or options.trend or options.cycle)),
-        ([at.SCALE, at.MEMORY], spec["volatility"]),
+        (at.STATIC, options.sparse_priors and (options.drift or options.trend or options.cycle)),
+        ([at.SCALE, at.DISCOUNT], spec["volatility"]),
     ):
         if not used:
             prior[place] = (0.0, 0.0)
@@ -91,7 +93,7 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     repeats = min(max(measures["step"], 1), 10_000)
     guess = max((abs(measures["centre"]) or 1.0) / repeats**2, SMALLEST_UNIT)
     spec["unit"] = measures["unit"] or guess
-    control["blind"], control["spread"] = measures["unit"] == 0.0, measures["spread"]
+    control["no_unit"], control["spread"] = measures["unit"] == 0.0, measures["spread"]
 
     free = shared.prior["sd"] > 0.0
     free[[at.AMPLITUDE, at.LENGTH, at.LINEAR]] &= len(active) > 0
@@ -99,7 +101,10 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     free[at.SCALE : at.RELEVANCE] = False
     free[at.RELEVANCE :] &= (shared.presence > 0.0) & (len(active) > 1)
     control["n_free"] = free.sum()
-    # A Metropolis move changes a few hyperparameters, so more of them need more moves.
-    effort = min(max(free.sum() / 10, 1.0), 3.0) if options.sampler == "metropolis" else 1.0
+    effort = (
+        min(max(free.sum() / _FREE_PER_MOVE, 1.0), _MOST_EFFORT)
+        if options.sampler == "metropolis"
+        else 1.0
+    )
     control["move_rate"] = options.move_rate * effort
     shared.free[: free.sum()] = np.flatnonzero(free)

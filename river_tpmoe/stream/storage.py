@@ -13,7 +13,7 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.calibration import CALIBRATION
-from river_tpmoe.model.sticky import LONGEST_ABSENCE, MILD, REPEATED
+from river_tpmoe.model.sticky import LONGEST_TRIAL, MILD, REPEATED
 from river_tpmoe.options import Options
 from river_tpmoe.smc.state import EMPTY, EXPERT, PARTICLE
 from river_tpmoe.stream.frame import Frame
@@ -25,29 +25,29 @@ def to_arrays(learner: Learner) -> dict[str, Any]:
     """The state. It does not depend on how much spare room the learner has."""
     step = learner.settle()
     control = learner.filter.control
-    shared, pool, swarm, _ = learner.filter.state
-    live = swarm.live[: control["n_live"]]
-    numbers = np.full(len(swarm.live) + 1, EMPTY, np.int32)  # EMPTY indexes the last
+    shared, blocks, population, _ = learner.filter.state
+    live = population.live[: control["n_live"]]
+    numbers = np.full(len(population.live) + 1, EMPTY, np.int32)  # EMPTY indexes the last
     numbers[live] = np.arange(len(live))
-    slots = numbers[swarm.slots[step & 1]]
+    slots = numbers[population.slots[step & 1]]
     used = np.flatnonzero((slots != EMPTY).any(axis=0))
-    held = np.arange(pool.rows.shape[1]) < pool.experts["size"][live, None]
-    rows = swarm.labels.shape[2]
+    held = np.arange(blocks.rows.shape[1]) < blocks.experts["size"][live, None]
+    rows = population.labels.shape[2]
     arrays = {
         "step": np.array(step),
         "history": learner.recent(len(learner.history) - 1).T,
         "slots": slots[:, : used[-1] + 1 if len(used) else 0],
-        "labels": swarm.labels[step & 1][:, latest_rows(step, rows - 1, rows)],
-        "hyper": pool.hyper[live],
-        "moments": pool.moments[live],
-        "ages": ((step - pool.rows[live][held].astype(np.int64)) % rows).astype(np.int32),
-        "jumps": pool.jumps[live][held],
+        "labels": population.labels[step & 1][:, latest_rows(step, rows - 1, rows)],
+        "hyper": blocks.hyper[live],
+        "moments": blocks.moments[live],
+        "ages": ((step - blocks.rows[live][held].astype(np.int64)) % rows).astype(np.int32),
+        "jumps": blocks.jumps[live][held],
     }
     for name, records in (
         ("measures", learner.frame.measures),
         ("columns", learner.frame.columns),
-        ("particles", swarm.particles[step & 1]),
-        ("experts", pool.experts[live]),
+        ("particles", population.particles[step & 1]),
+        ("experts", blocks.experts[live]),
         ("calibration", shared.calibration[step & 1, None]),
     ):
         arrays[name] = structured_to_unstructured(records, float, copy=True)
@@ -92,13 +92,13 @@ def _check_particles(options: Options, step: int, particles: Any, slots: Any, n_
     _require((slots >= EMPTY) & (slots < n_live), "slots")
     _require((particles["alpha"] > 0) & (particles["noise_spread"] > 0), "particles")
     _require(np.isclose(np.exp(np.minimum(particles["log_weight"], 1)).sum(), 1), "weights")
-    habits = particles["habits"]
-    _require((habits["away"] >= 0) & (habits["away"] <= LONGEST_ABSENCE), "habits")
-    _require((habits["kind"] >= MILD) & (habits["kind"] <= REPEATED), "habits")
-    for slot in (habits["home"], habits["last"]):
-        _require((slot >= 0) & (slot < max(slots.shape[1], 1)), "habits")
+    chain = particles["chain"]
+    _require((chain["pending"] >= 0) & (chain["pending"] <= LONGEST_TRIAL), "chain")
+    _require((chain["kind"] >= MILD) & (chain["kind"] <= REPEATED), "chain")
+    for slot in (chain["established"], chain["last"]):
+        _require((slot >= 0) & (slot < max(slots.shape[1], 1)), "chain")
         if step and options.gate == "sticky":
-            _require(slots[np.arange(len(slots)), slot] != EMPTY, "habits")
+            _require(slots[np.arange(len(slots)), slot] != EMPTY, "chain")
 
 
 def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[str, Any]) -> Learner:
@@ -139,17 +139,17 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Mapping[st
     _check_frame(learner, step, history)
     learner.history[latest_rows(step, kept, len(learner.history))] = history.T
 
-    shared, pool, swarm, _ = learner.filter.state
+    shared, blocks, population, _ = learner.filter.state
     n = len(experts)
-    held = np.arange(pool.rows.shape[1]) < size[:, None]
+    held = np.arange(blocks.rows.shape[1]) < size[:, None]
     shared.calibration[step & 1] = _records(arrays, "calibration", CALIBRATION, 1)[0]
-    swarm.particles[step & 1] = particles
-    swarm.slots[step & 1, :, : slots.shape[1]] = slots
-    swarm.labels[step & 1][:, latest_rows(step, rows - 1, rows)] = labels
-    pool.experts[:n], pool.hyper[:n] = experts, hyper
-    pool.moments[:n] = _read(arrays, "moments", "f", n, gated + 1, gated)
-    pool.rows[:n][held] = (step - ages.astype(np.int64)) % rows
-    pool.jumps[:n][held] = _read(arrays, "jumps", "f", len(ages))
+    population.particles[step & 1] = particles
+    population.slots[step & 1, :, : slots.shape[1]] = slots
+    population.labels[step & 1][:, latest_rows(step, rows - 1, rows)] = labels
+    blocks.experts[:n], blocks.hyper[:n] = experts, hyper
+    blocks.moments[:n] = _read(arrays, "moments", "f", n, gated + 1, gated)
+    blocks.rows[:n][held] = (step - ages.astype(np.int64)) % rows
+    blocks.jumps[:n][held] = _read(arrays, "jumps", "f", len(ages))
     learner.start(step)
     learner.predict([np.nan] * n_features)  # whatever else is wrong shows here
     weights, locs, scales, dofs = learner.mixture()

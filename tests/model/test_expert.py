@@ -35,15 +35,15 @@ MODELS = {
 def dense_experts(model, x):
     """Each expert's block, and its covariance and targets with `x` as a last point."""
     model.predict_one(x)
-    learner = model._state.learner
-    shared, pool, swarm, _ = learner.filter.state
+    learner = model._core.learnt.learner
+    shared, blocks, population, _ = learner.filter.state
     spec = shared.control[0]["spec"]
-    for block in swarm.live[: shared.control[0]["n_live"]]:
-        n, count = pool.experts[block][["size", "count"]].item()
-        design, jumps = shared.design[pool.rows[block, : n + 1]], [*pool.jumps[block, :n], 0]
+    for block in population.live[: shared.control[0]["n_live"]]:
+        n, count = blocks.experts[block][["size", "count"]].item()
+        design, jumps = shared.design[blocks.rows[block, : n + 1]], [*blocks.jumps[block, :n], 0]
         power = count / n if model.subsample else 1
-        matrix = oracle.covariance(spec, pool.hyper[block], design, jumps, shared.presence, power)
-        yield spec, pool, block, matrix, design[:n, at.TARGET] / spec["unit"]
+        matrix = oracle.covariance(spec, blocks.hyper[block], design, jumps, shared.presence, power)
+        yield spec, blocks, block, matrix, design[:n, at.TARGET] / spec["unit"]
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -52,23 +52,25 @@ def test_likelihood_and_predictive(name):
     if "paper" in name:
         *stream, (x, _) = [({**x, "t": x["t"] / 50}, y / 5) for x, y in rough_stream(160)]
     checked = 0
-    for spec, pool, block, matrix, y in dense_experts(streams.learn(MODELS[name](), stream), x):
-        hyper, n, origin = pool.hyper[block], len(y), 0.0
+    for spec, blocks, block, matrix, y in dense_experts(streams.learn(MODELS[name](), stream), x):
+        hyper, n, origin = blocks.hyper[block], len(y), 0.0
         if spec["local_mean"]:
             origin = y[0]
             matrix, y = oracle.contrasts(matrix, np.append(y, 0))
             y = y[:-1]
         nu, scale = np.inf if spec["gaussian"] else hyper[at.DOF], np.exp(hyper[at.SCALE])
-        discount = 1 / (1 + np.exp(-hyper[at.MEMORY])) if spec["volatility"] else 1
+        discount = 1 / (1 + np.exp(-hyper[at.DISCOUNT])) if spec["volatility"] else 1
         *_, (loc, spread, dof) = oracle.sequential(matrix, y, nu, scale, discount, spec["rounding"])
-        guess = pool.guesses[block]
-        assert guess["loc"] / spec["unit"] == pytest.approx(origin + loc, abs=1e-4 * spread)
-        assert (guess["variance"], guess["dof"]) == pytest.approx((spread**2, dof), rel=1e-4)
+        predictive = blocks.predictives[block]
+        assert predictive["loc"] / spec["unit"] == pytest.approx(origin + loc, abs=1e-4 * spread)
+        assert (predictive["variance"], predictive["dof"]) == pytest.approx(
+            (spread**2, dof), rel=1e-4
+        )
 
         if len(y):
             exact = np.array([spec])
             exact["rounding"] = 0
-            found = weigh(exact[0], hyper, pool.factors[block], n, pool.rows.shape[1])
+            found = weigh(exact[0], hyper, blocks.factors[block], n, blocks.rows.shape[1])
             if spec["volatility"]:
                 *steps, _ = oracle.sequential(matrix, y, nu, scale, discount, 0)
                 locs, spreads, dofs = np.transpose(steps)
@@ -90,13 +92,13 @@ def test_kept_factors_match_fresh_ones_after_100_000_updates():
     model = TPMoERegressor(seed=1, n_particles=1, window=32, period=None, move_rate=0, n_jobs=1)
     streams.learn(model, streams.series(streams.noisy_sine(100_002)))
     appended = 0
-    for _, pool, block, matrix, y in dense_experts(model, {"t": 100_002}):
+    for _, blocks, block, matrix, y in dense_experts(model, {"t": 100_002}):
         n = len(y)
-        appended += n - pool.experts[block]["fitted"]
+        appended += n - blocks.experts[block]["fitted"]
         upper = np.linalg.cholesky(matrix[:n, :n]).T
         np.fill_diagonal(upper, 1 / np.diag(upper))
         for i in range(n):
-            base = linalg.row_base(i, pool.rows.shape[1])
-            kept = pool.factors[block, base + i : base + n]
+            base = linalg.row_base(i, blocks.rows.shape[1])
+            kept = blocks.factors[block, base + i : base + n]
             assert kept == pytest.approx(upper[i, i:], rel=1e-5, abs=1e-6)
     assert appended

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from river_tpmoe import TPMoERegressor
-from river_tpmoe.model import expert, gate, priors, rng, samplers, window
+from river_tpmoe.model import crp, expert, priors, rng, samplers, window
 from river_tpmoe.model import hyper as at
 from tests import oracle, streams
 
@@ -52,18 +52,18 @@ def sample(move, n=DRAWS, spoil=False, **options):
     options = {"n_particles": 1, "alpha_prior": 1e-6, "dof_prior": 4.0, "move_rate": 0, **options}
     model = TPMoERegressor.paper(seed=0, **options)
     streams.learn(model, [({"x": x}, y) for x, y in zip(X, Y, strict=True)])
-    shared, pool, swarm, scratch = model._state.learner.filter.state
-    control, block = shared.control[0], swarm.live[0]
+    shared, blocks, population, scratch = model._core.learnt.learner.filter.state
+    control, block = shared.control[0], population.live[0]
     if spoil:
         shared.design[0, at.FIRST_FEATURE] = np.inf
-    views = (shared.design, shared.presence, pool.rows[block], pool.jumps[block])
+    views = (shared.design, shared.presence, blocks.rows[block], blocks.jumps[block])
     gather(control["spec"], *views, len(X), scratch.window)
     free = shared.free[: control["n_free"]]
     target = samplers.Posterior(
         control["spec"], shared.prior, free, SPREAD, 1.0, scratch.window, len(X)
     )
-    start, draws = pool.hyper[block].copy(), np.zeros((n, pool.hyper.shape[1]))
-    chain(move, stream(), target, start.copy(), pool.factors[block], scratch.trial, draws)
+    start, draws = blocks.hyper[block].copy(), np.zeros((n, blocks.hyper.shape[1]))
+    chain(move, stream(), target, start.copy(), blocks.factors[block], scratch.trial, draws)
     return start, draws, shared.prior
 
 
@@ -112,13 +112,13 @@ def test_volatility():
     nu, discount = np.exp(log_nu), special.expit(memory)
     posterior = stats.gamma.logpdf(nu, 3) + log_nu
     posterior += stats.norm.logpdf(scale, *prior[at.SCALE])
-    posterior += stats.norm.logpdf(memory, *prior[at.MEMORY])
+    posterior += stats.norm.logpdf(memory, *prior[at.DISCOUNT])
     squares = count = 0
     for z in np.linalg.solve(np.linalg.cholesky(rbf(0, -4)), Y):
         spread = np.sqrt((nu * np.exp(scale) + squares) / (nu + count))
         posterior += stats.t.logpdf(z, nu + count, scale=spread)
         squares, count = discount * squares + z**2, discount * count + 1
-    found = draws[:, at.SCALE], draws[:, at.MEMORY], np.log(draws[:, at.DOF])
+    found = draws[:, at.SCALE], draws[:, at.DISCOUNT], np.log(draws[:, at.DOF])
     for axis, others in enumerate([(1, 2), (0, 2), (0, 1)]):
         assert_follows(found[axis], grids[axis], special.logsumexp(posterior, others), 0.03)
 
@@ -135,7 +135,7 @@ def gibbs_chains(state, spec, gate_prior, misfit, draws):
     for i in range(len(draws)):
         for _ in range(3):
             nu = priors.draw_dof(state, spec, nu, misfit, 6.0)
-            alpha = gate.draw_concentration(state, gate_prior, alpha, 3, 7.0)
+            alpha = crp.draw_concentration(state, gate_prior, alpha, 3, 7.0)
         draws[i, 0], draws[i, 1] = np.log(nu), alpha
         draws[i, 2] = np.log(priors.draw_noise_spread(state, spec, 3, 0.4**2 + 1.0 + 0.1**2))
         draws[i, 3], draws[i, 4] = rng.normal(state), rng.gamma(state, 0.4)
@@ -146,7 +146,7 @@ def gibbs(misfit, n=DRAWS):
     spec[["dof_shape", "dof_rate", "noise_shape", "noise_scale"]] = (2, 0.1, 0.5, 0.5)
     draws = np.zeros((n, 5))
     gibbs_chains(
-        stream(), spec[0], np.array([(0, 1, 2, 1, 0.8, 1)], gate.GATE_PRIOR)[0], misfit, draws
+        stream(), spec[0], np.array([(0, 1, 2, 1, 0.8, 1)], crp.GATE_PRIOR)[0], misfit, draws
     )
     return draws.T
 

@@ -72,9 +72,9 @@ def test_partitions_and_predictive(assign_on_target, resample_below):
     model = filtered(
         assign_on_target=assign_on_target, resample_below=resample_below, predict_new_expert=True
     )
-    particles = model._state.learner.filter
+    particles = model._core.learnt.learner.filter
     found = collections.Counter()
-    labels = particles.state.swarm.labels[5 & 1, :, :5].tolist()
+    labels = particles.state.population.labels[5 & 1, :, :5].tolist()
     for partition, weight in zip(labels, particles.weights(), strict=True):
         found[tuple(partition)] += weight
     exact = special.softmax([log_joint(partition) for partition in partitions(5)])

@@ -1,4 +1,4 @@
-"""The paper's gate: a Chinese restaurant process with a normal-inverse-Wishart model of x."""
+"""Formulas of the paper's gate: a Chinese restaurant process with a normal-inverse-Wishart x."""
 
 from __future__ import annotations
 

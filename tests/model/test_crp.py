@@ -2,11 +2,11 @@ import numba
 import numpy as np
 import pytest
 
-from river_tpmoe.model import gate
+from river_tpmoe.model import crp
 from tests import oracle
 
-add_point = numba.njit(gate.add_point)
-log_density = numba.njit(gate.log_density)
+add_point = numba.njit(crp.add_point)
+log_density = numba.njit(crp.log_density)
 
 
 @pytest.mark.parametrize("n_points", [0, 1, 2, 30])
@@ -19,6 +19,6 @@ def test_the_density_of_x_matches_scipy(n_points, n_features, missing):
         add_point(moments.copy(), float(count), point, moments)
     x = rng.normal(size=n_features)
     x[missing] = np.nan
-    prior = np.array([(0.3, 0.7, 1.5, 0.4, 0, 0)], gate.GATE_PRIOR)[0]
+    prior = np.array([(0.3, 0.7, 1.5, 0.4, 0, 0)], crp.GATE_PRIOR)[0]
     found = log_density(prior, moments, float(n_points), x, np.zeros_like(moments))
     assert found == pytest.approx(oracle.gate_density(points, x, 0.3, 0.7, 1.5, 0.4), rel=1e-10)
