@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ class Run(NamedTuple):
     errors: np.ndarray
     log_densities: np.ndarray
     pits: np.ndarray  # the predictive cdf at the target
+    seconds: np.ndarray  # of predicting and learning, not of scoring
 
     @property
     def mse(self) -> float:
@@ -25,15 +27,19 @@ class Run(NamedTuple):
 
 
 def run(model: Any, stream: Stream, skip: int = WARM_UP) -> Run:
-    """Predict each raw row, then learn it."""
+    """Learn `skip` rows. Then predict each row before learning it."""
     rows = []
-    for x, y in stream:
-        dist = model.predict_dist_one(x)
-        rows.append((dist.mean - y, dist.logpdf(y), dist.cdf(y)))
+    for x, y in stream[:skip]:
         model.learn_one(x, y)
-    errors, log_densities, pits = np.array(rows[skip:]).T
+    for x, y in stream[skip:]:
+        start = time.perf_counter()
+        dist = model.predict_dist_one(x)
+        model.learn_one(x, y)
+        elapsed = time.perf_counter() - start
+        rows.append((dist.mean - y, dist.logpdf(y), dist.cdf(y), elapsed))
+    errors, log_densities, pits, seconds = np.array(rows).T
     sd = np.std([y for _, y in stream])
-    return Run(errors / sd, log_densities + np.log(sd), pits)
+    return Run(errors / sd, log_densities + np.log(sd), pits, seconds)
 
 
 def coverage(pits: np.ndarray, level: float) -> float:

@@ -11,14 +11,13 @@ hardly depends on its seed, so it runs with at most three.
 from __future__ import annotations
 
 import argparse
-import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import river_tpmoe
-from benchmarks import data
+from benchmarks import data, scoring
 from river_tpmoe import datasets
 
 Rows = list[tuple[dict[str, float], float]]
@@ -63,17 +62,10 @@ def load(name: str) -> Rows:
 
 
 def score(model: Any, rows: Rows) -> Scores:
-    """Run one model over one series. The time is that of predicting and learning, not scoring."""
-    model.learn_one(*rows[0])
-    steps = []
-    for x, y in rows[1:]:
-        start = time.perf_counter()
-        dist = model.predict_dist_one(x)
-        model.learn_one(x, y)
-        elapsed = time.perf_counter() - start
-        covered = 0.025 <= dist.cdf(y) <= 0.975
-        steps.append(((y - dist.mean) ** 2, dist.logpdf(y), covered, 1000 * elapsed))
-    return Scores(*np.mean(steps, axis=0).tolist())
+    """Run one model over one series, scoring from the second row."""
+    one = scoring.run(model, rows, skip=1)
+    covered = scoring.coverage(one.pits, 0.95)
+    return Scores(one.mse, one.log_densities.mean(), covered, 1000 * one.seconds.mean())
 
 
 def last_value_mse(rows: Rows) -> float:
@@ -117,15 +109,13 @@ def mse_cell(runs: list[Scores]) -> str:
     return f"{errors.mean():.4f} ({errors.std(ddof=1) / np.sqrt(len(errors)):.4f})"
 
 
-def markdown(title: str, names: Iterable[str], rows: dict[str, list[str]]) -> str:
-    lines = [[title, *(SERIES[name][0] for name in names)]]
-    lines.append(["---"] + ["---:"] * (len(lines[0]) - 1))
-    lines.extend([label, *cells] for label, cells in rows.items())
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def _print(title: str, names: Iterable[str], rows: dict[str, list[str]]) -> None:
+    header = [title, *(SERIES[name][0] for name in names)]
+    scoring.print_table(header, ([label, *cells] for label, cells in rows.items()))
 
 
-def report(results: dict[str, dict[str, list[Scores]]], series: dict[str, Rows]) -> str:
-    """Return four Markdown tables: error, log score, coverage and time."""
+def report(results: dict[str, dict[str, list[Scores]]], series: dict[str, Rows]) -> None:
+    """Print four Markdown tables: error, log score, coverage and time."""
     errors = {}
     for method, by_series in results.items():
         published = dict(zip(SERIES, PUBLISHED[method], strict=True))
@@ -134,7 +124,7 @@ def report(results: dict[str, dict[str, list[Scores]]], series: dict[str, Rows])
             "{:.3f} ({:.3f})".format(*published[name]) for name in series
         ]
     errors["Last value"] = [f"{last_value_mse(rows):.4f}" for rows in series.values()]
-    tables = [markdown("MSE (standard error)", series, errors)]
+    _print("MSE (standard error)", series, errors)
     for title, field, style in (
         ("Mean log density", "log_score", ".3f"),
         ("Coverage of the 95% interval", "coverage", ".1%"),
@@ -147,8 +137,7 @@ def report(results: dict[str, dict[str, list[Scores]]], series: dict[str, Rows])
             ]
             for method, by_series in results.items()
         }
-        tables.append(markdown(title, series, means))
-    return "\n\n".join(tables)
+        _print(title, series, means)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -168,7 +157,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     except OSError as error:
         raise SystemExit(str(error)) from error
     results = {name: run(method, series, args.seeds) for name, method in methods.items()}
-    print(report(results, series))
+    report(results, series)
 
 
 if __name__ == "__main__":

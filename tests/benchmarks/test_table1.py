@@ -44,7 +44,7 @@ def test_the_error_in_brackets_is_that_of_the_mean():
 
 def test_the_command_prints_our_figures_beside_the_published_ones(capsys):
     table1.main(["--seeds", "1", "--series", "nile"])
-    tables = capsys.readouterr().out.split("\n\n")
+    tables = capsys.readouterr().out.strip().split("\n\n")
     errors = dict(line.strip("| ").split(" | ") for line in tables[0].splitlines())
     assert len(tables) == 4
     assert errors["TP-MOE, published"] == "0.738 (0.017)"
