@@ -9,6 +9,7 @@ from typing import Any
 from river.time_series.base import Forecaster
 
 from river_tpmoe.distribution import StudentTMixture
+from river_tpmoe.regressor import core_of
 from river_tpmoe.wrapper import RegressorWrapper
 
 Features = Mapping[Any, Any] | None
@@ -52,13 +53,13 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
 
     def forecast(self, horizon: int, xs: Iterable[Features] | None = None) -> list[float]:
         """Return the predictive mean of each of the next `horizon` steps."""
-        return [self._model._predict(x, ahead) for ahead, x in _steps(horizon, xs)]
+        return [core_of(self._model).predict(x, ahead) for ahead, x in _steps(horizon, xs)]
 
     def forecast_dist(
         self, horizon: int, xs: Iterable[Features] | None = None
     ) -> list[StudentTMixture]:
         """Return the predictive distribution of each of the next `horizon` steps."""
-        return [self._model._predict_dist(x, ahead) for ahead, x in _steps(horizon, xs)]
+        return [core_of(self._model).predict_dist(x, ahead) for ahead, x in _steps(horizon, xs)]
 
 
 def _steps(horizon: int, xs: Iterable[Features] | None) -> list[tuple[int, Mapping[Any, Any]]]:

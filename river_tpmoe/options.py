@@ -172,3 +172,7 @@ class Options:
     def keeps_every_point(self) -> bool:
         """Whether an expert may need a point of any age."""
         return self.subsample or self.window is None
+
+
+#: The names of the constructor's arguments.
+PARAMETERS = [field.name for field in dataclasses.fields(Options) if field.name != "gaussian"]

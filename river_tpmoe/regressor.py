@@ -2,42 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
-import secrets
 import sys
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from river import base
 
 from river_tpmoe import diagnostics, features
 from river_tpmoe.checkpoint.persistent import Persistent, Snapshot
-from river_tpmoe.options import PAPER, Options, Prior
-from river_tpmoe.stream import storage
-from river_tpmoe.stream.learner import Learner, first_sizes
+from river_tpmoe.core import Core
+from river_tpmoe.options import PAPER, PARAMETERS, Options, Prior
 
 if TYPE_CHECKING:
     from river.conf import Interval
 
     from river_tpmoe.distribution import StudentTMixture
-
-_PARAMETERS = [field.name for field in dataclasses.fields(Options) if field.name != "gaussian"]
-
-
-class _Learnt(NamedTuple):
-    """All that is learnt. It is replaced in one assignment, so an interrupt cannot split it."""
-
-    learner: Learner
-    columns: dict[Hashable, int]
-
-    def copy(self, options: Options) -> _Learnt:
-        """An independent copy, whose options may differ in `n_jobs`."""
-        arrays = storage.to_arrays(self.learner)
-        learner = storage.from_arrays(options, self.learner.seed, len(self.columns), arrays)
-        return _Learnt(learner, self.columns)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> _Learnt:
-        return self.copy(self.learner.options)
 
 
 class TPMoERegressor(Persistent, base.MiniBatchRegressor):
@@ -178,10 +157,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         input_prior: tuple[float, float, float, float] = (0.0, 1.0, 2.0, 0.5),
     ) -> None:
         given = locals()
-        arguments = {name: given[name] for name in _PARAMETERS}
-        self._options = Options(self._gaussian, **arguments)
-        self._entropy = secrets.randbits(64) if seed is None else int(seed) % 2**64
-        self._learnt: _Learnt | None = None  # made on first use, so that a clone costs nothing
+        arguments = {name: given[name] for name in PARAMETERS}
+        self._core = Core(Options(self._gaussian, **arguments))
         for name, value in arguments.items():
             setattr(self, name, value)
 
@@ -200,13 +177,12 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     @property
     def n_jobs(self) -> int | None:
         """The one option that can be changed on a trained model, since results do not use it."""
-        return self._options.n_jobs
+        return self._core.options.n_jobs
 
     @n_jobs.setter
     def n_jobs(self, value: int | None) -> None:
         if value is not self.n_jobs:
-            options = dataclasses.replace(self._options, n_jobs=value)
-            self._learnt, self._options = self._learnt and self._learnt.copy(options), options
+            self._core.set_n_jobs(value)
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -215,30 +191,11 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     @property
     def _raw_memory_usage(self) -> int:
         # River's walk over the attributes would count each view of the same memory again.
-        return sys.getsizeof(vars(self)) + (self._learnt.learner.nbytes if self._learnt else 0)
-
-    @property
-    def _state(self) -> _Learnt:
-        if self._learnt is None:
-            learner = Learner(self._options, self._entropy, first_sizes(self._options))
-            learner.start(0)
-            self._learnt = _Learnt(learner, {})
-        return self._learnt
+        return sys.getsizeof(vars(self)) + self._core.nbytes
 
     def learn_one(self, x: Mapping[Any, Any], y: float) -> None:
         """Learn one observation. If this raises, the model is as it was."""
-        learner, columns = self._state
-        target = features.read_target(y)
-        row, new = features.read_row(x, columns)
-        if new:
-            names = features.in_fixed_order(new)
-            columns = {name: column for column, name in enumerate([*columns, *names])}
-            row += [new[name] for name in names]
-        learner.settle()
-        roomy = learner.with_room(len(columns))
-        roomy.learn(row, target)
-        if roomy is not learner:
-            self._learnt = _Learnt(roomy, columns)
+        self._core.learn(x, y)
 
     @overload
     def predict_one(self, x: Mapping[Any, Any], with_interval: Literal[False] = False) -> float: ...
@@ -250,24 +207,11 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         """Return the predictive mean or, `with_interval`, the central 95% interval."""
         if with_interval:
             return self.predict_dist_one(x).interval(0.95)
-        return self._predict(x, 1)
+        return self._core.predict(x)
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> StudentTMixture:
         """Return the whole predictive distribution, in the target's units."""
-        return self._predict_dist(x, 1)
-
-    def _predict(self, x: Mapping[Any, Any], ahead: int) -> float:
-        learner, columns = self._state
-        return learner.predict(features.read_row(x, columns)[0], float(ahead))
-
-    def _predict_dist(self, x: Mapping[Any, Any], ahead: int) -> StudentTMixture:
-        from river_tpmoe.distribution import StudentTMixture  # slow to import; see __init__
-
-        self._predict(x, ahead)
-        learner = self._state.learner
-        step = learner.step
-        seed = (self._entropy << 96) + (step << 32) + ahead
-        return StudentTMixture(*learner.mixture(), n_samples=step, seed=seed)
+        return self._core.predict_dist(x)
 
     def learn_many(self, X: Any, y: Any) -> None:
         """Learn the rows of a dataframe in order. If any row is bad, none is learnt."""
@@ -276,7 +220,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         rows, targets = _rows_of(X), dataframe.into_series(y).to_list()
         if len(rows) != len(targets):
             raise ValueError(f"X has {len(rows)} rows but y has {len(targets)}")
-        columns = dict(self._state.columns)
+        columns = dict(self._core.learnt.columns)
         for position, (x, target) in enumerate(zip(rows, targets, strict=True)):
             try:
                 features.read_target(target)
@@ -297,18 +241,18 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     def debug_one(self, x: Mapping[Any, Any], digits: int = 5) -> str:
         """Explain a prediction: the clock and period in use, and what each expert says."""
-        learner, columns = self._state
+        learner, columns = self._core.learnt
         return diagnostics.explain(learner, list(columns), features.read_row(x, columns)[0], digits)
 
     @property
     def n_samples(self) -> int:
         """The number of observations learnt."""
-        return 0 if self._learnt is None else self._learnt.learner.step
+        return self._core.n_samples
 
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted particles the weighted ones are worth."""
-        return diagnostics.effective_sample_size(self._state.learner)
+        return diagnostics.effective_sample_size(self._core.learnt.learner)
 
     @property
     def n_experts(self) -> int:
@@ -318,17 +262,16 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     @property
     def experts(self) -> list[diagnostics.Expert]:
         """The heaviest particle's experts, oldest first."""
-        return diagnostics.experts(*self._state)
+        return diagnostics.experts(*self._core.learnt)
 
     @property
     def assignments(self) -> list[int]:
         """The heaviest particle's expert label for each of the latest rows, oldest first."""
-        return diagnostics.assignments(self._state.learner)
+        return diagnostics.assignments(self._core.learnt.learner)
 
     def close(self) -> None:
         """Give back any shared memory now. This is optional, and the model stays usable."""
-        if self._learnt is not None:
-            self._learnt.learner.filter.workspace.close()
+        self._core.close()
 
     def __enter__(self) -> Self:
         return self
@@ -337,24 +280,11 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         self.close()
 
     def _snapshot(self) -> Snapshot:
-        params = {name: getattr(self._options, name) for name in _PARAMETERS}
-        values = {"params": params, "entropy": self._entropy, "features": []}
-        if not self.n_samples:
-            return Snapshot(values, {})
-        learner, columns = self._state
-        return Snapshot({**values, "features": list(columns)}, storage.to_arrays(learner))
+        return self._core.snapshot()
 
     def _restore(self, snapshot: Snapshot) -> None:
         TPMoERegressor.__init__(self, **snapshot.values["params"])
-        self._entropy = int(snapshot.values["entropy"]) % 2**64
-        if snapshot.arrays:
-            columns = {name: column for column, name in enumerate(snapshot.values["features"])}
-            if len(columns) > features.MAX_FEATURES:
-                raise ValueError("too many features")
-            learner = storage.from_arrays(
-                self._options, self._entropy, len(columns), snapshot.arrays
-            )
-            self._learnt = _Learnt(learner, columns)
+        self._core.restore(snapshot)
 
 
 class GPMoERegressor(TPMoERegressor):
@@ -383,6 +313,23 @@ class GPMoERegressor(TPMoERegressor):
         return super().paper(
             **{"amplitude_prior": (0.0, 1.0), "noise_prior": (-2.0, 2.0), **overrides}
         )
+
+
+def core_of(regressor: object) -> Core:
+    """The interface that the estimators built on a regressor use, besides its public methods."""
+    if not isinstance(regressor, TPMoERegressor):
+        kind = type(regressor).__name__
+        raise TypeError(f"regressor must be a TPMoERegressor or GPMoERegressor, got {kind}")
+    if not hasattr(regressor, "_core"):  # River counts a pipeline as an instance of its last step
+        raise TypeError("regressor must be the model itself: put a pipeline's steps in front")
+    return regressor._core
+
+
+def restore_regressor(snapshot: Snapshot, gaussian: bool) -> TPMoERegressor:
+    """The regressor whose core gave `snapshot`."""
+    regressor = (GPMoERegressor if gaussian else TPMoERegressor)(**snapshot.values["params"])
+    regressor._core.restore(snapshot)
+    return regressor
 
 
 def _rows_of(X: Any) -> list[dict[Hashable, Any]]:

@@ -5,19 +5,14 @@ from __future__ import annotations
 from typing import Any, Self
 
 from river_tpmoe.checkpoint.persistent import Persistent, Snapshot
-from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
+from river_tpmoe.regressor import TPMoERegressor, core_of, restore_regressor
 
 
 class RegressorWrapper(Persistent):
     """Holds the user's regressor, or a default one, and saves and closes it."""
 
     def __init__(self, *, regressor: TPMoERegressor | None = None, seed: int | None = None) -> None:
-        if regressor is not None and not isinstance(regressor, TPMoERegressor):
-            kind = type(regressor).__name__
-            raise TypeError(f"regressor must be a TPMoERegressor or GPMoERegressor, got {kind}")
-        if regressor is not None and not hasattr(regressor, "_learnt"):
-            raise TypeError("regressor must be the model itself: put a pipeline's steps in front")
-        if regressor is not None and seed is not None and seed != regressor._options.seed:
+        if regressor is not None and seed not in (None, core_of(regressor).options.seed):
             raise ValueError("seed is for the default regressor: give yours its own seed")
         self.regressor = regressor
         self.seed = seed
@@ -43,13 +38,12 @@ class RegressorWrapper(Persistent):
         self.close()
 
     def _snapshot(self) -> Snapshot:
-        values, arrays = self._model._snapshot()
+        core = core_of(self._model)
+        values, arrays = core.snapshot()
         own = {"seed": self.seed, "given": self.regressor is not None}
-        return Snapshot({**values, **own, "gaussian": self._model._gaussian}, arrays)
+        return Snapshot({**values, **own, "gaussian": core.options.gaussian}, arrays)
 
     def _restore(self, snapshot: Snapshot) -> None:
-        kind = GPMoERegressor if snapshot.values["gaussian"] else TPMoERegressor
-        self._model = kind.__new__(kind)
-        self._model._restore(snapshot)
+        self._model = restore_regressor(snapshot, snapshot.values["gaussian"])
         self.regressor = self._model if snapshot.values["given"] else None
         self.seed = snapshot.values["seed"]
