@@ -163,27 +163,28 @@ def kafka(
         raise UsageError("--input, --output and --dead-letter must be three different topics")
     _import_quix_streams()
     from river_tpmoe import TPMoERegressor
-    from river_tpmoe.kafka import _logs, _messages, _service, _settings
+    from river_tpmoe.kafka import logs, messages, service
+    from river_tpmoe.kafka.settings import ClientSettings
 
-    job = _service.Job(**options)
+    job = service.Job(**options)
     try:
         names = None if features is None else [name.strip() for name in features.split(",")]
-        reader = _messages.Reader(target, names)
+        reader = messages.Reader(target, names)
         model = TPMoERegressor(**{"seed": seed, **model_options})
     except (TypeError, ValueError) as error:
         raise UsageError(str(error)) from None
     _check_writable(job.state_dir)
-    settings = _settings.ClientSettings()
+    settings = ClientSettings()
 
     def redact(text: str) -> str:
         return settings.redact(text)
 
-    with _logs.logging_to_stderr(redact), _explaining_failures(redact):
+    with logs.logging_to_stderr(redact), _explaining_failures(redact):
         if client_config is not None:
-            settings = _settings.ClientSettings.read(client_config)
-        _service.check_brokers(job, settings)
+            settings = ClientSettings.read(client_config)
+        service.check_brokers(job, settings)
         announce_compilation()  # before joining the group, which would wait for it
-        _service.serve(job, settings, model, reader)
+        service.serve(job, settings, model, reader)
 
 
 def _import_quix_streams() -> None:
@@ -214,13 +215,13 @@ def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
     from quixstreams.state.exceptions import InvalidStoreChangelogOffset
 
     from river_tpmoe import CheckpointError
-    from river_tpmoe.kafka import _commits, _service, _settings, _storage
+    from river_tpmoe.kafka import commits, service, settings, storage
 
     try:
         yield
-    except _settings.SettingsError as error:
+    except settings.SettingsError as error:
         raise UsageError(f"--client-config: {error}") from None
-    except (_storage.IncompatibleState, CheckpointError) as error:
+    except (storage.IncompatibleState, CheckpointError) as error:
         raise StateError(str(error)) from None
     except InvalidStoreChangelogOffset:
         raise StateError(
@@ -231,7 +232,7 @@ def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
         raise StateError(
             f"{error}. Keys change partition when the count changes: use a new --group"
         ) from None
-    except (_service.BrokerError, _commits.PartitionsLost) as error:
+    except (service.BrokerError, commits.PartitionsLost) as error:
         raise EnvironmentFailure(str(error)) from None
     except KafkaBrokerUnavailableError:
         raise EnvironmentFailure(

@@ -9,6 +9,6 @@ if importlib.util.find_spec("quixstreams") is None:
         name="quixstreams",
     )
 
-from river_tpmoe.kafka._dataframe import predict_and_learn
+from river_tpmoe.kafka.dataframe import predict_and_learn
 
 __all__ = ["predict_and_learn"]

@@ -9,8 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 from river_tpmoe.cli.kafka import kafka
-from river_tpmoe.kafka._logs import logging_to_stderr
-from river_tpmoe.kafka._settings import ClientSettings
+from river_tpmoe.kafka.logs import logging_to_stderr
+from river_tpmoe.kafka.settings import ClientSettings
 from tests.kafka import rig
 
 

@@ -14,7 +14,7 @@ from quixstreams.sinks import BaseSink, SinkBackpressureError
 from quixstreams.state import PartitionTransaction
 
 import river_tpmoe
-from river_tpmoe.kafka import _commits, _storage, predict_and_learn
+from river_tpmoe.kafka import commits, predict_and_learn, storage
 from tests.kafka import offline, rig
 
 CLIENTS = {
@@ -79,8 +79,8 @@ def spy(monkeypatch, owner, name, events, label):
 
 def test_each_commit_stores_each_model_once_before_the_changelog(pipeline, monkeypatch):
     events = []
-    spy(monkeypatch, _storage, "write", events, lambda state, model, *_: model.n_jobs)
-    spy(monkeypatch, _storage, "read", events, lambda state: "load")
+    spy(monkeypatch, storage, "write", events, lambda state, model, *_: model.n_jobs)
+    spy(monkeypatch, storage, "read", events, lambda state: "load")
     spy(monkeypatch, PartitionTransaction, "prepare", events, lambda _: "changelog")
     messages = offline.stream(2, range(20)) + [(b"key-0", {"x": {"t": 20}})] * 2
     places = pipeline.send(messages)
@@ -92,9 +92,9 @@ def test_each_commit_stores_each_model_once_before_the_changelog(pipeline, monke
 
 
 def test_evictions_lose_nothing_and_bring_the_commit_forward(pipeline, monkeypatch):
-    monkeypatch.setattr(_commits, "MAX_UNCOMMITTED_BYTES", 1)
+    monkeypatch.setattr(commits, "MAX_UNCOMMITTED_BYTES", 1)
     held = []
-    spy(monkeypatch, _commits.Committer, "flush", held, lambda self: len(self.cache))
+    spy(monkeypatch, commits.Committer, "flush", held, lambda self: len(self.cache))
     messages = offline.stream(5, range(8))
     places = pipeline.send(messages)
     run(pipeline, until=39, max_models=2)

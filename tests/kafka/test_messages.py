@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from river_tpmoe.kafka._messages import Reader, Rejected, dead_letter
+from river_tpmoe.kafka.messages import Reader, Rejected, dead_letter
 
 NESTED = Reader(None, None)
 

@@ -8,9 +8,9 @@ from quixstreams.state.rocksdb import RocksDBStorePartition
 
 import river_tpmoe
 from river_tpmoe.checkpoint import container
-from river_tpmoe.kafka import _storage
-from river_tpmoe.kafka._cache import Entry, ModelCache
-from river_tpmoe.kafka._messages import Rejected
+from river_tpmoe.kafka import storage
+from river_tpmoe.kafka.cache import Entry, ModelCache
+from river_tpmoe.kafka.messages import Rejected
 from tests.kafka import offline
 
 KEY = (0, b"key")
@@ -59,16 +59,16 @@ def store_by_hand(state, data):
 
 def test_version_1_is_readable(state):
     store_by_hand(state, trained(5).to_bytes())
-    model, head = _storage.read(state)
+    model, head = storage.read(state)
     assert (model.n_samples, head.generation, head.learnt) == (5, 3, {"in": [41, 1700]})
 
 
 def test_chunks_come_and_go(state, monkeypatch):
     for generation, chunk_bytes in (1, 500), (3, 10**7):
-        monkeypatch.setattr(_storage, "CHUNK_BYTES", chunk_bytes)
-        _storage.write(state, trained(generation), generation, {})
+        monkeypatch.setattr(storage, "CHUNK_BYTES", chunk_bytes)
+        storage.write(state, trained(generation), generation, {})
         assert state.exists(b"b1") == (chunk_bytes == 500)
-        assert _storage.read(state)[0].n_samples == generation
+        assert storage.read(state)[0].n_samples == generation
 
 
 def test_the_committed_copy_outlives_any_number_of_uncommitted_ones(transaction, state):
@@ -78,12 +78,12 @@ def test_the_committed_copy_outlives_any_number_of_uncommitted_ones(transaction,
     cache.start_checkpoint(keep_models=True)
     for offset in range(1, 9):  # two keys take turns in a cache of one
         learn(cache, KEY if offset % 2 else (0, b"other"), offset)
-    assert _storage.read(state)[0].n_samples == 5
+    assert storage.read(state)[0].n_samples == 5
 
     # Compaction keeps only the last record of slot a, and recovery skips it as uncommitted.
     state.delete(b"a")
     state.delete(b"a0")
-    assert _storage.read(state)[0].n_samples == 1
+    assert storage.read(state)[0].n_samples == 1
 
 
 def test_the_idlest_key_makes_room(transaction):
@@ -113,15 +113,15 @@ def test_corrupt_state_is_kept_unless_a_reset_is_wanted(transaction, state, name
     cache = cache_over(transaction, reset_corrupt=True)
     learn(cache, KEY, 50)
     cache.store_changed()
-    assert _storage.read(state)[0].n_samples == 1
+    assert storage.read(state)[0].n_samples == 1
 
 
 @pytest.mark.parametrize("newer", ["layout", "checkpoint"])
 def test_newer_state_is_never_reset(transaction, state, monkeypatch, newer):
     with monkeypatch.context() as patch:
-        patch.setattr(_storage if newer == "layout" else container, "VERSION", 99)
-        _storage.write(state, trained(1), 1, {})
-    with pytest.raises(_storage.IncompatibleState, match="key b'key'.*99.*upgrade river-tpmoe"):
+        patch.setattr(storage if newer == "layout" else container, "VERSION", 99)
+        storage.write(state, trained(1), 1, {})
+    with pytest.raises(storage.IncompatibleState, match="key b'key'.*99.*upgrade river-tpmoe"):
         cache_over(transaction, reset_corrupt=True).get(KEY)
 
 

@@ -23,7 +23,7 @@ from quixstreams.models.topics import TopicConfig, TopicManager
 from quixstreams.sinks import BaseSink
 from quixstreams.state.metadata import CHANGELOG_CF_MESSAGE_HEADER
 
-from river_tpmoe.kafka._cache import Address, ModelCache
+from river_tpmoe.kafka.cache import Address, ModelCache
 
 # Evicted models wait in memory for the commit. Past this size it is made early.
 MAX_UNCOMMITTED_BYTES = 64 * 2**20

@@ -13,11 +13,11 @@ from quixstreams.utils.json import dumps
 
 import river_tpmoe
 from river_tpmoe.anomaly import tail_score
-from river_tpmoe.kafka import _messages
-from river_tpmoe.kafka._cache import Entry, ModelCache
-from river_tpmoe.kafka._commits import Committer
-from river_tpmoe.kafka._messages import Rejected
-from river_tpmoe.kafka._meter import Meter
+from river_tpmoe.kafka import messages
+from river_tpmoe.kafka.cache import Entry, ModelCache
+from river_tpmoe.kafka.commits import Committer
+from river_tpmoe.kafka.messages import Rejected
+from river_tpmoe.kafka.meter import Meter
 
 if TYPE_CHECKING:
     from river_tpmoe import GPMoERegressor, TPMoERegressor
@@ -70,7 +70,7 @@ def predict_and_learn(
     `partition` and `offset`.
 
     """
-    reader = _messages.Reader(target, features)
+    reader = messages.Reader(target, features)
     step = Step(dataframe, model, reader, max_models, dead_letters, reset_corrupt, name)
     return step.results
 
@@ -82,7 +82,7 @@ class Step:
         self,
         dataframe: StreamingDataFrame,
         model: TPMoERegressor | GPMoERegressor,
-        reader: _messages.Reader,
+        reader: messages.Reader,
         max_models: int,
         dead_letters: Topic | None,
         reset_corrupt: bool,
@@ -121,8 +121,8 @@ class Step:
             key = b"" if key is None or key == "" else dumps(key)
         self._meter.count()
         try:
-            _messages.check_key(key)
-            _messages.check_size(message.size, headers)
+            messages.check_key(key)
+            messages.check_size(message.size, headers)
             x, y = self._reader.read(value)
             self._committer.begin(message.topic, message.partition, message.offset)
             entry = self._committer.cache.get((message.partition, key))
@@ -162,7 +162,7 @@ class Step:
         assert self._dead_letters is not None
         where = (message.topic, message.partition, message.offset)
         self._meter.reject("{}[{}] offset {}: {}".format(*where, reason))
-        letter = _messages.dead_letter(reason, value, *where)
+        letter = messages.dead_letter(reason, value, *where)
         self._committer.produce(
-            self._dead_letters.name, key[: _messages.MAX_KEY_BYTES] or None, letter
+            self._dead_letters.name, key[: messages.MAX_KEY_BYTES] or None, letter
         )

@@ -10,8 +10,8 @@ from typing import Any
 
 from quixstreams import State
 
-from river_tpmoe.kafka import _storage
-from river_tpmoe.kafka._messages import Rejected
+from river_tpmoe.kafka import storage
+from river_tpmoe.kafka.messages import Rejected
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -89,7 +89,7 @@ class ModelCache:
         if address not in self._uncommitted:
             entry.generation += 1
         state = self._open_state(address)
-        size = _storage.write(state, entry.model, entry.generation, entry.learnt)
+        size = storage.write(state, entry.model, entry.generation, entry.learnt)
         self.uncommitted_bytes += size - self._uncommitted.get(address, 0)
         self._uncommitted[address] = size
         entry.changed = False
@@ -98,14 +98,14 @@ class ModelCache:
         state = self._open_state(address)
         what = f"the stored model of key {address[1]!r:.100} in partition {address[0]}"
         try:
-            stored = _storage.read(state)
-        except _storage.IncompatibleState as error:
-            raise _storage.IncompatibleState(f"cannot read {what}: {error}") from error
-        except _storage.CorruptState as error:
+            stored = storage.read(state)
+        except storage.IncompatibleState as error:
+            raise storage.IncompatibleState(f"cannot read {what}: {error}") from error
+        except storage.CorruptState as error:
             if not self._reset_corrupt:
                 raise Rejected(f"{what} is corrupt: {error}") from error
             logger.warning("Starting afresh, as %s is corrupt: %s", what, error)
-            _storage.erase(state)
+            storage.erase(state)
             stored = None
         if stored is None:
             return Entry(self._new_model())

@@ -13,9 +13,9 @@ from quixstreams import Application
 from quixstreams.models.topics import TopicConfig
 from quixstreams.state.rocksdb import RocksDBOptions
 
-from river_tpmoe.kafka._dataframe import Step
-from river_tpmoe.kafka._messages import Reader
-from river_tpmoe.kafka._settings import ClientSettings, SettingsError
+from river_tpmoe.kafka.dataframe import Step
+from river_tpmoe.kafka.messages import Reader
+from river_tpmoe.kafka.settings import ClientSettings, SettingsError
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
