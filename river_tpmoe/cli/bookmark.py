@@ -10,10 +10,10 @@ import json
 from collections.abc import Iterator
 
 from river_tpmoe.cli.errors import StateError
-from river_tpmoe.cli.notices import counted, note, warn
+from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.output import Position
-from river_tpmoe.cli.reading.records import quoted
-from river_tpmoe.cli.reading.table import Row
+from river_tpmoe.tables.notes import counted, quoted
+from river_tpmoe.tables.table import Row
 
 _NO_COINCIDENCE = 16  # equal first rows, from which two inputs are versions of one file
 

@@ -11,6 +11,8 @@ from typing import IO, Any
 
 import click
 
+from river_tpmoe.tables.errors import BadChoice, BadInput, ReadFailure
+
 
 class ExitCode(enum.IntEnum):
     """What the shell sees. A command stopped by signal N exits with 128 + N."""
@@ -59,6 +61,19 @@ def explaining_os_errors(action: str) -> Iterator[None]:
         raise
     except OSError as error:
         raise EnvironmentFailure(f"cannot {action}: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def explaining_table_errors() -> Iterator[None]:
+    """Give each of the readers' errors its exit code."""
+    try:
+        yield
+    except BadChoice as error:
+        raise UsageError(str(error)) from error
+    except BadInput as error:
+        raise DataError(str(error)) from error
+    except ReadFailure as error:
+        raise EnvironmentFailure(str(error)) from error
 
 
 def abandon(stream: IO[str]) -> None:

@@ -16,18 +16,24 @@ import click
 import river_tpmoe
 from river_tpmoe.cli import paths
 from river_tpmoe.cli.bookmark import Trail, skip_learnt
-from river_tpmoe.cli.errors import DataError, UsageError, explaining_os_errors
+from river_tpmoe.cli.errors import (
+    DataError,
+    UsageError,
+    explaining_os_errors,
+    explaining_table_errors,
+)
 from river_tpmoe.cli.interrupts import Interrupts
 from river_tpmoe.cli.notices import announce_compilation, note, warn
 from river_tpmoe.cli.output import STANDARD_STREAM, Output, check_format
 from river_tpmoe.cli.picture import Picture
 from river_tpmoe.cli.progress import progress_bar
-from river_tpmoe.cli.reading.cells import fold
-from river_tpmoe.cli.reading.lines import Lines
-from river_tpmoe.cli.reading.records import BadRow, listed
-from river_tpmoe.cli.reading.table import Row, Table
 from river_tpmoe.cli.state import StateFile
 from river_tpmoe.cli.validation import Validation
+from river_tpmoe.tables.cells import fold
+from river_tpmoe.tables.errors import BadRow
+from river_tpmoe.tables.lines import Lines
+from river_tpmoe.tables.notes import Notes, listed
+from river_tpmoe.tables.table import Row, Table
 
 DEFAULT_SEED = 0
 
@@ -60,11 +66,12 @@ class Job:
 
     def run(self) -> None:
         options = self._options
-        with contextlib.ExitStack() as stack:
+        with explaining_table_errors(), contextlib.ExitStack() as stack:
             interrupts = stack.enter_context(Interrupts())
             stream = stack.enter_context(self._open_input())
             self._check_files(stream)
-            lines = Lines(stream, options.encoding, [options.target, *(options.features or [])])
+            hints = [options.target, *(options.features or [])]
+            lines = Lines(stream, options.encoding, hints, Notes(note, warn))
             table = Table(
                 lines,
                 options.target,
@@ -147,9 +154,9 @@ class Job:
 
     def _reject(self, problem: BadRow) -> None:
         if not self._options.skip_bad_rows:
-            raise DataError(f"{problem.message}. Fix the row, or pass --skip-bad-rows.")
+            raise DataError(f"{problem}. Fix the row, or pass --skip-bad-rows.")
         self._n_bad += 1
-        warn(f"skipped {problem.message}.")
+        warn(f"skipped {problem}.")
 
     def _validate(
         self, validation: Validation, rows: Iterator[Row], lines: Lines, interrupts: Interrupts

@@ -17,10 +17,6 @@ def warn(message: str) -> None:
     note(f"Warning: {message}")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def announce_compilation() -> None:
     """Compile the model if its on-disk cache is cold, and say so: the pause looks like a hang."""
     from river_tpmoe import compilation

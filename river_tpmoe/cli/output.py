@@ -16,9 +16,9 @@ from typing import IO, Any, NamedTuple
 
 from river_tpmoe.cli.errors import UsageError, explaining_os_errors
 from river_tpmoe.cli.notices import note, warn
-from river_tpmoe.cli.reading import cells
-from river_tpmoe.cli.reading.records import listed, quoted
-from river_tpmoe.cli.reading.table import Row, Table
+from river_tpmoe.tables import cells
+from river_tpmoe.tables.notes import listed, quoted
+from river_tpmoe.tables.table import Row, Table
 
 ADDED = ("prediction", "lower", "upper")
 STANDARD_STREAM = Path("-")

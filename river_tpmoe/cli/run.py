@@ -14,7 +14,7 @@ from river_tpmoe.cli.interrupts import Stopped
 from river_tpmoe.cli.job import DEFAULT_SEED, Job, Options
 from river_tpmoe.cli.notices import note
 from river_tpmoe.cli.output import STANDARD_STREAM
-from river_tpmoe.cli.reading.cells import DATE_ORDERS, DECIMAL_MARKS
+from river_tpmoe.tables.cells import DATE_ORDERS, DECIMAL_MARKS
 
 _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 _FILE_OR_DASH = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)

@@ -12,10 +12,10 @@ import river_tpmoe
 from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError, explaining_os_errors
-from river_tpmoe.cli.notices import counted, note, warn
+from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.output import Position
-from river_tpmoe.cli.reading.cells import fold
-from river_tpmoe.cli.reading.records import quoted
+from river_tpmoe.tables.cells import fold
+from river_tpmoe.tables.notes import counted, quoted
 
 _VERSION = 1
 _MAX_BOOKMARK_BYTES = 1 << 23

@@ -10,13 +10,14 @@ from typing import Any
 import click
 
 from river_tpmoe.cli.bookmark import Trail
-from river_tpmoe.cli.notices import counted, note, warn
+from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.output import Output, Position
 from river_tpmoe.cli.picture import Picture
-from river_tpmoe.cli.reading.records import BadRow
-from river_tpmoe.cli.reading.table import Row
 from river_tpmoe.cli.scores import Prediction, Scores
 from river_tpmoe.cli.state import StateFile
+from river_tpmoe.tables.errors import BadRow
+from river_tpmoe.tables.notes import counted
+from river_tpmoe.tables.table import Row
 
 
 class Validation:

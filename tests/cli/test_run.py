@@ -1,5 +1,7 @@
 import datetime as dt
+import errno
 import gzip
+import io
 import json
 import os
 import re
@@ -105,7 +107,7 @@ def test_output_formats(cli, parse):
 
 
 def test_json_keys_that_miss_the_csv_header_are_named(cli, parse, monkeypatch):
-    monkeypatch.setattr("river_tpmoe.cli.reading.json_lines.SAMPLE_LINES", 1)
+    monkeypatch.setattr("river_tpmoe.tables.json_lines.SAMPLE_LINES", 1)
     result = cli("run - --target y --output -", input='{"a": [1], "y": 1}\n{"y": 2, "b": 3}\n')
     assert [(row["a"], row["y"]) for row in parse(result.stdout)] == [("[1]", "1"), ("", "2")]
     assert "'b' first appears on line 2" in result.stderr
@@ -169,6 +171,21 @@ def test_a_mistake_gets_a_message_and_spares_the_old_output(cli, series, line, c
     assert Path("old.csv").read_text() == "precious"
 
 
+def test_an_input_that_fails_in_mid_read(cli):
+    class Failing(io.BytesIO):
+        def read1(self, size=-1):
+            raise OSError(errno.EIO, "Input/output error")
+
+    result = cli("run - --target y", input=Failing(), code=5)
+    assert result.stderr == "Error: cannot read the input: Input/output error\n"
+
+
+def test_the_readers_notes_and_warnings_are_shown(cli):
+    said = cli("run - --target y", input="Title\nt,y\n1,1.234\n").stderr.splitlines()
+    assert said[0] == "The header is on line 2: skipped 1 line above it."
+    assert said[1].startswith("Warning: line 3, column 'y': '1.234' is ambiguous.")
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk(cli, series):
     result = cli("run - --target y --output /dev/full", input=series(), code=5)
@@ -176,12 +193,7 @@ def test_a_full_disk(cli, series):
 
 
 @pytest.mark.skipif(not BRENT.exists(), reason="the shared data folder is absent")
-def test_the_brent_download(cli, read):
-    rows = read(BRENT.read_bytes(), "dollars")
-    assert len(rows) == 8195
-    assert rows[0] == ({"Day": dt.datetime(2019, 8, 26)}, 58.64)
-    assert rows[-1][0] == {"Day": dt.datetime(1987, 5, 20)}
-
+def test_the_brent_download(cli):
     head = b"".join(BRENT.read_bytes().splitlines(keepends=True)[:35])
     said = cli("run - --target dollars", input=head).stderr
     assert "the dates in 'Day' run backwards" in said

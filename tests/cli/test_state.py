@@ -8,7 +8,7 @@ import river_tpmoe
 from river_tpmoe.cli import state
 from river_tpmoe.cli.bookmark import Trail, skip_learnt
 from river_tpmoe.cli.output import Position
-from river_tpmoe.cli.reading.table import Row
+from river_tpmoe.tables.table import Row
 
 RUN = "run - --target y --state model"
 

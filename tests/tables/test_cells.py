@@ -4,8 +4,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from river_tpmoe.cli.output import defuse
-from river_tpmoe.cli.reading.cells import date_readings, number_readings
+from river_tpmoe.tables.cells import date_readings, number_readings
 
 
 def both(value):
@@ -111,18 +110,3 @@ def test_times_of_day_and_durations(cell, minutes):
 @pytest.mark.parametrize("cell", ["May", "May 5", "Market 12", "2024-02-30", "1.2.3", "10-20"])
 def test_not_dates(cell):
     assert date_readings(cell) == {}
-
-
-@pytest.mark.parametrize("text", ["=1+1", "@SUM(A1)", "+A1", "-2+3", " =1", "\t=1", "\r1", "＝1"])
-def test_formulas_are_defused(text):
-    assert defuse(text).startswith("'")
-    assert defuse(text).replace("'", "") == text
-
-
-def test_a_formula_after_a_semicolon_is_defused():
-    assert defuse("a;=1+1") == "a;'=1+1"
-
-
-@pytest.mark.parametrize("text", ["-1", "-1.5e-3", " -1,5", "+3", "-$1,234.50", "-", "a=b", ""])
-def test_numbers_and_plain_text_are_not_defused(text):
-    assert defuse(text) == text

@@ -8,8 +8,8 @@ import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from river_tpmoe.cli.reading import cells
-from river_tpmoe.cli.reading.cells import Cell, Value
+from river_tpmoe.tables import cells
+from river_tpmoe.tables.cells import Cell, Value
 
 _VOTES = 20  # cells that decide a column's kind
 

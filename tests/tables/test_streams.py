@@ -7,9 +7,9 @@ import zlib
 
 import pytest
 
-from river_tpmoe.cli.errors import DataError
-from river_tpmoe.cli.reading.lines import Lines
-from river_tpmoe.cli.reading.table import Table
+from river_tpmoe.tables.errors import BadInput
+from river_tpmoe.tables.lines import Lines
+from river_tpmoe.tables.table import Table
 
 
 def first_row(stream):
@@ -48,12 +48,12 @@ def test_rows_that_have_come_settle_an_ambiguity(pipe):
 
 
 def test_an_ambiguity_is_reported_without_waiting(pipe):
-    with pytest.raises(DataError, match="nothing in the rows so far settles it.*--date-order"):
+    with pytest.raises(BadInput, match="nothing in the rows so far settles it.*--date-order"):
         first_row(pipe("d,y\n01/02/2024,1\n"))
 
 
 def test_plain_tail_loses_the_header_and_is_told_so(pipe):
-    with pytest.raises(DataError, match=r"tail -n \+1 -f"):
+    with pytest.raises(BadInput, match=r"tail -n \+1 -f"):
         first_row(pipe("1,2\n" * 10))
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import csv
 from collections.abc import Iterator
 
-from river_tpmoe.cli.errors import UsageError
-from river_tpmoe.cli.notices import counted, note, warn
-from river_tpmoe.cli.reading import cells, names
-from river_tpmoe.cli.reading.header import filled_width, find_header
-from river_tpmoe.cli.reading.lines import MAX_LINE, Line, Lines
-from river_tpmoe.cli.reading.records import BadRow, Record, Records, check_width, quoted
+from river_tpmoe.tables import cells, names
+from river_tpmoe.tables.errors import BadChoice, BadRow
+from river_tpmoe.tables.header import filled_width, find_header
+from river_tpmoe.tables.lines import MAX_LINE, Line, Lines
+from river_tpmoe.tables.notes import counted, quoted
+from river_tpmoe.tables.records import Record, Records, check_width
 
 _MAX_ROW_LINES = 1000  # of one row, through line breaks inside quotes
 _MAX_FOOTER_LINES = 50
@@ -24,14 +24,16 @@ class DelimitedRecords(Records):
         self.delimiter = header.delimiter if len(header.cells) > 1 else None
         self.names = names.distinct(header.cells)
         if len(names.whole_matches(target, header.cells)) > 1:
-            raise UsageError(f"line {header.line} has several columns named {quoted(target)}")
+            raise BadChoice(f"line {header.line} has several columns named {quoted(target)}")
         if header.line > 1:
             above = counted(header.line - 1, "line")
-            note(f"The header is on line {header.line}: skipped {above} above it.")
+            lines.notes.note(f"The header is on line {header.line}: skipped {above} above it.")
         if header.units_line:
-            warn(f"skipped line {header.units_line}, which has no numbers: taken for units.")
+            lines.notes.warn(
+                f"skipped line {header.units_line}, which has no numbers: taken for units."
+            )
 
-    def _parse(self, lines: Lines, *, quiet: bool) -> Iterator[Record | BadRow]:
+    def _parse(self, lines: Lines, *, preview: bool) -> Iterator[Record | BadRow]:
         width = len(self.names)
         # A lone piece of text is a footnote if no data follows it, and a bad row if some does.
         remarks: list[BadRow] = []
@@ -49,8 +51,7 @@ class DelimitedRecords(Records):
             if not filled or texts[0] == "```":
                 continue
             if texts[:width] == self._header.cells:
-                if not quiet:
-                    note(f"Skipped line {line.number}, which repeats the header.")
+                lines.notes.note(f"Skipped line {line.number}, which repeats the header.")
                 continue
             misfit = None
             if not filled <= width <= len(row):
@@ -63,8 +64,8 @@ class DelimitedRecords(Records):
             yield from remarks
             remarks.clear()
             yield misfit or Record(line.number, dict(zip(self.names, row, strict=False)))
-        if remarks and not quiet:
-            note(f"Skipped the text below the table, from line {first_remark} on.")
+        if remarks:
+            lines.notes.note(f"Skipped the text below the table, from line {first_remark} on.")
 
     def _split(self, first: Line, lines: Lines) -> list[str] | None:
         """Return the cells of the row that starts at `first`, or None if a quote stays open."""

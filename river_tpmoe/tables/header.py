@@ -12,10 +12,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from river_tpmoe.cli.errors import DataError
-from river_tpmoe.cli.reading import cells, names
-from river_tpmoe.cli.reading.lines import Line, Lines
-from river_tpmoe.cli.reading.records import MAX_COLUMNS, SAMPLE_LINES, check_width, quoted
+from river_tpmoe.tables import cells, names
+from river_tpmoe.tables.errors import BadInput
+from river_tpmoe.tables.lines import Line, Lines
+from river_tpmoe.tables.notes import quoted
+from river_tpmoe.tables.records import MAX_COLUMNS, SAMPLE_LINES, check_width
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line meant for Excel
@@ -63,7 +64,7 @@ def find_header(lines: Lines, target: str) -> Header:
         if enough or not lines.fetch():
             break
     if best is None:
-        raise DataError(
+        raise BadInput(
             f"found no header that names {quoted(target)}: the input needs a row of column names."
             + ("" if lines.seekable else " To follow a file, use `tail -n +1 -f FILE`.")
         )

@@ -8,19 +8,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from river_tpmoe.cli.errors import DataError
-from river_tpmoe.cli.notices import warn
-from river_tpmoe.cli.reading import cells, names
-from river_tpmoe.cli.reading.lines import Line, Lines
-from river_tpmoe.cli.reading.records import (
-    SAMPLE_LINES,
-    BadRow,
-    Record,
-    Records,
-    check_width,
-    listed,
-    quoted,
-)
+from river_tpmoe.tables import cells, names
+from river_tpmoe.tables.errors import BadInput, BadRow
+from river_tpmoe.tables.lines import Line, Lines
+from river_tpmoe.tables.notes import listed, quoted
+from river_tpmoe.tables.records import SAMPLE_LINES, Record, Records, check_width
 
 _SEARCHED_FOR_TARGET = 100_000  # records
 _NOT_DATA = re.compile(r"\s*($|//|#|```)")
@@ -36,10 +28,10 @@ def is_json_lines(lines: Lines) -> bool:
             break
         if len(sample) == SAMPLE_LINES or not lines.fetch():
             if not any(line.text.strip() for line in sample):
-                raise DataError("the input is empty")
+                raise BadInput("the input is empty")
             return False
     if _DOCUMENT.match(first.text):
-        raise DataError(
+        raise BadInput(
             f"line {first.number} starts a JSON document, but JSON Lines has one object on each "
             "line. `jq -c '.[]'` converts an array"
         )
@@ -54,16 +46,16 @@ class JsonRecords(Records):
         self.names = []
         self._known: set[str] = set()
         self._spellings: dict[str, str] = {}
-        parsed = list(self._parse(Lines.of(lines.sample(SAMPLE_LINES)), quiet=False))
+        parsed = list(self._parse(Lines.of(lines.sample(SAMPLE_LINES)), preview=False))
         if not self.names and isinstance(parsed[0], BadRow):
-            raise DataError(parsed[0].message)
+            raise BadInput(str(parsed[0]))
         if not names.whole_matches(target, self.names) + names.partial_matches(target, self.names):
             self._look_for(target)
 
     def _look_for(self, target: str) -> None:
         """The first rows may be ones to predict, which need no key for the target."""
         if not self.lines.seekable:
-            warn(
+            self.lines.notes.warn(
                 f"the rows so far have no key {quoted(target)}, only {listed(self.names)}. "
                 "Rows without it are predicted and not learnt."
             )
@@ -75,11 +67,11 @@ class JsonRecords(Records):
                 break
         self._second_pass = None
 
-    def _parse(self, lines: Lines, *, quiet: bool) -> Iterator[Record | BadRow]:
+    def _parse(self, lines: Lines, *, preview: bool) -> Iterator[Record | BadRow]:
         while line := lines.take():
             if not _NOT_DATA.match(line.text):
                 try:
-                    found = self._name_cells(line.number, _load(line), register=not quiet)
+                    found = self._name_cells(line.number, _load(line), register=not preview)
                 except BadRow as problem:
                     yield problem
                 else:

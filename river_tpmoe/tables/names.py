@@ -6,10 +6,9 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from river_tpmoe.cli.errors import UsageError
-from river_tpmoe.cli.notices import note
-from river_tpmoe.cli.reading.cells import clean, fold
-from river_tpmoe.cli.reading.records import listed, quoted
+from river_tpmoe.tables.cells import clean, fold
+from river_tpmoe.tables.errors import BadChoice
+from river_tpmoe.tables.notes import Notes, listed, quoted
 
 
 def whole_matches(wanted: str, names: Sequence[str]) -> list[str]:
@@ -24,22 +23,22 @@ def partial_matches(wanted: str, names: Sequence[str]) -> list[str]:
     return [name for name in names if words.strip() and words in _words(name)]
 
 
-def resolve(wanted: str, names: Sequence[str], option: str) -> str:
+def resolve(wanted: str, names: Sequence[str], option: str, notes: Notes) -> str:
     """Return the one column that `wanted`, the value of `option`, stands for."""
     whole = whole_matches(wanted, names)
     found = whole or partial_matches(wanted, names)
     if len(found) > 1:
-        raise UsageError(f"{option} {quoted(wanted)} fits several columns: {listed(found)}")
+        raise BadChoice(f"{option} {quoted(wanted)} fits several columns: {listed(found)}")
     if not found:
         folded = {fold(name): name for name in names}
         close = difflib.get_close_matches(fold(wanted), folded, n=1)
         advice = f" Did you mean {quoted(folded[close[0]])}?" if close else ""
-        raise UsageError(
+        raise BadChoice(
             f"{option}: there is no column {quoted(wanted)}.{advice} "
             f"The columns are {listed(list(names))}."
         )
     if not whole:
-        note(f"{option} {quoted(wanted)} is taken to mean the column {quoted(found[0])}.")
+        notes.note(f"{option} {quoted(wanted)} is taken to mean the column {quoted(found[0])}.")
     return found[0]
 
 

@@ -6,7 +6,7 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from river_tpmoe.cli.errors import DataError
+from river_tpmoe.tables.errors import BadInput
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark is the start of this one
@@ -34,7 +34,7 @@ def marked_encoding(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROL_BYTE.findall(head)) > max(4, len(head) / 25):
-        raise DataError("the input is not text. Give CSV, TSV or JSON Lines, or a gzip of it")
+        raise BadInput("the input is not text. Give CSV, TSV or JSON Lines, or a gzip of it")
     return None
 
 

@@ -3,4 +3,6 @@
 `lines` decodes the bytes, `delimited` and `json_lines` cut the lines into records, and `table`
 turns a record's cells into features and a target. Each step may look at input that has already
 arrived, and none waits for more than the row at hand.
+
+Nothing here prints or exits: the caller gives `Lines` a `notes.Notes`, and catches `errors`.
 """

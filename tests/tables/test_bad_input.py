@@ -6,16 +6,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from river_tpmoe.cli.errors import DataError, UsageError
-from river_tpmoe.cli.reading.lines import MAX_LINE, Lines
-from river_tpmoe.cli.reading.records import MAX_COLUMNS, BadRow
-from river_tpmoe.cli.reading.table import Table
 from river_tpmoe.features import MAX_FEATURES
+from river_tpmoe.tables.errors import BadChoice, BadInput, BadRow
+from river_tpmoe.tables.lines import MAX_LINE, Lines
+from river_tpmoe.tables.records import MAX_COLUMNS
+from river_tpmoe.tables.table import Table
 
 
 def outcomes(text):
     table = Table(Lines(io.BytesIO(text.encode())), "y")
-    return [row.message if isinstance(row, BadRow) else row.y for row in table]
+    return [str(row) if isinstance(row, BadRow) else row.y for row in table]
 
 
 @pytest.mark.parametrize(
@@ -83,12 +83,12 @@ def test_line_numbers_count_titles_gaps_and_breaks_in_cells():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_input_that_is_refused(read, data, message):
-    with pytest.raises(DataError, match=message):
+    with pytest.raises(BadInput, match=message):
         read(data)
 
 
 def test_a_wrong_given_encoding_is_refused(read):
-    with pytest.raises(DataError, match="line 2 is not valid utf-8: check --encoding"):
+    with pytest.raises(BadInput, match="line 2 is not valid utf-8: check --encoding"):
         read("a,y\né,2\n".encode("cp1252"), encoding="utf-8")
 
 
@@ -98,13 +98,13 @@ def test_the_limit_on_features(read):
 
     assert len(read(wide(MAX_FEATURES))[0][0]) == MAX_FEATURES
     assert read(wide(MAX_FEATURES + 1), features=["x7"]) == [({"x7": 1}, 2)]
-    with pytest.raises(DataError, match="too many columns.*--features"):
+    with pytest.raises(BadInput, match="too many columns.*--features"):
         read(wide(MAX_FEATURES + 1))
 
 
 def test_an_endless_line_is_refused_at_the_limit(read, pipe):
     chunks = itertools.repeat(b"9" * 65536, MAX_LINE // 65536 + 1)
-    with pytest.raises(DataError, match="line 3 is longer than"):
+    with pytest.raises(BadInput, match="line 3 is longer than"):
         read(pipe("t,y\n1,2\n", *chunks))
 
 
@@ -112,7 +112,7 @@ def test_an_endless_line_is_refused_at_the_limit(read, pipe):
 def test_rows_before_a_refused_line_are_delivered(problem):
     rows = iter(Table(Lines(io.BytesIO(f"t,y\n1,2\n{problem}\n".encode())), "y"))
     assert next(rows).y == 2
-    with pytest.raises(DataError, match="line 3"):
+    with pytest.raises(BadInput, match="line 3"):
         next(rows)
 
 
@@ -128,6 +128,6 @@ PIECES = [*',;\t"\n\r{}:\0', "y", "1", "1,5", "01/02/03", "NA", "é", '{"y":1}',
 def test_any_input_gives_rows_or_a_message(start, pieces):
     try:
         results = outcomes(start + "".join(pieces))
-    except (DataError, UsageError) as error:
-        results = [error.message]
+    except (BadInput, BadChoice) as error:
+        results = [str(error)]
     assert all(isinstance(result, float | str | None) for result in results)

@@ -7,8 +7,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from river_tpmoe.cli.errors import DataError
-from river_tpmoe.cli.reading.lines import Lines
+from river_tpmoe.tables.errors import BadInput, BadRow
+from river_tpmoe.tables.lines import Lines
 
 MAX_COLUMNS = 10_000
 SAMPLE_LINES = 200
@@ -17,14 +17,6 @@ SAMPLE_LINES = 200
 class Record(NamedTuple):
     line: int
     cells: dict[str, Any]  # by column name, as written: text, or any JSON value
-
-
-class BadRow(DataError):
-    """One row is wrong, and the next may be fine."""
-
-    def __init__(self, line: int, problem: str, column: str | None = None) -> None:
-        where = f"line {line}" if column is None else f"line {line}, column {quoted(column)}"
-        super().__init__(f"{where}: {problem}")
 
 
 class Records(abc.ABC):
@@ -38,11 +30,14 @@ class Records(abc.ABC):
         self._second_pass: Iterator[Record | BadRow] | None = None
 
     @abc.abstractmethod
-    def _parse(self, lines: Lines, *, quiet: bool) -> Iterator[Record | BadRow]:
-        """Yield what `lines` hold. A bad row is yielded, not raised, so that reading goes on."""
+    def _parse(self, lines: Lines, *, preview: bool) -> Iterator[Record | BadRow]:
+        """Yield what `lines` hold. A bad row is yielded, not raised, so that reading goes on.
+
+        A `preview` leaves the reader as it was, since the same lines will be read again.
+        """
 
     def __iter__(self) -> Iterator[Record | BadRow]:
-        return self._parse(self.lines, quiet=False)
+        return self._parse(self.lines, preview=False)
 
     def ahead(self) -> Iterator[Record]:
         """Yield the records that can be had without waiting, and take none of them.
@@ -52,8 +47,8 @@ class Records(abc.ABC):
         """
         if self._second_pass is None or not self.lines.seekable:
             lines = self.lines.reread() if self.lines.seekable else Lines.of(self.lines.pending)
-            self._second_pass = self._parse(lines, quiet=True)
-        with contextlib.suppress(DataError):  # the first pass reports it, when it gets there
+            self._second_pass = self._parse(lines, preview=True)
+        with contextlib.suppress(BadInput):  # the first pass reports it, when it gets there
             for record in self._second_pass:
                 if isinstance(record, Record):
                     yield record
@@ -61,15 +56,4 @@ class Records(abc.ABC):
 
 def check_width(line: int, width: int) -> None:
     if width > MAX_COLUMNS:
-        raise DataError(f"line {line} has too many columns: {width:,}, over {MAX_COLUMNS:,}")
-
-
-def quoted(text: object) -> str:
-    """Return a user's text as a message may show it: short, and with no control character."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listed(names: list[str], limit: int = 20) -> str:
-    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
-    return ", ".join(map(quoted, names[:limit])) + more
+        raise BadInput(f"line {line} has too many columns: {width:,}, over {MAX_COLUMNS:,}")

@@ -10,9 +10,9 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from river_tpmoe.cli.errors import DataError, EnvironmentFailure
-from river_tpmoe.cli.notices import warn
-from river_tpmoe.cli.reading import encodings
+from river_tpmoe.tables import encodings
+from river_tpmoe.tables.errors import BadInput, ReadFailure
+from river_tpmoe.tables.notes import SILENT, Notes
 
 MAX_LINE = 1 << 20  # characters
 
@@ -40,23 +40,28 @@ class Lines:
     """The lines of a stream. `pending` holds those that have arrived and were not yet taken.
 
     `hints` are words that the text should hold. They help to tell one code page from another.
+    `notes` hears from every reader that is built on these lines.
     """
 
     def __init__(
-        self, stream: io.BufferedIOBase, encoding: str | None = None, hints: Sequence[str] = ()
+        self,
+        stream: io.BufferedIOBase,
+        encoding: str | None = None,
+        hints: Sequence[str] = (),
+        notes: Notes = SILENT,
     ) -> None:
         self.pending: collections.deque[Line] = collections.deque()
         self.seekable = stream.seekable()
         self.first_bytes = b""
+        self.notes = notes
         self._stream = stream
         self._encoding = encoding
         self._hints = hints
         self._code_page: str | None = None
-        self._quiet = False
         self._start = self._offset = stream.tell() if self.seekable else 0
         self.size = stream.seek(0, io.SEEK_END) - self._start if self.seekable else None
         self._count = 0
-        self._failure: DataError | None = None
+        self._failure: BadInput | None = None
         self._batches = self._split(self._decode(self._unzip(self._read())))
 
     @classmethod
@@ -67,10 +72,10 @@ class Lines:
         return reader
 
     def reread(self) -> Lines:
-        """Return a second reader of a seekable stream, from its start."""
+        """Return a second, silent reader of a seekable stream, from its start."""
         self._stream.seek(self._start)
         twin = Lines(self._stream, self._encoding, self._hints)
-        twin._code_page, twin._quiet = self._code_page, True
+        twin._code_page = self._code_page
         return twin
 
     @property
@@ -92,7 +97,7 @@ class Lines:
             while self.seekable and len(self.pending) < count:
                 if sum(len(line.text) for line in self.pending) >= MAX_LINE or not self.fetch():
                     break
-        except DataError as error:
+        except BadInput as error:
             self._failure = error  # the lines before it come first
         return [self.pending[i] for i in range(min(count, len(self.pending)))]
 
@@ -106,7 +111,7 @@ class Lines:
                     self._stream.seek(self._offset)  # a second reader may have moved it
                 chunk = self._stream.read1(_CHUNK)
             except OSError as error:
-                raise EnvironmentFailure(f"cannot read the input: {error.strerror}") from error
+                raise ReadFailure(f"cannot read the input: {error.strerror}") from error
             if not chunk:
                 return
             self._offset += len(chunk)
@@ -130,17 +135,15 @@ class Lines:
                     data = member.unconsumed_tail
                 data = member.unused_data.lstrip(b"\0") or next(chunks, b"")
         except zlib.error as error:
-            raise DataError(f"the gzip data is corrupt near line {self._count + 1}") from error
+            raise BadInput(f"the gzip data is corrupt near line {self._count + 1}") from error
         if not member.eof:
-            raise DataError(f"the gzip data is cut short at line {self._count + 1}")
+            raise BadInput(f"the gzip data is cut short at line {self._count + 1}")
 
     def _decode(self, chunks: Iterator[bytes]) -> Iterator[str]:
         data = _head(chunks, 4)
         for magic, what in _OTHER_FORMATS.items():
             if data.startswith(magic):
-                raise DataError(
-                    f"the input is {what}. Give CSV, TSV or JSON Lines, or a gzip of it"
-                )
+                raise BadInput(f"the input is {what}. Give CSV, TSV or JSON Lines, or a gzip of it")
         name = self._encoding or encodings.marked_encoding(data) or "utf-8"
         decoder = codecs.getincrementaldecoder(name)("surrogateescape")
         try:
@@ -149,7 +152,7 @@ class Lines:
                 data = next(chunks, b"")
             yield decoder.decode(b"", final=True)
         except UnicodeError as error:
-            raise DataError(
+            raise BadInput(
                 f"the input is not valid {name} at line {self._count + 1} or soon after. It is cut "
                 "short, or has another encoding: name that with --encoding"
             ) from error
@@ -161,7 +164,7 @@ class Lines:
             after_return = text.endswith("\r")
             # Only the first line can be long: the others lie within one chunk.
             if len(whole[0] if whole else rest) > MAX_LINE:
-                raise DataError(f"line {self._count + 1} is longer than {MAX_LINE:,} characters")
+                raise BadInput(f"line {self._count + 1} is longer than {MAX_LINE:,} characters")
             if whole:
                 yield self._number(whole)
         if rest:
@@ -174,14 +177,13 @@ class Lines:
         if foreign:
             where = f"line {first + min(foreign)}"
             if self._encoding:
-                raise DataError(f"{where} is not valid {self._encoding}: check --encoding")
+                raise BadInput(f"{where} is not valid {self._encoding}: check --encoding")
             if self._code_page is None:
                 self._code_page = encodings.guess_code_page(list(foreign.values()), self._hints)
-                if not self._quiet:
-                    warn(
-                        f"{where} is not UTF-8, so such lines are read as {self._code_page}. "
-                        "If names or text look wrong, pass --encoding."
-                    )
+                self.notes.warn(
+                    f"{where} is not UTF-8, so such lines are read as {self._code_page}. "
+                    "If names or text look wrong, pass --encoding."
+                )
             for i, raw in foreign.items():
                 texts[i] = raw.decode(self._code_page, "replace")
         # Files that were joined have a byte-order mark at each seam. DOS ends a file with Ctrl-Z.

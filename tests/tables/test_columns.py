@@ -4,15 +4,15 @@ import datetime as dt
 
 import pytest
 
-from river_tpmoe.cli.errors import DataError, UsageError
+from river_tpmoe.tables.errors import BadChoice, BadInput
 
 TABLE = 'Day,Wind Speed,"Rain, mm",note,spare,Unit price (EUR)\n2024-01-05,3,0,calm,,9\n'
 
 
-def test_numbers_and_dates_are_features_and_the_rest_is_named(read, capsys):
+def test_numbers_and_dates_are_features_and_the_rest_is_named(read, notes):
     [(x, y)] = read(TABLE, "price")
     assert (x, y) == ({"Day": dt.datetime(2024, 1, 5), "Wind Speed": 3, "Rain, mm": 0}, 9)
-    said = capsys.readouterr().err
+    said = "\n".join(notes)
     assert "--target 'price' is taken to mean the column 'Unit price (EUR)'" in said
     assert "Left out, as text: 'note'" in said
     assert "Left out, having no values: 'spare'" in said
@@ -39,7 +39,7 @@ def test_chosen_features(read):
     ],
 )
 def test_names_that_do_not_fit(read, text, target, features, message):
-    with pytest.raises(UsageError, match=message):
+    with pytest.raises(BadChoice, match=message):
         read(text, target, features)
 
 
@@ -51,9 +51,9 @@ def test_repeated_names_stay_apart(read):
     assert read("a,a,y\n1,2,3\n") == [({"a": 1, "a (column 2)": 2}, 3)]
 
 
-def test_a_feature_may_start_late(read, capsys):
+def test_a_feature_may_start_late(read, notes):
     assert read("a,y\n" + ",1\n" * 300 + "5,2\n")[-1] == ({"a": 5}, 2)
-    assert "Features that start on line 302: 'a'" in capsys.readouterr().err
+    assert "Features that start on line 302: 'a'." in notes
 
 
 @pytest.mark.parametrize("features", [None, ["b"]])
@@ -63,16 +63,16 @@ def test_json_keys_may_start_late(read, features):
 
 
 def test_a_typo_in_the_first_row_does_not_make_a_text_column(read):
-    with pytest.raises(DataError, match="line 2, column 'a': '1o' is not a number"):
+    with pytest.raises(BadInput, match="line 2, column 'a': '1o' is not a number"):
         read("a,y\n1o,1\n2,2\n3,3\n")
 
 
-def test_a_row_far_down_settles_an_ambiguity(read, capsys):
+def test_a_row_far_down_settles_an_ambiguity(read, warnings):
     filler = f"01/02/2024;{'x' * 200};1.234\n" * 1000
     rows = read(f"d;note;y\n{filler}01/13/2024;x;2,5\n")
     assert len(rows) == 1001
     assert rows[0] == ({"d": dt.datetime(2024, 1, 2)}, 1234)
-    assert "Warning" not in capsys.readouterr().err
+    assert not warnings
 
 
 def test_another_column_settles_an_ambiguity(read):
@@ -93,7 +93,7 @@ def test_another_column_settles_an_ambiguity(read):
     ],
 )
 def test_an_open_ambiguity_names_its_flag(read, text, message):
-    with pytest.raises(DataError, match=f"line 2, column .* is ambiguous.*{message}"):
+    with pytest.raises(BadInput, match=f"line 2, column .* is ambiguous.*{message}"):
         read(text)
 
 
@@ -113,14 +113,14 @@ def test_flags_settle_ambiguities(read):
         ("d,y\n13/02/24,1\n", ({"d": dt.datetime(2024, 2, 13)}, 1), "--date-order ymd"),
     ],
 )
-def test_a_customary_reading_comes_with_a_warning(read, capsys, text, row, flag):
+def test_a_customary_reading_comes_with_a_warning(read, warnings, text, row, flag):
     assert read(text) == [row]
-    assert f"pass {flag} for" in capsys.readouterr().err
+    assert f"pass {flag} for" in warnings[0]
 
 
-def test_json_numbers_are_never_ambiguous(read, capsys):
+def test_json_numbers_are_never_ambiguous(read, warnings):
     assert read('{"y": 1.234}\n', decimal=",") == [({}, 1.234)]
-    assert "Warning" not in capsys.readouterr().err
+    assert not warnings
 
 
 @pytest.mark.parametrize(
@@ -132,15 +132,14 @@ def test_json_numbers_are_never_ambiguous(read, capsys):
     ],
 )
 def test_a_column_keeps_to_one_convention(read, text, message):
-    with pytest.raises(DataError, match=message):
+    with pytest.raises(BadInput, match=message):
         read(text)
 
 
 @pytest.mark.parametrize(
     ("days", "warning"), [("1223", None), ("3321", "run backwards"), ("1324", "step backwards")]
 )
-def test_dates_out_of_order(read, capsys, days, warning):
+def test_dates_out_of_order(read, warnings, days, warning):
     read("d,y\n" + "".join(f"2024-01-0{day},1\n" for day in days))
-    said = capsys.readouterr().err
-    assert said.count("Warning") == bool(warning)
-    assert not warning or f"the dates in 'd' {warning}: on line 4" in said
+    assert len(warnings) == bool(warning)
+    assert not warning or f"the dates in 'd' {warning}: on line 4" in warnings[0]

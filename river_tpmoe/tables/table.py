@@ -8,16 +8,16 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from river_tpmoe.cli.errors import DataError, UsageError
-from river_tpmoe.cli.notices import note, warn
-from river_tpmoe.cli.reading import names
-from river_tpmoe.cli.reading.cells import Cell, Value
-from river_tpmoe.cli.reading.columns import Kind, as_cell
-from river_tpmoe.cli.reading.delimited import DelimitedRecords
-from river_tpmoe.cli.reading.json_lines import JsonRecords, is_json_lines
-from river_tpmoe.cli.reading.lines import Lines
-from river_tpmoe.cli.reading.records import BadRow, Record, Records, listed, quoted
-from river_tpmoe.cli.reading.values import Interpreter
+from river_tpmoe.tables import names
+from river_tpmoe.tables.cells import Cell, Value
+from river_tpmoe.tables.columns import Kind, as_cell
+from river_tpmoe.tables.delimited import DelimitedRecords
+from river_tpmoe.tables.errors import BadChoice, BadInput, BadRow
+from river_tpmoe.tables.json_lines import JsonRecords, is_json_lines
+from river_tpmoe.tables.lines import Lines
+from river_tpmoe.tables.notes import Notes, listed, quoted
+from river_tpmoe.tables.records import Record, Records
+from river_tpmoe.tables.values import Interpreter
 
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 
@@ -43,7 +43,8 @@ class Table:
     ) -> None:
         reader = JsonRecords if is_json_lines(lines) else DelimitedRecords
         self._records: Records = reader(lines, target)
-        self.target = names.resolve(target, self.names, "--target")
+        self._notes = lines.notes
+        self.target = names.resolve(target, self.names, "--target", self._notes)
         self._chosen = None if features is None else self._resolve_features(features)
         self._values = Interpreter(self._records, {Kind.NUMBER: decimal, Kind.DATE: date_order})
         self._values.columns[self.target].kind = Kind.NUMBER
@@ -71,7 +72,7 @@ class Table:
                     yield row
         unused = [name for name in self._chosen or self.names if name not in self._announced]
         if unused and self._n_rows:
-            note(f"Left out, having no values: {listed(unused)}.")
+            self._notes.note(f"Left out, having no values: {listed(unused)}.")
 
     def _resolve_features(self, wanted: Sequence[str]) -> list[str]:
         # A name with a comma in it was split with the rest: join it up again.
@@ -83,10 +84,10 @@ class Table:
                 start + 1,
             )
             if (name := ",".join(wanted[start:end])).strip():
-                chosen.append(names.resolve(name, self.names, "--features"))
+                chosen.append(names.resolve(name, self.names, "--features", self._notes))
             start = end
         if self.target in chosen:
-            raise UsageError(f"--features: {quoted(self.target)} is the target")
+            raise BadChoice(f"--features: {quoted(self.target)} is the target")
         return list(dict.fromkeys(chosen))
 
     def _row(self, record: Record) -> Row | None:
@@ -99,7 +100,7 @@ class Table:
             y = self._values.value(record.line, self.target, found[self.target])
         assert y is None or isinstance(y, float)
         if self._is_total(record.line, found, y):
-            note(f"Skipped line {record.line}, a row of totals.")
+            self._notes.note(f"Skipped line {record.line}, a row of totals.")
             return None
         wanted = found if self._chosen is None else [n for n in self._chosen if n in found]
         new = [name for name in wanted if name not in self._announced]
@@ -112,7 +113,7 @@ class Table:
         }
         for name, value in x.items():
             if isinstance(value, dt.datetime):
-                self._clocks.setdefault(name, _Clock(name)).tick(record.line, value)
+                self._clocks.setdefault(name, _Clock(name, self._notes)).tick(record.line, value)
         self._target_sum += y or 0.0
         self._n_rows += 1
         return Row(record.line, record.cells, x, y)
@@ -123,20 +124,22 @@ class Table:
 
         text = [name for name in new if self._values.kind(name) is Kind.TEXT]
         if text and self._chosen is not None:
-            raise UsageError(f"--features takes numbers and dates, but {listed(text)} holds text")
+            raise BadChoice(f"--features takes numbers and dates, but {listed(text)} holds text")
         features = [name for name in new if name not in text]
         self._n_features += len(features)
         if self._n_features > MAX_FEATURES:
-            raise DataError(
+            raise BadInput(
                 f"line {line} has too many columns of numbers: the model takes {MAX_FEATURES:,} "
                 "features at most. Choose some with --features"
             )
         if len(self._announced) == 1 and not self._n_rows:
-            note(f"Target: {quoted(self.target)}. Features: {listed(features) or 'none'}.")
+            self._notes.note(
+                f"Target: {quoted(self.target)}. Features: {listed(features) or 'none'}."
+            )
         elif features:
-            note(f"Features that start on line {line}: {listed(features)}.")
+            self._notes.note(f"Features that start on line {line}: {listed(features)}.")
         if text:
-            note(f"Left out, as text: {listed(text, limit=len(text))}.")
+            self._notes.note(f"Left out, as text: {listed(text, limit=len(text))}.")
         self._announced.update(new)
 
     def _is_total(self, line: int, found: dict[str, Cell], y: float | None) -> bool:
@@ -150,15 +153,18 @@ class Table:
             return True
         if not self._warned_of_totals:
             self._warned_of_totals = True
-            warn(f"line {line} is labelled {quoted(label)} and is used like any other row.")
+            self._notes.warn(
+                f"line {line} is labelled {quoted(label)} and is used like any other row."
+            )
         return False
 
 
 class _Clock:
     """Warns, once, when the dates of a column go back."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, notes: Notes) -> None:
         self._name = name
+        self._notes = notes
         self._last: dt.datetime | None = None
         self._has_advanced = self._has_warned = False
 
@@ -173,7 +179,7 @@ class _Clock:
             dates = " follows ".join(
                 str(moment).removesuffix(" 00:00:00") for moment in (now, last)
             )
-            warn(
+            self._notes.warn(
                 f"the dates in {quoted(self._name)} {how}: on line {line}, {dates}. Rows are "
                 "learnt in the order given, so to forecast the future put the oldest first."
             )

@@ -6,11 +6,11 @@ import collections
 import math
 from collections.abc import Callable
 
-from river_tpmoe.cli.errors import DataError
-from river_tpmoe.cli.notices import warn
-from river_tpmoe.cli.reading.cells import Cell, Value
-from river_tpmoe.cli.reading.columns import NOTATIONS, Column, Kind, as_cell, customary
-from river_tpmoe.cli.reading.records import MAX_COLUMNS, BadRow, Record, Records, quoted
+from river_tpmoe.tables.cells import Cell, Value
+from river_tpmoe.tables.columns import NOTATIONS, Column, Kind, as_cell, customary
+from river_tpmoe.tables.errors import BadInput, BadRow
+from river_tpmoe.tables.notes import quoted
+from river_tpmoe.tables.records import MAX_COLUMNS, Record, Records
 
 
 class Interpreter:
@@ -102,9 +102,11 @@ class Interpreter:
         if usual not in choices:
             rows = "the file" if self._records.lines.seekable else "the rows so far"
             ways = " or ".join(f"{option(key)} for {meaning(key)}" for key in choices)
-            raise DataError(f"{ambiguous}, and nothing in {rows} settles it. Pass {ways}.")
+            raise BadInput(f"{ambiguous}, and nothing in {rows} settles it. Pass {ways}.")
         assert usual is not None
         ways = " or ".join(f"{option(key)} for {meaning(key)}" for key in choices if key != usual)
-        warn(f"{ambiguous}. Read as {meaning(usual)}, with {notation.conventions[usual]}; "
-             f"pass {ways}.")  # fmt: skip
+        self._records.lines.notes.warn(
+            f"{ambiguous}. Read as {meaning(usual)}, with {notation.conventions[usual]}; "
+            f"pass {ways}."
+        )
         return usual

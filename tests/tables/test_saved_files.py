@@ -6,6 +6,9 @@ import io
 
 import pytest
 
+from benchmarks.data import DATA
+
+BRENT = DATA / "sources" / "Europe_Brent_Spot_Price_FOB_Daily.csv"
 CLEAN = """date,temp,site,y
 2024-01-05,1.5,Café,1234.5
 2024-01-14,-2.25,Zürich,1300.25
@@ -105,11 +108,9 @@ def test_a_stream_is_read_from_where_it_stands(read):
     ("page", "target"),
     [("cp1251", "Цена"), ("gb18030", "价格"), ("cp932", "価格"), ("cp1250", "Ilość")],
 )
-def test_the_target_tells_the_code_page(read, capsys, page, target):
+def test_the_target_tells_the_code_page(read, warnings, page, target):
     assert read(f"t,{target}\n1,2\n".encode(page), target) == [({"t": 1}, 2)]
-    assert (
-        f"read as {page}. If names or text look wrong, pass --encoding" in capsys.readouterr().err
-    )
+    assert f"read as {page}. If names or text look wrong, pass --encoding" in warnings[0]
 
 
 def test_the_text_tells_the_code_page(read):
@@ -136,8 +137,16 @@ def test_a_first_row_of_text_and_gaps_is_data(read):
     assert read("site,area,y\nA,north,NA\nB,south,2\n") == [({}, None), ({}, 2)]
 
 
-def test_total_among_text_is_skipped_only_if_it_adds_up(read, capsys):
+def test_total_among_text_is_skipped_only_if_it_adds_up(read, notes, warnings):
     assert [y for _, y in read("site,y\nA,1\nB,2\nTotal,3\n")] == [1, 2]
-    assert "Skipped line 4, a row of totals" in capsys.readouterr().err
+    assert "Skipped line 4, a row of totals." in notes
     assert [y for _, y in read("site,y\nA,1\nB,2\nTotal,7\n")] == [1, 2, 7]
-    assert "line 4 is labelled 'Total'" in capsys.readouterr().err
+    assert "line 4 is labelled 'Total'" in warnings[0]
+
+
+@pytest.mark.skipif(not BRENT.exists(), reason="the shared data folder is absent")
+def test_the_brent_download(read):
+    rows = read(BRENT.read_bytes(), "dollars")
+    assert len(rows) == 8195
+    assert rows[0] == ({"Day": dt.datetime(2019, 8, 26)}, 58.64)
+    assert rows[-1][0] == {"Day": dt.datetime(1987, 5, 20)}

@@ -1,0 +1,29 @@
+"""Why a table cannot be read. Each message is one line, fit to show to the user."""
+
+from __future__ import annotations
+
+from river_tpmoe.tables.notes import quoted
+
+
+class TableError(Exception):
+    """The base of all that the readers raise."""
+
+
+class BadChoice(TableError):
+    """The target or a feature that was asked for does not fit the input's columns."""
+
+
+class ReadFailure(TableError):
+    """The operating system cannot deliver the input."""
+
+
+class BadInput(TableError):
+    """The input is malformed or ambiguous."""
+
+
+class BadRow(BadInput):
+    """One row is wrong, and the next may be fine."""
+
+    def __init__(self, line: int, problem: str, column: str | None = None) -> None:
+        where = f"line {line}" if column is None else f"line {line}, column {quoted(column)}"
+        super().__init__(f"{where}: {problem}")

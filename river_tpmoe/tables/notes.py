@@ -1,0 +1,31 @@
+"""Where the readers say what they skipped or assumed, and how a message shows names and counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Notes(NamedTuple):
+    """`note` is told what was done with the input, and `warn` what may be a wrong guess."""
+
+    note: Callable[[str], None]
+    warn: Callable[[str], None]
+
+
+SILENT = Notes(note=lambda message: None, warn=lambda message: None)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: object) -> str:
+    """Return a user's text as a message may show it: short, and with no control character."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: list[str], limit: int = 20) -> str:
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(map(quoted, names[:limit])) + more
