@@ -12,7 +12,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.cli.errors import EnvironmentFailure, UsageError, explaining_os_errors
 from river_tpmoe.cli.notices import warn
 from river_tpmoe.cli.paths import check_writable
@@ -64,6 +63,7 @@ class Picture:
     def save(self, model: Any, *, title: str, ylabel: str) -> None:
         from matplotlib.figure import Figure
 
+        from river_tpmoe.checkpoint.atomic import write_atomically
         from river_tpmoe.plot import plot_predictions
 
         places, xlabel = self._horizontal_axis()

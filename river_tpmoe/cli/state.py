@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import river_tpmoe
-from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError, explaining_os_errors
 from river_tpmoe.cli.notices import note, warn
@@ -61,6 +60,8 @@ class StateFile:
         return model
 
     def save(self, model: Any, bookmark: Bookmark) -> None:
+        from river_tpmoe.checkpoint.atomic import write_atomically  # slow for --help: loads NumPy
+
         checkpoint = model.to_bytes()
         digest = _digest(checkpoint)
         both = {self._digest: self.bookmark, digest: bookmark}

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import river_tpmoe
-from river_tpmoe.cli import state
+from river_tpmoe.checkpoint import atomic
 from river_tpmoe.cli.bookmark import Trail, skip_learnt
 from river_tpmoe.cli.output import Position
 from river_tpmoe.tables.table import Row
@@ -146,7 +146,7 @@ def test_a_file_that_is_no_regressor_is_left_alone(cli, series):
 
 def test_a_failure_between_the_two_files_resumes_from_the_old_pair(cli, series, whole, monkeypatch):
     cli(f"{RUN} --output out.csv", input=series(0, 10))
-    write = state.write_atomically
+    write = atomic.write_atomically
 
     def fail_on_the_checkpoint(path, data):
         if path.name == "model":
@@ -154,7 +154,7 @@ def test_a_failure_between_the_two_files_resumes_from_the_old_pair(cli, series, 
         write(path, data)
 
     with monkeypatch.context() as patch:
-        patch.setattr(state, "write_atomically", fail_on_the_checkpoint)
+        patch.setattr(atomic, "write_atomically", fail_on_the_checkpoint)
         failed = cli(f"{RUN} --output out.csv", input=series(0, 20), code=5)
     assert "cannot write --state model" in failed.stderr
     assert "Skipped 10 rows" in cli(f"{RUN} --output out.csv", input=series()).stderr
