@@ -8,14 +8,20 @@ from collections.abc import Iterator
 
 from river.datasets import base
 
+_FOLDER = pathlib.Path(__file__).parent
+
 
 class _BundledSeries(base.FileDataset):
     """One column of a CSV file in this folder."""
 
     def __init__(self, filename: str, column: str, n_samples: int):
-        folder = pathlib.Path(__file__).parent
-        super().__init__(filename, folder, task=base.REG, n_features=1, n_samples=n_samples)
+        super().__init__(filename, _FOLDER, task=base.REG, n_features=1, n_samples=n_samples)
         self._column = column
+
+    @property
+    def path(self) -> pathlib.Path:
+        # Not under `directory`, which in a pickle is the folder of the installation that wrote it.
+        return _FOLDER / self.filename
 
     def __iter__(self) -> Iterator[tuple[dict[str, int], float]]:
         rows = csv.DictReader(self.path.read_text(encoding="utf-8").splitlines())
