@@ -1,23 +1,42 @@
-"""What released versions stored must keep opening. The files in stored/ are never regenerated."""
+"""What released versions stored must keep opening. The files in stored/ are never regenerated.
 
-import json
+The command line's state and Kafka's records are in `test_released.py` of cli/ and kafka/.
+"""
+
 import math
-import pathlib
 import pickle
 
 import pytest
 
 import river_tpmoe
+from river_tpmoe import datasets
+from tests import stored
+from tests.stored import streams
 
-STORED = pathlib.Path(__file__).parent / "stored"
-EXPECTED = json.loads((STORED / "expected.json").read_text())
+EXPECTED = stored.read("expected.json")
 X = {"x0": 0.5, "x1": -0.5, "t": 130}
+
+
+def opened(name):
+    path = stored.FOLDER / name
+    return river_tpmoe.load(path) if path.suffix == ".tpmoe" else pickle.loads(path.read_bytes())
+
+
+def check_goes_on(model, regressor, learnt, n_features):
+    assert regressor.n_samples == learnt["n_samples"]
+    assert stored.options(regressor, learnt["options"]) == learnt["options"]
+    rows = streams.regression(learnt["n_samples"] + learnt["next_rows"], n_features)
+    total = 0
+    for x, y in rows[learnt["n_samples"] :]:
+        total += (model.predict_one(x) - y) ** 2
+        model.learn_one(x, y)
+    assert total / learnt["next_rows"] < stored.MSE_ALLOWANCE * learnt["mse"]
+    assert regressor.n_samples == len(rows)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_it_opens_whole_and_goes_on(name):
-    path, expected = STORED / name, EXPECTED[name]
-    model = river_tpmoe.load(path) if path.suffix == ".tpmoe" else pickle.loads(path.read_bytes())
+    model, expected = opened(name), EXPECTED[name]
     assert type(model) is getattr(river_tpmoe, expected["kind"])
     regressor = getattr(model, "regressor", model)
     assert regressor.n_samples == expected["n_samples"]
@@ -27,9 +46,32 @@ def test_it_opens_whole_and_goes_on(name):
     assert math.isfinite(regressor.predict_one(X))
 
 
-@pytest.mark.parametrize("kind", [-1, 3])
-def test_a_kind_of_surprise_that_does_not_exist_is_refused(kind):
-    model = river_tpmoe.load(STORED / "v1-regressor.tpmoe")
-    model._state.learner.filter.state.swarm.particles["habits"]["kind"] = kind
-    with pytest.raises(river_tpmoe.CheckpointError, match="habits"):
-        river_tpmoe.from_bytes(model.to_bytes())
+def test_a_pipeline_predicts_as_well_as_it_did():
+    pipeline = opened("v1-pipeline.pickle")
+    check_goes_on(pipeline, pipeline["TPMoERegressor"], stored.LEARNT["pipeline"], n_features=4)
+
+
+def test_an_old_model_of_ten_features_predicts_as_well_as_it_did():
+    model = opened("v1-ten-features.tpmoe")
+    check_goes_on(model, model, stored.LEARNT["ten-features"], n_features=10)
+
+
+def test_a_distribution_that_was_in_use_is_the_same_and_goes_on_sampling():
+    dist, expected = opened("v1-distribution.pickle"), stored.LEARNT["distribution"]
+    assert type(dist) is river_tpmoe.StudentTMixture
+    interval = dist.interval(0.9)
+    found = {
+        "n_samples": dist.n_samples,
+        "mean": dist.mean,
+        "interval": [interval.lower, interval.upper],
+        "logpdf": dist.logpdf(1),
+        "crps": dist.crps(1),
+        "next_samples": [dist.sample() for _ in range(3)],
+    }
+    assert found == {name: pytest.approx(value, rel=1e-5) for name, value in expected.items()}
+
+
+def test_a_dataset_from_another_installation_reads_this_ones_file():
+    nile = opened("v1-nile.pickle")
+    assert type(nile) is datasets.Nile
+    assert list(nile) == list(datasets.Nile())

@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 from tests.kafka import rig
@@ -15,3 +17,12 @@ def tansu(tmp_path_factory):
 def noida(tmp_path_factory):
     with rig.broker("noida", tmp_path_factory.mktemp("noida")) as broker:
         yield broker
+
+
+@pytest.fixture
+def own_signal_handlers():
+    """Put back the handlers that a Quix Streams application replaces and leaves."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield
+    for number, handler in handlers.items():
+        signal.signal(number, handler)

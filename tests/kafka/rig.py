@@ -87,9 +87,9 @@ class Broker:
 class Pipeline:
     """The topics and the group of one job, and its instances. Use it as a context manager."""
 
-    def __init__(self, broker, folder, partitions=2, create_all=True):
+    def __init__(self, broker, folder, partitions=2, create_all=True, group=None):
         self.broker, self.folder, self.partitions = broker, folder, partitions
-        self.group = f"job{uuid.uuid4().hex[:8]}"
+        self.group = group or f"job{uuid.uuid4().hex[:8]}"
         self.input, self.output = f"{self.group}-in", f"{self.group}-out"
         self.dead_letters = f"{self.output}-dead-letter"
         self.changelog = f"changelog__{self.group}--{self.input}--tpmoe"
@@ -180,8 +180,8 @@ class Pipeline:
         partitions = [TopicPartition(topic, p) for p in range(self.partitions)]
         return sum(self._observer.get_watermark_offsets(p, PATIENCE)[1] for p in partitions)
 
-    def rewind(self):
-        starts = [TopicPartition(self.input, p, 0) for p in range(self.partitions)]
+    def rewind(self, offset=0):
+        starts = [TopicPartition(self.input, p, offset) for p in range(self.partitions)]
         self._observer.commit(offsets=starts, asynchronous=False)
 
     def start(self, *options, settings=None, script=SERVICE):

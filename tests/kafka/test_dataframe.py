@@ -4,7 +4,6 @@ import datetime
 import json
 import math
 import re
-import signal
 from functools import partialmethod
 from pathlib import Path
 
@@ -16,50 +15,14 @@ from quixstreams.state import PartitionTransaction
 import river_tpmoe
 from river_tpmoe.kafka import commits, predict_and_learn, storage
 from tests.kafka import offline, rig
-
-CLIENTS = {
-    "consumer_extra_config": {"enable.metrics.push": False, "session.timeout.ms": 6000},
-    "producer_extra_config": {"enable.metrics.push": False},
-}
+from tests.kafka.inline import CLIENTS, application, run, small_model
 
 
 @pytest.fixture
-def pipeline(request, tmp_path):
+def pipeline(request, tmp_path, own_signal_handlers):
     broker = request.getfixturevalue(getattr(request, "param", "noida"))
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
     with rig.Pipeline(broker, tmp_path, partitions=1) as pipeline:
         yield pipeline
-    for number, handler in handlers.items():  # Quix Streams leaves its own
-        signal.signal(number, handler)
-
-
-def application(pipeline, until=None, **options):
-    """Return an application that stops after the message at offset `until`, and its dataframe."""
-    app = Application(
-        pipeline.broker.address,
-        consumer_group=pipeline.group,
-        auto_offset_reset="earliest",
-        state_dir=pipeline.folder / "state",
-        **CLIENTS,
-        consumer_poll_timeout=0.05,
-        on_message_processed=lambda topic, partition, offset: offset == until and app.stop(),
-        loglevel=None,
-        **{"commit_interval": 3600, **options},
-    )
-    return app, app.dataframe(app.topic(pipeline.input))
-
-
-def run(pipeline, until, model=None, commit_every=0, **options):
-    app, dataframe = application(pipeline, until, commit_every=commit_every)
-    model = model or small_model()
-    letters = app.topic(pipeline.dead_letters)
-    results = predict_and_learn(dataframe, model, dead_letters=letters, **options)
-    results.to_topic(app.topic(pipeline.output))
-    app.run(timeout=rig.PATIENCE)
-
-
-def small_model():
-    return river_tpmoe.TPMoERegressor(**offline.SMALL)
 
 
 def check(pipeline, messages, places):

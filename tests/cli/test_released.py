@@ -1,0 +1,64 @@
+"""The released command's flags and columns stay, and its state resumes."""
+
+import json
+import shutil
+import statistics
+from pathlib import Path
+
+import pytest
+
+import river_tpmoe
+from river_tpmoe.cli import main
+from tests import stored
+
+FLAGS = [(name, flag) for name, flags in stored.SURFACE["commands"].items() for flag in flags]
+
+
+@pytest.mark.parametrize("command", stored.SURFACE["commands"])
+def test_a_command_stays_and_requires_nothing_new(cli, command):
+    assert "Usage:" in cli(f"{command} --help").stdout
+    released = stored.SURFACE["commands"][command]
+    for parameter in (main.commands[command] if command else main).params:
+        was_required = any(released.get(flag, {}).get("required") for flag in parameter.opts)
+        assert was_required or not parameter.required, parameter.opts
+
+
+@pytest.mark.parametrize(("command", "flag"), FLAGS)
+def test_a_flag_means_the_same(command, flag):
+    released = stored.SURFACE["commands"][command][flag]
+    [found] = [p for p in (main.commands[command] if command else main).params if flag in p.opts]
+    assert getattr(found, "is_flag", False) == released.get("is_flag", False)
+    assert found.multiple or not released.get("multiple")
+    if "default" in released:
+        assert found.default == released["default"]
+    for choice in released.get("choices", []):
+        assert found.type.convert(choice, found, None) == choice
+
+
+def test_the_output_keeps_its_columns_in_their_places(cli):
+    expected = ["t", "y", *stored.SURFACE["output columns"]]
+    for name in "out.csv", "out.tsv", "out.jsonl":
+        cli(f"run - --target y --output {name}", input="t,y\n1,2\n")
+    assert Path("out.csv").read_text().splitlines()[0].split(",")[: len(expected)] == expected
+    assert Path("out.tsv").read_text().splitlines()[0].split("\t")[: len(expected)] == expected
+    assert json.loads(Path("out.jsonl").read_text()).keys() >= set(expected)
+
+
+def test_a_released_state_goes_on_after_its_bookmark(cli, parse):
+    """The input has grown since the release learnt its first rows."""
+    shutil.copytree(stored.FOLDER / "v1-cli", ".", dirs_exist_ok=True)
+    learnt, before = stored.LEARNT["cli"], Path("output.csv").read_bytes()
+    command = "run input.csv --target load --seed 4 --state state.tpmoe --output output.csv"
+    assert f"Skipped {learnt['n_samples']} rows" in cli(command).stderr
+
+    assert Path("output.csv").read_bytes().startswith(before)
+    rows, given = (parse(Path(name).read_text()) for name in ("output.csv", "input.csv"))
+    assert [row["day"] for row in rows] == [row["day"] for row in given]
+    assert all(row.keys() == rows[0].keys() for row in rows)
+    errors = [float(row["prediction"]) - float(row["load"]) for row in rows[learnt["n_samples"] :]]
+    assert statistics.fmean(e**2 for e in errors) < stored.MSE_ALLOWANCE * learnt["mse"]
+
+    model = river_tpmoe.load("state.tpmoe")
+    assert model.n_samples == learnt["n_samples"] + learnt["next_rows"]
+    assert stored.options(model, learnt["options"]) == learnt["options"]
+    assert f"Skipped {model.n_samples} rows" in cli(command).stderr

@@ -1,0 +1,41 @@
+"""The step inside an application that runs in the test's own process."""
+
+from quixstreams import Application
+
+import river_tpmoe
+from river_tpmoe.kafka import predict_and_learn
+from tests.kafka import offline, rig
+
+CLIENTS = {
+    "consumer_extra_config": {"enable.metrics.push": False, "session.timeout.ms": 6000},
+    "producer_extra_config": {"enable.metrics.push": False},
+}
+
+
+def application(pipeline, until=None, **options):
+    """Return an application that stops after the message at offset `until`, and its dataframe."""
+    app = Application(
+        pipeline.broker.address,
+        consumer_group=pipeline.group,
+        auto_offset_reset="earliest",
+        state_dir=pipeline.folder / "state",
+        **CLIENTS,
+        consumer_poll_timeout=0.05,
+        on_message_processed=lambda topic, partition, offset: offset == until and app.stop(),
+        loglevel=None,
+        **{"commit_interval": 3600, **options},
+    )
+    return app, app.dataframe(app.topic(pipeline.input))
+
+
+def run(pipeline, until, model=None, commit_every=0, **options):
+    app, dataframe = application(pipeline, until, commit_every=commit_every)
+    model = model or small_model()
+    letters = app.topic(pipeline.dead_letters)
+    results = predict_and_learn(dataframe, model, dead_letters=letters, **options)
+    results.to_topic(app.topic(pipeline.output))
+    app.run(timeout=rig.PATIENCE)
+
+
+def small_model():
+    return river_tpmoe.TPMoERegressor(**offline.SMALL)
