@@ -18,7 +18,9 @@ __all__ = ["TPMoEAnomalyDetector", "tail_score"]
 
 def tail_score(dist: StudentTMixture, y: float) -> float:
     """The level of the narrowest central interval that holds `y`: 0 at the median, up to 1."""
-    return abs(2.0 * dist.cdf(y) - 1.0)
+    at_most = dist.cdf(y)
+    below = at_most - dist(y) if y in (dist.bounds or ()) else at_most  # a bound has probability
+    return max(0.0, 2.0 * below - 1.0, 1.0 - 2.0 * at_most)
 
 
 class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):

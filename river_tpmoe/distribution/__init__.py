@@ -1,10 +1,24 @@
-"""The predictive distribution. `student` is the class; `mixture` and `crps` are its arithmetic."""
+"""The predictive distribution.
 
-import sys
+`student` is the class. `mixture` and `crps` are its arithmetic, `bounds` reads its bounds, and
+`clipped` has its moments within them. The class loads on first use, because River's `proba`
+imports `scipy.stats`, which is slow and which the other modules do without.
+"""
 
-from river_tpmoe.distribution import mixture
-from river_tpmoe.distribution.student import StudentTMixture
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from river_tpmoe.distribution.student import StudentTMixture
 
 __all__ = ["StudentTMixture"]
 
-sys.modules["river_tpmoe._mixture"] = mixture  # its name in pickles of format version 1
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from river_tpmoe.distribution.student import StudentTMixture
+
+    globals()[name] = StudentTMixture
+    return StudentTMixture

@@ -2,7 +2,8 @@
 
 The score is ∫ G(x)² dx, where G is the lower tail left of the outcome and the upper tail right of
 it. The integral is taken over u, with x = centre + unit · sinh(u), which turns power-law tails
-into exponentials, on panels that are split until they are accurate.
+into exponentials, on panels that are split until they are accurate. Bounds cut the integral short,
+since beyond them the clipped mixture's G is 0, or 1 as far as an outcome that lies outside.
 
 A Student-t cdf costs as much as dozens of densities. So G is computed exactly only at a panel's two
 ends, and inside it by integrating the density (Gauss collocation). How far that integral misses
@@ -20,6 +21,7 @@ from river_tpmoe.distribution.mixture import Mixture, log_densities, lower_tails
 
 _TOLERANCE = 2e-8  # of one panel, relative to the score
 _REACH = 1e5  # in widths of the mixture: beyond it each tail is a pure power
+_MAX_REACH = 1e307  # leaves room for sums
 _MAX_SPLITS = 50
 _BLOCK = 1 << 18  # densities held at once
 _EDGES = np.concatenate([[0.8, 2.0, 4.0], np.arange(8.0, 1500.0, 8.0)])  # of the first panels, in u
@@ -34,17 +36,25 @@ _RUNNING = legendre.legval(
 _OUTER, _INNER, _G_OUTER, _G_INNER, _SIDE = range(5)
 
 
-def crps(mix: Mixture, y: float) -> float:
-    if math.isinf(y) or mix.dofs.min() <= 0.5:
+def crps(mix: Mixture, y: float, low: float, high: float) -> float:
+    """Return the score of the mixture clipped to `low` and `high`, which may be infinite."""
+    open_sides = math.isinf(low) + math.isinf(high)
+    if math.isinf(y) or (open_sides and mix.dofs.min() <= 0.5):
         return math.inf
+    if not low <= y <= high:
+        nearest = low if y < low else high
+        return abs(y - nearest) + crps(mix, nearest, low, high)
     heaviest = mix.weights.argmax()
-    centre, unit = float(mix.locs[heaviest]), float(mix.scales[heaviest])
+    centre = min(max(float(mix.locs[heaviest]), low), high)
+    unit = min(float(mix.scales[heaviest]), high - low)
     mix, y = mix._replace(locs=mix.locs - centre), y - centre
-    reach = min(_REACH * max(float((np.abs(mix.locs) + mix.scales).max()), abs(y)), 1e307)
+    reach = min(_REACH * max(float((np.abs(mix.locs) + mix.scales).max()), abs(y)), _MAX_REACH)
     log_unit = math.log(unit)
 
-    panels = _first_panels(mix, log_unit, _to_u(y, unit), _to_u(reach, unit))
-    score = _far_tails(mix, reach)
+    start = -reach if math.isinf(low) else max(low - centre, -_MAX_REACH)
+    end = reach if math.isinf(high) else min(high - centre, _MAX_REACH)
+    panels = _first_panels(mix, log_unit, _to_u(start, unit), _to_u(y, unit), _to_u(end, unit))
+    score = open_sides * _far_tail(mix, reach) if open_sides else 0.0
     rows = max(1, _BLOCK // (len(_NODES) * len(mix.weights)))
     for _ in range(_MAX_SPLITS):
         blocks = [
@@ -74,9 +84,11 @@ def _tail(mix: Mixture, x: np.ndarray, side: np.ndarray) -> np.ndarray:
     return lower_tails(mix, side[:, None] * (x[:, None] - mix.locs)).dot(mix.weights)
 
 
-def _first_panels(mix: Mixture, log_unit: float, outcome: float, end: float) -> np.ndarray:
-    inside = _EDGES[: _EDGES.searchsorted(end)]
-    grid = np.concatenate([[-end], -inside[::-1], inside, [end]])
+def _first_panels(
+    mix: Mixture, log_unit: float, start: float, outcome: float, end: float
+) -> np.ndarray:
+    below, above = _EDGES[: _EDGES.searchsorted(-start)], _EDGES[: _EDGES.searchsorted(end)]
+    grid = np.concatenate([[start], -below[::-1], above, [end]])
     left, right = grid[grid < outcome], grid[grid > outcome][::-1]
     u = np.concatenate([left, [outcome], right, [outcome]])
     side = np.ones(len(u))
@@ -111,11 +123,11 @@ def _split(mix: Mixture, log_unit: float, panels: np.ndarray) -> np.ndarray:
     return np.concatenate([outer, inner])
 
 
-def _far_tails(mix: Mixture, reach: float) -> float:
-    """Return ∫ G² dx over |x| > reach, where each component's tail falls as |x|^-ν."""
+def _far_tail(mix: Mixture, reach: float) -> float:
+    """Return ∫ G² dx over x > reach, where each component's tail falls as x^-ν."""
     heavy = mix.dofs < 2  # the others leave less than reach^-3
     if not heavy.any():
         return 0.0
     tails = (mix.weights * lower_tails(mix, np.full(len(heavy), -reach)))[heavy]
     dofs = mix.dofs[heavy]
-    return 2 * float((reach * tails) @ (1 / (dofs[:, None] + dofs - 1)) @ tails)
+    return float((reach * tails) @ (1 / (dofs[:, None] + dofs - 1)) @ tails)

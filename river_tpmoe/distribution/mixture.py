@@ -17,6 +17,7 @@ from scipy import special
 _LARGEST = sys.float_info.max
 _NORMAL_DOF = 1e300  # stands for infinity, so that one formula serves every component
 _FAR = 1e140  # a z beyond which only the leading power of a tail matters
+_FAINT = 1e-290  # a tail below this is about to underflow, and lies at least 36 scales out
 _NEWTON_STEPS = 12
 _BISECTIONS = 64  # a float has 64 bits
 
@@ -30,6 +31,19 @@ class Mixture(NamedTuple):
     dofs: np.ndarray
     powers: np.ndarray  # (ν + 1) / 2
     log_peaks: np.ndarray  # log of the weighted density at the component's own location
+
+
+def normalise(weights: np.ndarray, most: float) -> None:
+    """Rescale the weights, of which `most` is the largest, in place to sum to 1."""
+    if most > 1:
+        weights /= most  # their sum could overflow
+    weights /= weights.sum()
+
+
+def centre(weights: np.ndarray, locs: np.ndarray) -> float:
+    """Return the weighted mean of `locs`."""
+    origin = locs[weights.argmax()]  # keeps the digits that a large common offset would cost
+    return float(origin + weights.dot(locs - origin))
 
 
 def prepare(table: np.ndarray) -> Mixture:
@@ -73,6 +87,19 @@ def lower_tails(mix: Mixture, gaps: np.ndarray) -> np.ndarray:
         far = np.where(np.isinf(gaps), 0.0, np.exp(log_far) / mix.dofs)
         return np.where(np.abs(z) > _FAR, np.where(z < 0, far, 1 - far), tails)
     return tails
+
+
+def log_tail(mix: Mixture, gaps: np.ndarray) -> float:
+    """Return the log of the mixture's lower tail, also where the tail itself underflows."""
+    tails = lower_tails(mix, gaps)
+    logs = np.log(mix.weights) + np.log(tails)
+    if tails.min() < _FAINT:
+        # The tail is the density times scale · (1 + z²/ν) / |z|, times a series in 1/z².
+        inverse = (mix.scales / gaps) ** 2
+        series = -inverse / (1 + 2 / mix.dofs) * (1 - 3 * inverse / (1 + 4 / mix.dofs))
+        faint = mix.log_peaks - (mix.powers - 1) * log_stretch(mix, gaps) + np.log1p(series)
+        logs = np.where(tails < _FAINT, faint + 2 * np.log(mix.scales) - np.log(-gaps), logs)
+    return min(float(np.logaddexp.reduce(logs)), 0.0)
 
 
 def quantile(mix: Mixture, tail: float, *, upper: bool) -> float:
@@ -140,16 +167,17 @@ def _middle_float(low: float, high: float) -> float:
     return math.copysign(struct.unpack("<d", struct.pack("<q", abs(rank)))[0], rank)
 
 
-def mode(mix: Mixture) -> float:
-    """Climb from the 64 likeliest locations by mean shift, and return the highest summit."""
-    heights = special.logsumexp(log_densities(mix, mix.locs[:, None] - mix.locs), axis=1)
+def mode(mix: Mixture, low: float, high: float) -> float:
+    """Return the densest point from `low` to `high`, by mean shift from the 64 likeliest locs."""
+    points = mix.locs.clip(low, high)
+    heights = special.logsumexp(log_densities(mix, points[:, None] - mix.locs), axis=1)
     starts = np.argsort(-heights)[:64]
-    points = mix.locs[starts]
+    points = points[starts]
     log_precisions = mix.log_peaks + np.log1p(1 / mix.dofs) - 2 * np.log(mix.scales)
     for _ in range(500):
         gaps = points[:, None] - mix.locs
         pulls = special.softmax(log_precisions - (mix.powers + 1) * log_stretch(mix, gaps), axis=1)
-        before, points = points, points - (pulls * gaps).sum(axis=1)
+        before, points = points, (points - (pulls * gaps).sum(axis=1)).clip(low, high)
         if (np.abs(points - before) <= 1e-9 * mix.scales[starts]).all():
             break
     return max(points.tolist(), key=lambda point: logpdf(mix, point))

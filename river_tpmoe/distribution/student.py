@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import random
+import sys
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,7 +12,11 @@ from numpy.typing import ArrayLike
 from river import conf
 from river.proba.base import ContinuousDistribution
 
-from river_tpmoe.distribution import crps, mixture
+from river_tpmoe.distribution import clipped, crps, mixture
+from river_tpmoe.distribution.bounds import Bounds, read_bounds
+
+# Pickles of format version 1 ask for the class, and then for `mixture` by this name.
+sys.modules["river_tpmoe._mixture"] = mixture
 
 # Overflow and log(0) are expected far from a component, and the formulas allow for them.
 _quietly = np.errstate(all="ignore")
@@ -33,6 +38,9 @@ class StudentTMixture(ContinuousDistribution):
         The scale of each component, above 0.
     dofs
         The degrees of freedom of each component, above 0. `math.inf` gives a Gaussian.
+    bounds
+        `(low, high)`, either of which may be None. Values are clipped to them: the probability
+        beyond a bound sits on the bound itself, and every method describes the clipped value.
     n_samples
         The number of observations that the prediction rests on.
     seed
@@ -53,7 +61,16 @@ class StudentTMixture(ContinuousDistribution):
     >>> round(dist.sf(20), 4)
     0.0067
 
+    >>> sales = StudentTMixture([1], [-0.5], [2], [30], bounds=(0, None))
+    >>> round(sales.cdf(0), 2), sales.quantile(0.5), round(sales.mean, 2)
+    (0.6, 0.0, 0.59)
+
     """
+
+    # On the class, so that a pickle that holds no bounds opens without any.
+    _bounded = False
+    _low = -math.inf
+    _high = math.inf
 
     def __init__(
         self,
@@ -62,6 +79,7 @@ class StudentTMixture(ContinuousDistribution):
         scales: ArrayLike,
         dofs: ArrayLike,
         *,
+        bounds: Bounds | None = None,
         n_samples: float = 0,
         seed: int | None = None,
     ):
@@ -72,6 +90,9 @@ class StudentTMixture(ContinuousDistribution):
         self._n_samples = n_samples
         self._table = _checked_table(weights, locs, scales, dofs)
         self._prepared: mixture.Mixture | None = None
+        if bounds is not None:
+            self._low, self._high = read_bounds(bounds)
+            self._bounded = math.isfinite(self._low) or math.isfinite(self._high)
 
     @property
     def _mix(self) -> mixture.Mixture:
@@ -105,21 +126,32 @@ class StudentTMixture(ContinuousDistribution):
         return self._row(3)
 
     @property
+    def bounds(self) -> Bounds | None:
+        """`(low, high)`, with None for an open side; None if both are open."""
+        if not self._bounded:
+            return None
+        low, high = self._low, self._high
+        return (None if math.isinf(low) else low, None if math.isinf(high) else high)
+
+    @property
     def n_samples(self) -> float:
         """The number of observations that the prediction rests on."""
         return self._n_samples
 
     @property
     def mean(self) -> float:
-        """The weighted mean of `locs`, which is the expectation wherever that exists."""
-        weights, locs = self._table[0], self._table[1]
-        origin = locs[weights.argmax()]  # keeps the digits that a large common offset would cost
-        return float(origin + weights.dot(locs - origin))
+        """The expectation. A component too heavy-tailed to have one counts as its clipped loc."""
+        if not self._bounded:
+            return mixture.centre(self._table[0], self._table[1])
+        with np.errstate(all="ignore"):
+            return clipped.mean(self._mix, self._low, self._high)
 
     @property
     @_quietly
     def var(self) -> float:
-        """The variance; infinite if a component has 2 degrees of freedom or fewer."""
+        """The variance; infinite if a side is open and a component has 2 `dofs` or fewer."""
+        if self._bounded:
+            return clipped.var(self._mix, self._low, self._high)
         weights, locs, scales, dofs = self._mix[:4]
         if dofs.min() <= 2:
             return math.inf
@@ -130,43 +162,62 @@ class StudentTMixture(ContinuousDistribution):
     @property
     @_quietly
     def mode(self) -> float:
-        """The value with the highest density."""
-        return mixture.mode(self._mix)
+        """The value with the highest density, or a bound that outweighs all values within."""
+        if self._bounded:
+            on_low, on_high = self(self._low), self(self._high)
+            if max(on_low, on_high) > 1 - on_low - on_high:
+                return self._low if on_low >= on_high else self._high
+        return mixture.mode(self._mix, self._low, self._high)
 
     @_quietly
     def __call__(self, x: float) -> float:
-        """Return the density at `x`."""
+        """Return the density at `x` or, on a bound, the probability of that bound."""
         return float(np.exp(self.logpdf(x)))
 
     @_quietly
     def logpdf(self, x: float) -> float:
-        """Return the log of the density at `x`, also where the density itself underflows."""
-        return mixture.logpdf(self._mix, _number(x))
+        """Return the log of the density at `x`, also where the density itself underflows.
+
+        On a bound it is the log of that bound's probability, as in a censored likelihood.
+        """
+        mix, x = self._mix, _number(x)
+        if self._low < x < self._high:
+            return mixture.logpdf(mix, x)
+        if math.isinf(x) or x not in (self._low, self._high):
+            return -math.inf
+        return mixture.log_tail(mix, x - mix.locs if x == self._low else mix.locs - x)
 
     @_quietly
     def cdf(self, x: float) -> float:
         """Return the probability of a value of at most `x`."""
-        mix = self._mix
-        return min(float(mixture.lower_tails(mix, _number(x) - mix.locs).dot(mix.weights)), 1.0)
+        mix, x = self._mix, _number(x)
+        if self._bounded and not self._low <= x < self._high:
+            return float(x >= self._high)
+        return min(float(mixture.lower_tails(mix, x - mix.locs).dot(mix.weights)), 1.0)
 
     @_quietly
     def sf(self, x: float) -> float:
         """Return the probability of a value above `x`, also where `1 - cdf(x)` rounds to 0."""
-        mix = self._mix
-        return min(float(mixture.lower_tails(mix, mix.locs - _number(x)).dot(mix.weights)), 1.0)
+        mix, x = self._mix, _number(x)
+        if self._bounded and not self._low <= x < self._high:
+            return float(x < self._low)
+        return min(float(mixture.lower_tails(mix, mix.locs - x).dot(mix.weights)), 1.0)
 
     @_quietly
     def quantile(self, q: float) -> float:
         """Return the value that has the probability `q` below it."""
         q = _probability("q", q)
-        return mixture.quantile(self._mix, min(q, 1 - q), upper=q > 0.5)
+        return self._clip(mixture.quantile(self._mix, min(q, 1 - q), upper=q > 0.5))
 
     @_quietly
     def interval(self, level: float = 0.95) -> conf.Interval:
-        """Return the interval that holds the probability `level` and leaves equal tails."""
+        """Return the interval that holds the probability `level` and leaves equal tails.
+
+        An interval that ends on a bound includes all of that bound's probability, so it holds more.
+        """
         tail = (1 - _probability("level", level)) / 2
-        lower = mixture.quantile(self._mix, tail, upper=False)
-        upper = mixture.quantile(self._mix, tail, upper=True)
+        lower = self._clip(mixture.quantile(self._mix, tail, upper=False))
+        upper = self._clip(mixture.quantile(self._mix, tail, upper=True))
         # At a level near 0, rounding can swap the two.
         return conf.Interval(lower=min(lower, upper), upper=max(lower, upper))
 
@@ -174,10 +225,10 @@ class StudentTMixture(ContinuousDistribution):
     def crps(self, x: float) -> float:
         """Return the continuous ranked probability score of the outcome `x`; lower is better.
 
-        It is in the units of `x` and good to about six digits. It is infinite if a component has
-        half a degree of freedom or less.
+        It is in the units of `x` and good to about six digits. It is infinite if a side is open
+        and a component has half a degree of freedom or less.
         """
-        return crps.crps(self._mix, _number(x))
+        return crps.crps(self._mix, _number(x), self._low, self._high)
 
     @_quietly
     def sample(self) -> float:
@@ -188,7 +239,10 @@ class StudentTMixture(ContinuousDistribution):
         [k] = rng.choices(range(len(mix.weights)), mix.weights.tolist())
         half = float(mix.dofs[k]) / 2
         precision = rng.gammavariate(half, 1 / half) if half < 1e12 else 1.0
-        return float(mix.locs[k] + mix.scales[k] * rng.gauss() / np.sqrt(precision))
+        return self._clip(float(mix.locs[k] + mix.scales[k] * rng.gauss() / np.sqrt(precision)))
+
+    def _clip(self, x: float) -> float:
+        return self._low if x <= self._low else self._high if x >= self._high else x
 
     def update(self, x: float) -> NoReturn:
         """Raise `NotImplementedError`: a prediction does not learn, its model does."""
@@ -204,9 +258,10 @@ class StudentTMixture(ContinuousDistribution):
         return {**vars(self), "_prepared": None}  # so that a pickle names no internal class
 
     def __repr__(self) -> str:
+        bounds = f", bounds={self.bounds}" if self._bounded else ""
         return (
             f"{type(self).__name__}(mean={self.mean:.6g}, sd={math.sqrt(self.var):.6g}, "
-            f"components={self._table.shape[1]})"
+            f"components={self._table.shape[1]}{bounds})"
         )
 
     __str__ = __repr__
@@ -232,10 +287,7 @@ def _checked_table(*rows: ArrayLike) -> np.ndarray:
         raise ValueError("scales must be finite and above 0")
     if not least[3] > 0:
         raise ValueError("dofs must be above 0")
-    weights = table[0]
-    if most[0] > 1:
-        weights /= most[0]  # their sum could overflow
-    weights /= weights.sum()
+    mixture.normalise(table[0], most[0])
     return table
 
 
