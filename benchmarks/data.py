@@ -6,9 +6,12 @@ come from. They are looked for in `$RIVER_TPMOE_DATA`, or else in `../shared/dat
 
 from __future__ import annotations
 
+import contextlib
 import csv
+import datetime
 import os
 import pathlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +29,26 @@ def read(path: str | pathlib.Path) -> Stream:
     with open(DATA / path, newline="") as file:
         rows = [{name: float(cell) for name, cell in row.items()} for row in csv.DictReader(file)]
     return [(row, row.pop("y")) for row in rows]
+
+
+def read_raw(path: str | pathlib.Path) -> Stream:
+    """A CSV file of numbers, ISO dates and text. An empty cell is left out of its row."""
+    with open(DATA / path, newline="", encoding="utf-8") as file:
+        names, *lines = csv.reader(file)
+    columns = [_typed(cells) for cells in zip(*lines, strict=True)]
+    rows = [
+        {name: value for name, value in zip(names, values, strict=True) if value != ""}
+        for values in zip(*columns, strict=True)
+    ]
+    return [(row, row.pop("y")) for row in rows]
+
+
+def _typed(cells: Sequence[str]) -> Sequence[Any]:
+    """A column as numbers or as dates if every filled cell is one, or else as it is."""
+    for convert in float, datetime.datetime.fromisoformat:
+        with contextlib.suppress(ValueError):
+            return [cell and convert(cell) for cell in cells]
+    return cells
 
 
 def as_series(targets: Any) -> Stream:

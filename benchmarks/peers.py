@@ -11,7 +11,7 @@ import hashlib
 import importlib.metadata
 import json
 import pathlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,18 +34,20 @@ RIVER: dict[str, Callable[[int], Any]] = {
 }
 
 
-def cached(function: Callable[[Stream], Any]) -> Callable[[Stream], Any]:
-    """Keep a result until the stream, the function's file or a peer's version changes."""
+def cached(
+    function: Callable[..., Any], packages: Sequence[str] = ("river", "skaters")
+) -> Callable[..., Any]:
+    """Keep a result until the arguments, the function's file or a package's version changes."""
 
     @functools.wraps(function)
-    def wrapper(stream: Stream) -> Any:
-        versions = [importlib.metadata.version(name) for name in ("river", "skaters")]
+    def wrapper(*arguments: Any) -> Any:
+        versions = [importlib.metadata.version(name) for name in packages]
         source = pathlib.Path(function.__code__.co_filename).read_text()
-        key = hashlib.sha256(repr((function.__name__, source, versions, stream)).encode())
+        key = hashlib.sha256(repr((function.__name__, source, versions, arguments)).encode())
         path = _CACHE / f"{key.hexdigest()[:24]}.json"
         if not path.exists():
             _CACHE.mkdir(exist_ok=True)
-            path.write_text(json.dumps(function(stream)))
+            path.write_text(json.dumps(function(*arguments)))
         return json.loads(path.read_text())
 
     return wrapper

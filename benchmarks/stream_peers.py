@@ -1,0 +1,197 @@
+"""The peers of `benchmarks.streams`: stream learners, and a batch learner that is refitted.
+
+They get features and target standardised over the whole stream, which favours them. Dates are
+seconds. Text of up to 6 levels is one-hot and other text is dropped, except that LightGBM reads the
+category tables' text as its own categories. Each peer returns a prediction for every row, made
+from that row's features and the earlier rows alone.
+"""
+
+from __future__ import annotations
+
+import datetime
+import importlib.util
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from river import forest
+from scipy import signal
+
+from benchmarks import peers
+from benchmarks.data import Stream
+
+WARM_UP = 100  # scoring starts at the 101st row
+MAX_ONE_HOT = 6
+RECENT = 24  # targets in LightGBM's running mean
+SMOOTHING = 0.1  # the newest target's share in the smoothed target of least squares
+CLIP = 6.0  # deviations; without it, one wild feature value costs least squares a whole stream
+REFIT_GAPS = 50, 500  # the fewest and the most rows between two fits of LightGBM
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+class Table(NamedTuple):
+    """A stream as arrays, with one row for each of its rows."""
+
+    numbers: np.ndarray  # standardised, NaN where missing
+    levels: np.ndarray  # of the text columns, numbered from 0, NaN where missing
+    targets: np.ndarray  # standardised
+
+    @property
+    def encoded(self) -> np.ndarray:
+        """The numbers and the one-hot text."""
+        flags = [
+            column == level
+            for column in self.levels.T
+            if np.nanmax(column) < MAX_ONE_HOT
+            for level in range(int(np.nanmax(column)) + 1)
+        ]
+        return _standardised(np.column_stack([self.numbers, *flags]))
+
+    @property
+    def dense(self) -> np.ndarray:
+        """The same, with a missing number at its column's mean."""
+        return np.nan_to_num(self.encoded)
+
+
+def as_table(stream: Stream) -> Table:
+    numbers, levels = [], []
+    for name in dict.fromkeys(name for x, _ in stream for name in x):
+        cells = [x.get(name) for x, _ in stream]
+        if text := sorted({cell for cell in cells if isinstance(cell, str)}):
+            codes: dict[Any, int] = {level: code for code, level in enumerate(text)}
+            levels.append([codes.get(cell) for cell in cells])
+        else:
+            numbers.append([_as_number(cell) for cell in cells])
+    numeric, coded = (
+        np.array(c, dtype=float).reshape(-1, len(stream)).T for c in (numbers, levels)
+    )
+    return Table(_standardised(numeric), coded, peers.standardised(stream))
+
+
+def _as_number(cell: Any) -> float | None:
+    return (cell - _EPOCH).total_seconds() if isinstance(cell, datetime.datetime) else cell
+
+
+def _standardised(columns: np.ndarray) -> np.ndarray:
+    varies = np.nanmax(columns, axis=0) > np.nanmin(columns, axis=0)
+    return (columns - np.nanmean(columns, axis=0)) / np.where(varies, np.nanstd(columns, axis=0), 1)
+
+
+def _earlier(targets: np.ndarray, count: int) -> np.ndarray:
+    """Each row's `count` last targets, the latest first, with 0 before the stream starts."""
+    padded = np.concatenate([np.zeros(count), targets[:-1]])
+    return np.lib.stride_tricks.sliding_window_view(padded, count)[:, ::-1]
+
+
+def last_value(table: Table, seed: int) -> np.ndarray:
+    return _earlier(table.targets, 1)[:, 0]
+
+
+def random_forest(table: Table, seed: int) -> np.ndarray:
+    """River's adaptive random forest."""
+    model, predictions = forest.ARFRegressor(seed=seed), []
+    for row, y in zip(table.dense.tolist(), table.targets.tolist(), strict=True):
+        x = dict(enumerate(row))
+        predictions.append(model.predict_one(x))
+        model.learn_one(x, y)
+    return np.array(predictions)
+
+
+def streaming_boosting(table: Table, seed: int) -> np.ndarray:
+    """MOA's streaming gradient-boosted regression."""
+    from capymoa.regressor import StreamingGradientBoostedRegression
+    from capymoa.stream import NumpyStream
+
+    instances = NumpyStream(table.dense, table.targets, target_type="numeric")
+    model = StreamingGradientBoostedRegression(instances.get_schema(), random_seed=seed)
+    predictions = []
+    for instance in instances:
+        predictions.append(model.predict(instance))
+        model.train(instance)
+    return np.array(predictions, dtype=float)
+
+
+def least_squares(table: Table, seed: int) -> np.ndarray:
+    """Recursive least squares, with a unit ridge.
+
+    Beside the features it sees the row index, the last two targets and the smoothed target.
+    """
+    n, earlier = len(table.targets), _earlier(table.targets, 2)
+    smoothed = signal.lfilter([SMOOTHING], [1, SMOOTHING - 1], earlier[:, 0])
+    index = _standardised(np.arange(n, dtype=float))
+    inputs = np.column_stack([table.dense.clip(-CLIP, CLIP), np.ones(n), index, earlier, smoothed])
+    coefficients, covariance = np.zeros(inputs.shape[1]), np.eye(inputs.shape[1])
+    predictions = np.empty(n)
+    for i, (x, y) in enumerate(zip(inputs, table.targets, strict=True)):
+        predictions[i] = x @ coefficients
+        direction = covariance @ x
+        variance = 1 + x @ direction
+        coefficients += direction * (y - predictions[i]) / variance
+        covariance -= np.outer(direction, direction) / variance
+    return predictions
+
+
+def lightgbm_with_lags(table: Table, seed: int) -> np.ndarray:
+    """LightGBM, which also sees the last three targets and the running mean."""
+    earlier = _earlier(table.targets, RECENT)
+    inputs = np.column_stack([table.encoded, earlier[:, :3], earlier.mean(axis=1)])
+    return _refitted(inputs, table.targets, categories=0)
+
+
+def lightgbm_with_categories(table: Table, seed: int) -> np.ndarray:
+    """LightGBM on the features alone, with its own handling of categories and missing values."""
+    inputs = np.column_stack([table.levels, table.numbers])
+    return _refitted(inputs, table.targets, categories=table.levels.shape[1])
+
+
+def _refitted(inputs: np.ndarray, targets: np.ndarray, categories: int) -> np.ndarray:
+    """Fit 100 trees to all earlier rows each time that they have grown by a quarter."""
+    import lightgbm
+
+    options = {"objective": "regression", "num_threads": 1, "force_col_wise": True, "verbose": -1}
+    predictions, start = np.zeros(len(targets)), WARM_UP
+    while start < len(targets):
+        end = start + int(np.clip(start // 4, *REFIT_GAPS))
+        seen = lightgbm.Dataset(
+            inputs[:start], targets[:start], categorical_feature=list(range(categories))
+        )
+        trees = lightgbm.train(options, seen, num_boost_round=100)
+        predictions[start:end] = trees.predict(inputs[start:end], num_threads=1)
+        start = end
+    return predictions
+
+
+class Peer(NamedTuple):
+    predict: Callable[[Table, int], np.ndarray]
+    package: str  # whose version its scores depend on
+    seeded: bool = False
+
+
+ON_STREAMS = {
+    "Last value": Peer(last_value, "numpy"),
+    "ARF": Peer(random_forest, "river", seeded=True),
+    "SGBR": Peer(streaming_boosting, "capymoa", seeded=True),
+    "LightGBM": Peer(lightgbm_with_lags, "lightgbm"),
+    "RLS": Peer(least_squares, "numpy"),
+}
+ON_CATEGORIES = ON_STREAMS | {"LightGBM": Peer(lightgbm_with_categories, "lightgbm")}
+
+
+def installed(candidates: dict[str, Peer]) -> dict[str, Peer]:
+    """The peers that can run here. LightGBM is required, as it is so often the best."""
+    if not importlib.util.find_spec("lightgbm"):
+        raise SystemExit(
+            "the peers need lightgbm: run `pip install -r benchmarks/requirements-streams.txt`, "
+            "or pass --no-peers"
+        )
+    return {name: p for name, p in candidates.items() if importlib.util.find_spec(p.package)}
+
+
+def mse(peer: Peer, stream: Stream, seed: int) -> float:
+    """The one-step MSE after the warm-up, over the variance of the target. It is kept on disk."""
+
+    def score(name: str, stream: Stream, seed: int) -> float:  # the arguments key the cache
+        table = as_table(stream)
+        return float(np.mean((peer.predict(table, seed) - table.targets)[WARM_UP:] ** 2))
+
+    return peers.cached(score, [peer.package])(peer.predict.__name__, stream, seed)
