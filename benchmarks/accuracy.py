@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.scoring import Run, coverage, geometric_mean, print_table, run
+from benchmarks.synthetic import spike_ratio
 from river_tpmoe import GPMoERegressor, TPMoERegressor
 
 PAPER_TARGETS = {"motorcycle": 0.32, "brent": 0.125, "canada": 0.009, "nile": 0.77, "eurusd": 1.05}
@@ -40,10 +41,14 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 Runs = dict[str, list[Run]]
 
 
-def _one(options: dict[str, Any], job: tuple[data.Stream, int]) -> Run:
+def _model(options: dict[str, Any], seed: int) -> Any:
     options = dict(options)
     kind = GPMoERegressor if options.pop("gaussian", False) else TPMoERegressor
-    return run(kind(seed=job[1], n_jobs=1, **options), job[0])
+    return kind(seed=seed, n_jobs=1, **options)
+
+
+def _one(options: dict[str, Any], job: tuple[data.Stream, int]) -> Run:
+    return run(_model(options, job[1]), job[0])
 
 
 def run_all(
@@ -64,24 +69,6 @@ def log_density(runs: list[Run]) -> float:
 
 def pooled_pits(results: Runs) -> np.ndarray:
     return np.concatenate([one.pits for runs in results.values() for one in runs])
-
-
-def spike_ratio(seed: int, **options: Any) -> float:
-    """The MSE on the clean points of a sine with 2% spikes of 50 sd, over that with no spikes."""
-    clean, rng = data.sine(seed), np.random.default_rng([seed, 1])
-    spikes = np.zeros(len(clean))
-    spikes[rng.choice(len(clean), 40, replace=False)] = rng.choice([-50, 50], 40) * data.SINE_NOISE
-    errors = [
-        _one(options, (data.as_series(y), seed)).errors * y.std() for y in (clean + spikes, clean)
-    ]
-    return float(np.mean(errors[0][spikes[peers.WARM_UP :] == 0] ** 2) / np.mean(errors[1] ** 2))
-
-
-def recovery_steps(seed: int) -> int:
-    """Steps from a lasting shift of 50 sd until the error stays under 5 sd."""
-    y = data.sine(seed, 1100) + 50 * data.SINE_NOISE * (np.arange(1100) >= 1000)
-    errors = run(TPMoERegressor(seed=seed), data.as_series(y), skip=1000).errors * y.std()
-    return int(np.flatnonzero(np.abs(errors) >= 5 * data.SINE_NOISE).max()) + 1
 
 
 def _at_most(measure: str, value: float, limit: float) -> tuple[str, str, str, str]:
@@ -139,10 +126,6 @@ def targets(pool: ProcessPoolExecutor) -> None:
     results = run_all(pool, data.series("paper"), peers.SEEDS)
     for name, limit in PAPER_TARGETS.items():
         rows.append(_at_most(f"The paper's {name}, raw: MSE", mse(results[name]), limit))
-    ratio = float(np.mean(list(pool.map(spike_ratio, peers.SEEDS))))
-    rows.append(_at_most("Sine: MSE with spikes ÷ without", ratio, 1.5))
-    steps = max(pool.map(recovery_steps, peers.SEEDS))
-    rows.append(_at_most("Sine: steps to follow a level shift", steps, 3))
     print_table(["Measure", "Result", "Target", "Met"], rows)
 
 
@@ -154,7 +137,7 @@ def ablation(pool: ProcessPoolExecutor) -> None:
 
     def row(label: str) -> list[Any]:
         options = ABLATIONS[label]
-        spikes = pool.submit(spike_ratio, 1, **options)
+        spikes = pool.submit(spike_ratio, functools.partial(_model, options), 1)
         cells: list[Any] = [label]
         for streams in (series, tables):
             results = run_all(pool, streams, [1], **options)
