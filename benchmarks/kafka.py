@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 from river_tpmoe import TPMoERegressor, compilation, from_bytes
 from river_tpmoe.anomaly import tail_score
-from river_tpmoe.kafka import _storage
+from river_tpmoe.kafka import storage
 from tests.kafka import rig
 
 MEMORY_CAP_MB = 2000  # for 2,000 keys, with the default of 200 models in memory
@@ -100,7 +100,7 @@ def send(pipeline: rig.Pipeline, keys: range, values: list[tuple[bytes, Any]], *
 
 def serve(model: TPMoERegressor, n_keys: int, n_steps: int, n_instances: int) -> Run:
     records = Records()
-    _storage.write(records, model, 1, {})
+    storage.write(records, model, 1, {})
     with (
         tempfile.TemporaryDirectory() as folder,
         rig.broker("tansu", Path(folder)) as broker,
