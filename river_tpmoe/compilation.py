@@ -16,5 +16,5 @@ def is_compiled() -> bool:
 def compile_all() -> None:
     """Compile everything, or load it from disk. One set of code serves all options."""
     model = TPMoERegressor(n_particles=1, n_jobs=1, seed=0)
-    for step in range(20):
-        model.learn_one({"t": step}, step % 3)
+    for step in range(24):
+        model.learn_one({"t": step, "kind": "ab"[step % 2]}, step % 3)

@@ -7,17 +7,24 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from river_tpmoe import features
-from river_tpmoe.checkpoint.persistent import Snapshot
+from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.distribution.bounds import read_bounds
 from river_tpmoe.options import PARAMETERS, Options
 from river_tpmoe.stream import storage
+from river_tpmoe.stream.ensemble import Components
 from river_tpmoe.stream.learner import Learner, first_sizes
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
+
+# A tail that is cut off on one side only adds to the mean, and without limit as its dof falls to 1.
+_LEAST_BOUNDED_DOF = 2.5
 
 
 class Learnt(NamedTuple):
@@ -42,6 +49,7 @@ class Core:
     def __init__(self, options: Options) -> None:
         self.options = options
         self._entropy = secrets.randbits(64) if options.seed is None else int(options.seed) % 2**64
+        self._bounds = read_bounds(options.bounds)
         self._learnt: Learnt | None = None  # made on first use, so that a clone costs nothing
 
     @property
@@ -68,35 +76,70 @@ class Core:
         options = dataclasses.replace(self.options, n_jobs=n_jobs)
         self._learnt, self.options = self._learnt and self._learnt.copy(options), options
 
-    def learn(self, x: Mapping[Any, Any], y: float) -> None:
+    def _read_target(self, y: Any) -> float:
+        target, (low, high) = features.read_target(y), self._bounds
+        if not low <= target <= high:
+            raise ValueError(f"the target y is {target}, outside bounds={self.options.bounds!r}")
+        return target
+
+    def read_row(self, x: Mapping[Any, Any]) -> list[float]:
+        """The values of the features that have been learnt."""
+        learner, columns = self.learnt
+        return features.read_row(x, columns, learner.categories)[0]
+
+    def learn(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Learn one row. If this raises, nothing has changed."""
         learner, columns = self.learnt
-        target = features.read_target(y)
-        row, new = features.read_row(x, columns)
+        weight, categories = features.read_weight(w), learner.categories
+        target = self._read_target(y) if weight else features.read_target(y)
+        row, new = features.read_row(x, columns, categories)
+        if not weight:
+            return
         if new:
-            names = features.in_fixed_order(new)
-            columns = {name: column for column, name in enumerate([*columns, *names])}
-            row += [new[name] for name in names]
+            columns, categories = features.add_columns(new, columns, categories)
+            row += [new[name] for name in list(columns)[len(row) :]]
         learner.settle()
-        roomy = learner.with_room(len(columns))
-        roomy.learn(row, target)
+        roomy = learner.with_room(len(columns), categories)
+        roomy.learn(row, target, weight)
         if roomy is not learner:
             self._learnt = Learnt(roomy, columns)
 
+    def check_rows(self, rows: Iterable[tuple[Mapping[Any, Any], Any, Any]]) -> None:
+        """Raise what learning these rows of x, y and w in order would, with the row's position."""
+        learner, columns = self.learnt
+        categories = learner.categories
+        for position, (x, y, w) in enumerate(rows):
+            try:
+                weight = features.read_weight(w)
+                (self._read_target if weight else features.read_target)(y)
+                if (new := features.read_row(x, columns, categories)[1]) and weight:
+                    columns, categories = features.add_columns(new, columns, categories)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"row {position}: {error}") from None
+
+    def _mixture(self) -> Components:
+        weights, locs, scales, dofs = self.learnt.learner.mixture()
+        if self.options.bounds is not None:
+            dofs = np.maximum(dofs, _LEAST_BOUNDED_DOF)
+        return weights, locs, scales, dofs
+
     def predict(self, x: Mapping[Any, Any], ahead: int = 1) -> float:
         """The predictive mean, `ahead` steps on unless `x` tells the time."""
-        learner, columns = self.learnt
-        return learner.predict(features.read_row(x, columns)[0], float(ahead))
+        mean = self.learnt.learner.predict(self.read_row(x), float(ahead))
+        if self.options.bounds is None:
+            return mean
+        from river_tpmoe.distribution.clipped import clipped_mean  # it loads part of SciPy
+
+        return clipped_mean(*self._mixture(), *self._bounds)
 
     def predict_dist(self, x: Mapping[Any, Any], ahead: int = 1) -> StudentTMixture:
         """The distribution whose mean `predict` gives."""
         from river_tpmoe.distribution import StudentTMixture  # slow to import; see __init__
 
-        self.predict(x, ahead)
-        learner = self.learnt.learner
-        step = learner.step
+        self.learnt.learner.predict(self.read_row(x), float(ahead))
+        step, bounds = self.n_samples, self.options.bounds
         seed = (self._entropy << 96) + (step << 32) + ahead
-        return StudentTMixture(*learner.mixture(), n_samples=step, seed=seed)
+        return StudentTMixture(*self._mixture(), n_samples=step, seed=seed, bounds=bounds)
 
     def close(self) -> None:
         """Give back any shared memory."""

@@ -1,4 +1,4 @@
-"""Readable views of a model's particles."""
+"""Readable views of a model's experts."""
 
 from __future__ import annotations
 
@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.memory.step import sensitivities
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import overall_scale
 from river_tpmoe.model.kernels import log_stretch
 from river_tpmoe.smc.state import EMPTY
+from river_tpmoe.stream import blend
+from river_tpmoe.stream.ensemble import feature_columns
 from river_tpmoe.stream.learner import Learner, latest_rows
 
 
@@ -70,11 +73,44 @@ def assignments(learner: Learner) -> list[int]:
     return labels[latest_rows(step, len(labels) - 1, len(labels))].tolist()
 
 
-def explain(learner: Learner, names: list[Hashable], x: list[float], digits: int) -> str:
-    """The text of `debug_one`."""
+@np.errstate(all="ignore")
+def _relevance(learner: Learner, n_features: int) -> np.ndarray:
+    """Each feature's share in how quickly the prediction changes."""
+    if learner.ensemble is None or not n_features:
+        found = np.zeros(n_features)
+        for expert in experts(learner, range(n_features)):
+            lengths = [expert.length_scales.get(d, math.inf) for d in range(n_features)]
+            found += expert.n_samples * (learner.frame.columns["scale"] / lengths) ** 2
+        found = np.nan_to_num(found)
+    else:
+        memory, combination = learner.ensemble
+        # With no share for either of the memory's experts, they count alike.
+        shares = combination.row[0]["shares"][[blend.LOCAL, blend.LINEAR]] + 1e-3
+        by_column = shares @ sensitivities(memory)
+        found = np.add.reduceat(by_column, feature_columns(memory))  # a category has two
+    return found / (found.sum() or 1.0)
+
+
+def _shares(learner: Learner, digits: int) -> str:
+    """What each kind of expert says of the row in hand."""
+    if learner.ensemble is None:
+        return "Shares: particle filter 100.0%"
+    row = learner.ensemble.combination.row[0]
+    kinds = ", ".join(
+        f"{name} {share:.1%} ({mean:.{digits}g})"
+        for name, share, mean in zip(blend.NAMES, row["shares"], row["means"], strict=True)
+    )
+    size = learner.ensemble.memory.stored.status[0]["size"]
+    return f"Shares: {kinds}\nLong memory: {size:,} rows"
+
+
+def explain(
+    learner: Learner, names: list[Hashable], x: list[float], mean: float, digits: int
+) -> str:
+    """The text of `debug_one`, for the row `x` whose predictive mean is `mean`."""
     from river.utils.pretty import print_table
 
-    mean = learner.predict(x)
+    learner.predict(x)
     particle = _heaviest(learner)
     _, blocks, population, _ = learner.filter.state
     measures, unit = learner.frame.measures[0], learner.filter.control["spec"]["unit"]
@@ -114,6 +150,11 @@ def explain(learner: Learner, names: list[Hashable], x: list[float], digits: int
         lines.append(f"Period: {measures['period']}{longer} ticks")
     if missing := [repr(name) for name, value in zip(names, x, strict=True) if math.isnan(value)]:
         lines.append(f"Missing: {', '.join(missing)}")
+    lines.append(_shares(learner, digits))
+    relevance = _relevance(learner, len(names))
+    if relevance.any():
+        order = [d for d in np.argsort(-relevance, kind="stable") if d != measures["clock"]]
+        lines.append("Relevance: " + ", ".join(f"{names[d]!r} {relevance[d]:.0%}" for d in order))
     headers = ["Expert", "Points", "Gate", "Mean", "Scale", "Dof"]
     table = print_table(headers, [list(column) for column in zip(*rows, strict=True)])
     return "\n".join([*lines, "The heaviest particle:", table])

@@ -6,10 +6,12 @@ import datetime
 import decimal
 import math
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import Any
 
 import numpy as np
+
+from river_tpmoe.text import Key, key_of, reads_as
 
 #: The most distinct features that one model takes.
 MAX_FEATURES = 1000
@@ -45,16 +47,22 @@ def _to_float(value: Any) -> float:
     raise TypeError
 
 
+def _wrong_type(name: Hashable, value: Any, advice: str) -> TypeError:
+    return TypeError(f"feature {name!r} is {value!r:.60}, a {type(value).__name__}: {advice}")
+
+
 def read_feature(name: Hashable, value: Any) -> float:
-    """A feature as a float, or an error that names it."""
+    """A feature that is no category as a float, or an error that names it."""
     try:
         number = value if type(value) is float else _to_float(value)
     except TypeError:
-        advice = "use a number, a bool, a date, a datetime or a timedelta"
-        if isinstance(value, str | bytes):
-            advice = "encode text first, for instance with river.preprocessing.OneHotEncoder"
-        kind = type(value).__name__
-        raise TypeError(f"feature {name!r} is {value!r:.60}, a {kind}: {advice}") from None
+        advice = "use a number, a bool, a date, a datetime, a timedelta or text"
+        if isinstance(value, str):
+            advice = (
+                "it has been a number or a date until now. Convert it, or pass None if it is "
+                "missing; only a category, or river.preprocessing.OneHotEncoder, takes text"
+            )
+        raise _wrong_type(name, value, advice) from None
     if abs(number) > LARGEST:
         raise ValueError(
             f"feature {name!r} is {number}: it must be finite and within {LARGEST:g}, "
@@ -62,6 +70,39 @@ def read_feature(name: Hashable, value: Any) -> float:
         )
     # One NaN object makes equal rows compare equal.
     return number if number == number else math.nan
+
+
+def _read_level(name: Hashable, value: Any) -> float:
+    """A category's value as its key. Blank text is missing."""
+    if isinstance(value, str):
+        return key_of(value) if value.strip() else math.nan
+    if read_feature(name, value) is math.nan:
+        return math.nan
+    raise _wrong_type(name, value, "it has been text until now, so it is a category: pass text")
+
+
+def _read_new(name: Hashable, value: Any) -> float:
+    """The first value of a feature, which decides whether it is a category."""
+    if not isinstance(value, str):
+        return read_feature(name, value)
+    if kind := reads_as(value):
+        advice = (
+            f"it reads as {kind}, so convert it. If it is a category, give its levels a prefix "
+            "or use river.preprocessing.OneHotEncoder"
+        )
+        raise _wrong_type(name, value, advice)
+    return _read_level(name, value)
+
+
+def read_weight(w: Any) -> float:
+    """A row's weight as a float, or an error that names it."""
+    if type(w) is not float:
+        if not isinstance(w, numbers.Real | decimal.Decimal | np.bool_):
+            raise TypeError(f"the weight w must be a number, got {w!r:.60}, a {type(w).__name__}")
+        w = _to_float(w)
+    if not 0.0 <= w < math.inf:
+        raise ValueError(f"the weight w must be finite and 0 or more, got {w}")
+    return w
 
 
 def read_target(y: Any) -> float:
@@ -78,9 +119,12 @@ def read_target(y: Any) -> float:
 
 
 def read_row(
-    x: Mapping[Any, Any], columns: Mapping[Hashable, int]
+    x: Mapping[Any, Any], columns: Mapping[Hashable, int], categories: Container[int]
 ) -> tuple[list[float], dict[Hashable, float]]:
-    """The values of the known features by column, and those of the features that are new."""
+    """The values of the known features by column, and those of the features that are new.
+
+    `categories` has the columns that are categories. A new one's value is a `Key`.
+    """
     try:
         items = x.items()
     except AttributeError:
@@ -88,15 +132,23 @@ def read_row(
     row = [math.nan] * len(columns)
     new = {}
     for name, value in items:
-        number = read_feature(name, value)
         column = columns.get(name)
         if column is not None:
-            row[column] = number
-        elif number is not math.nan:
+            row[column] = (_read_level if column in categories else read_feature)(name, value)
+        elif (number := _read_new(name, value)) is not math.nan:
             new[name] = number
             if len(new) + len(columns) > MAX_FEATURES:
                 raise too_many_features(name)
     return row, new
+
+
+def add_columns(
+    new: Mapping[Hashable, float], columns: Mapping[Hashable, int], categories: tuple[int, ...]
+) -> tuple[dict[Hashable, int], tuple[int, ...]]:
+    """The columns and the categories once the `new` features have joined them."""
+    names = _in_fixed_order(new)
+    wider = {name: column for column, name in enumerate([*columns, *names])}
+    return wider, categories + tuple(wider[name] for name in names if isinstance(new[name], Key))
 
 
 def too_many_features(name: Hashable) -> ValueError:
@@ -107,6 +159,6 @@ def too_many_features(name: Hashable) -> ValueError:
     )
 
 
-def in_fixed_order(names: Mapping[Hashable, Any]) -> list[Hashable]:
+def _in_fixed_order(names: Mapping[Hashable, Any]) -> list[Hashable]:
     """Keys of any types, in an order that does not depend on the dict's."""
     return sorted(names, key=lambda name: (type(name).__name__, repr(name).casefold(), repr(name)))

@@ -7,6 +7,7 @@ import math
 import numbers
 from typing import Any
 
+from river_tpmoe.distribution.bounds import Bounds, read_bounds
 from river_tpmoe.model.hyper import FAMILIES
 
 Prior = float | tuple[float, float]
@@ -16,6 +17,7 @@ PAPER: dict[str, Any] = {
     "n_particles": 100,
     "window": 50,
     "period": None,
+    "memory": 0,
     "max_experts": None,
     "standardize": False,
     "kernels": ("rbf",),
@@ -86,6 +88,8 @@ _RULES: dict[str, tuple[Any, str]] = {
     "n_particles": _whole(1, 100_000),
     "window": _whole(2, 2_000, None),
     "period": _whole(2, 100_000, "auto", None),
+    "memory": _whole(0, 1_000_000),
+    "bounds": (read_bounds, ""),  # it raises its own error
     "max_experts": _whole(1, 1_000, None),
     "n_jobs": (
         lambda v: v is None or (_is_whole(v, -1, math.inf) and v != 0),
@@ -121,6 +125,8 @@ class Options:
     n_particles: int
     window: int | None
     period: int | str | None
+    memory: int
+    bounds: Bounds | None
     n_jobs: int | None
     seed: int | None
     max_experts: int | None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from river import base
 
-from river_tpmoe import diagnostics, features
-from river_tpmoe.checkpoint.persistent import Persistent, Snapshot
+from river_tpmoe import diagnostics
+from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.core import Core
 from river_tpmoe.options import PAPER, PARAMETERS, Options, Prior
 
@@ -28,7 +29,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     It remembers a window of recent rows, so a model that keeps more suits a stable, intricate
     function of many features better.
 
-    The first five options are the ones to know. The rest name each difference from the published
+    The first seven options are the ones to know. The rest name each difference from the published
     model, which `paper` returns; docs/model.md says what each buys.
 
     Parameters
@@ -41,6 +42,11 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     period
         The length of the season, in rows or in steps of a feature that tells the time. `"auto"`
         finds it, up to 1,008. `None` means no season.
+    memory
+        The most rows in the long memory. A step's cost grows with it, but slowly. 0 turns it off.
+    bounds
+        The (low, high) that the target never leaves, either of which may be `None`. Predictions
+        stay within them, and a target outside is an error.
     n_jobs
         The number of processes. `None` uses more than one only when that proves to pay, 1 never
         does, and -1 uses every core. It has no effect on results.
@@ -127,6 +133,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         n_particles: int = 32,
         window: int | None = 96,
         period: int | Literal["auto"] | None = "auto",
+        memory: int = 4096,
+        bounds: tuple[float | None, float | None] | None = None,
         n_jobs: int | None = None,
         seed: int | None = None,
         max_experts: int | None = 8,
@@ -193,18 +201,55 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         # River's walk over the attributes would count each view of the same memory again.
         return sys.getsizeof(vars(self)) + self._core.nbytes
 
-    def learn_one(self, x: Mapping[Any, Any], y: float) -> None:
-        """Learn one observation. If this raises, the model is as it was."""
-        self._core.learn(x, y)
+    def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
+        """Learn one observation. If this raises, the model is as it was.
+
+        Parameters
+        ----------
+        x
+            Numbers, dates, and text, which is a category. None or NaN is missing.
+        y
+            The target.
+        w
+            The row's precision: one of weight 2 has half the noise variance, and one of weight 0
+            teaches nothing.
+
+        """
+        self._core.learn(x, y, w)
 
     @overload
-    def predict_one(self, x: Mapping[Any, Any], with_interval: Literal[False] = False) -> float: ...
+    def predict_one(
+        self,
+        x: Mapping[Any, Any],
+        with_interval: Literal[False] = False,
+        with_dist: Literal[False] = False,
+    ) -> float: ...
 
     @overload
     def predict_one(self, x: Mapping[Any, Any], with_interval: Literal[True]) -> Interval: ...
 
-    def predict_one(self, x: Mapping[Any, Any], with_interval: bool = False) -> float | Interval:
-        """Return the predictive mean or, `with_interval`, the central 95% interval."""
+    @overload
+    def predict_one(self, x: Mapping[Any, Any], *, with_dist: Literal[True]) -> StudentTMixture: ...
+
+    def predict_one(
+        self, x: Mapping[Any, Any], with_interval: bool = False, with_dist: bool = False
+    ) -> float | Interval | StudentTMixture:
+        """Return the predictive mean.
+
+        Parameters
+        ----------
+        x
+            The features.
+        with_interval
+            Return the central 95% interval instead.
+        with_dist
+            Return the whole distribution instead, as `predict_dist_one` does.
+
+        """
+        if with_interval and with_dist:
+            raise ValueError("pass with_interval or with_dist, not both: a dist has its intervals")
+        if with_dist:
+            return self.predict_dist_one(x)
         if with_interval:
             return self.predict_dist_one(x).interval(0.95)
         return self._core.predict(x)
@@ -213,23 +258,23 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         """Return the whole predictive distribution, in the target's units."""
         return self._core.predict_dist(x)
 
-    def learn_many(self, X: Any, y: Any) -> None:
-        """Learn the rows of a dataframe in order. If any row is bad, none is learnt."""
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn the rows of a dataframe in order. If any row is bad, none is learnt.
+
+        `w` is one weight for all rows, or one for each.
+        """
         from river.utils import dataframe
 
-        rows, targets = _rows_of(X), dataframe.into_series(y).to_list()
-        if len(rows) != len(targets):
-            raise ValueError(f"X has {len(rows)} rows but y has {len(targets)}")
-        columns = dict(self._core.learnt.columns)
-        for position, (x, target) in enumerate(zip(rows, targets, strict=True)):
-            try:
-                features.read_target(target)
-                for name in features.read_row(x, columns)[1]:
-                    columns[name] = len(columns)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"row {position}: {error}") from None
-        for x, target in zip(rows, targets, strict=True):
-            self.learn_one(x, target)
+        xs, ys = _rows_of(X), dataframe.into_series(y).to_list()
+        ws = list(w) if isinstance(w, Iterable) and not isinstance(w, str) else [w] * len(xs)
+        for name, values in (("y", ys), ("w", ws)):
+            if len(values) != len(xs):
+                raise ValueError(f"X has {len(xs)} rows but {name} has {len(values)}")
+        rows = list(zip(xs, ys, ws, strict=True))
+        self._core.check_rows(rows)
+        for x, target, weight in rows:
+            # A subclass's `learn_one` need not take a weight.
+            self.learn_one(x, target, **({} if weight == 1 else {"w": weight}))
 
     def predict_many(self, X: Any) -> Any:
         """Return the predictive mean of each row of a dataframe, as a series of the same kind."""
@@ -240,9 +285,10 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         return dataframe.to_native_series(means, name=None, like=dataframe.into_frame(X))
 
     def debug_one(self, x: Mapping[Any, Any], digits: int = 5) -> str:
-        """Explain a prediction: the clock and period in use, and what each expert says."""
+        """Explain a prediction: the clock and period, the experts' shares, and what matters."""
         learner, columns = self._core.learnt
-        return diagnostics.explain(learner, list(columns), features.read_row(x, columns)[0], digits)
+        row, mean = self._core.read_row(x), self._core.predict(x)
+        return diagnostics.explain(learner, list(columns), row, mean, digits)
 
     @property
     def n_samples(self) -> int:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from river_tpmoe.checkpoint.persistent import Persistent, Snapshot
+from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.regressor import TPMoERegressor, core_of, restore_regressor
 
 

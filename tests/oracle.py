@@ -28,7 +28,7 @@ def covariance(spec, hyper, design, jumps, presence, power=1.0):
     gaps = (x[:, None] - x[None]) ** 2 + (absent[:, None] - absent[None]) ** 2
     r = np.sqrt(gaps @ weights) / np.exp(hyper[at.LENGTH])
     shapes = np.exp(-(r**2) / 2), (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r), np.exp(-r)
-    total = np.eye(len(design)) * np.exp(hyper[at.NOISE]) / power
+    total = np.eye(len(design)) * np.exp(hyper[at.NOISE]) / power / design[:, at.WEIGHT]
     if spec["feature_weight"]:
         total += effect(hyper[at.AMPLITUDE], spec) * shapes[int(hyper[at.FAMILY])]
     if spec["linear"]:

@@ -106,7 +106,7 @@ def test_fifty_features():
 @pytest.mark.parametrize(
     ("x", "y", "error", "message"),
     [
-        ({"new": 1.0, "city": "Oslo"}, 1.0, TypeError, "'city'.*OneHotEncoder"),
+        ({"new": 1.0, "x0": "Oslo"}, 1.0, TypeError, "'x0'.*OneHotEncoder"),
         ({"x0": "1.5"}, 1.0, TypeError, "'x0'.*OneHotEncoder"),
         ({"x0": [1.0]}, 1.0, TypeError, "'x0'.*list"),
         ({"x0": 1j}, 1.0, TypeError, "'x0'.*complex"),

@@ -98,6 +98,10 @@ def test_extreme_sizes(options):
         ("window", 1),
         ("period", "weekly"),
         ("period", 1),
+        ("memory", -1),
+        ("memory", None),
+        ("bounds", (1, 1)),
+        ("bounds", 0),
         ("n_jobs", 0),
         ("seed", "one"),
         ("kernels", ()),
@@ -180,10 +184,10 @@ def test_n_jobs_can_be_changed_on_a_trained_model():
 
 
 def test_memory_is_flat_and_a_late_checkpoint_resumes_exactly():
-    rows = iter(streams.regression(3600, features=10))
-    model = streams.learn(TPMoERegressor(seed=1, move_rate=0.05), itertools.islice(rows, 500))
+    rows = iter(streams.regression(6000, features=10))
+    model = streams.learn(TPMoERegressor(seed=1, move_rate=0.05), itertools.islice(rows, 4200))
     early = model._raw_memory_usage
-    streams.learn(model, itertools.islice(rows, 2900))
+    streams.learn(model, itertools.islice(rows, 1600))
     assert 1e6 < model._raw_memory_usage == early < 10e6
     data, rest = model.to_bytes(), list(rows)
     assert len(data) < 500_000

@@ -75,3 +75,12 @@ def test_a_dataset_from_another_installation_reads_this_ones_file():
     nile = opened("v1-nile.pickle")
     assert type(nile) is datasets.Nile
     assert list(nile) == list(datasets.Nile())
+
+
+def test_an_old_model_gains_the_long_memory_and_the_papers_does_not():
+    model, n = opened("v1-ten-features.tpmoe"), stored.LEARNT["ten-features"]["n_samples"]
+    for x, y in streams.regression(n + 8, 10)[n:]:
+        model.learn_one(x, y)
+    assert model.memory == 4096
+    assert "Long memory: 5" in model.debug_one({})  # it starts from the 512 latest rows
+    assert opened("v1-paper.tpmoe").memory == opened("v1-gaussian.pickle").memory == 0

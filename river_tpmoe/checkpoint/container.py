@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 1 << 30  # of a checkpoint, both as stored and with its arrays unpacked
 MAX_HEADER_BYTES = 1 << 24
 

@@ -12,14 +12,13 @@ import inspect
 import os
 import pkgutil
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from river_tpmoe.checkpoint import container, plain
 from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.checkpoint.container import CheckpointError
+from river_tpmoe.checkpoint.migrations import MIGRATIONS, Snapshot
 
 # The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
 _ESTIMATORS = {
@@ -28,18 +27,6 @@ _ESTIMATORS = {
     "TPMoEForecaster": "river_tpmoe.forecaster:TPMoEForecaster",
     "TPMoERegressor": "river_tpmoe.regressor:TPMoERegressor",
 }
-
-
-class Snapshot(NamedTuple):
-    """The whole state of an estimator."""
-
-    values: dict[str, Any]  # plain data: the constructor's arguments, feature keys, counters
-    arrays: dict[str, np.ndarray]  # numbers or booleans
-
-
-# _MIGRATIONS[n] takes an estimator's name and its snapshot of format version n to version n + 1.
-# Whoever raises `container.VERSION` adds the entry, and keeps a file of the old version as a test.
-_MIGRATIONS: dict[int, Callable[[str, Snapshot], Snapshot]] = {}
 
 
 class Persistent(abc.ABC):
@@ -170,7 +157,7 @@ def _read(data: bytes, objects: Sequence[Any], *, limited: bool) -> tuple[str, S
             raise CheckpointError(f"the checkpoint holds an unknown estimator, {name!r:.80}")
         snapshot = Snapshot(plain.decode({"dict": header["values"]}, objects), arrays)
         for old in range(version, container.VERSION):
-            snapshot = _MIGRATIONS[old](name, snapshot)
+            snapshot = MIGRATIONS[old](snapshot)
     return name, snapshot
 
 

@@ -30,10 +30,12 @@ RELEVANCE = FAMILY + 1  # then one for each feature: r, where r (1 + |r|) is add
 RBF, MATERN32, MATERN12 = range(3)
 FAMILIES = ("rbf", "matern32", "matern12")
 
-# A design row: the clock, the raw target, the basis functions, the features (NaN if missing).
+# A design row: the clock, the raw target, its weight over an ordinary row's, the basis functions,
+# the features (NaN if missing).
 TICK = 0
 TARGET = 1
-FIRST_BASIS = 2
+WEIGHT = 2
+FIRST_BASIS = 3
 FIRST_FEATURE = FIRST_BASIS + N_BASES
 
 #: What the experts of one model have in common.

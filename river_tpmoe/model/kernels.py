@@ -8,7 +8,7 @@ With `r` the distance between the features over the length-scales, and `t` the l
     trend      trend * T^2 * (1 + t / T) exp(-t / T)     a slope that lasts about T ticks
     cycle      cycle / sin^2(pi f) * cos(2 pi f t) exp(-f t / turns)      a fading oscillation
     jumps      the variances of the level shifts that precede both points
-    noise      on the diagonal
+    noise      on the diagonal, over the point's weight
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ from river_tpmoe.model.window import (
     TARGETS,
     TICKS,
     VALUE,
+    WEIGHTS,
     Window,
 )
 
@@ -217,7 +218,7 @@ def _add_inputs(kernel: Kernel, window: Window, top: int, stop: int, out: Floats
             store(out, base + j, total)
     for i in range(top, stop):
         diagonal = _extent(i, top, stride)[0] + i
-        variance = out[diagonal] * (1.0 + JITTER) + kernel.noise
+        variance = out[diagonal] * (1.0 + JITTER) + kernel.noise / points[WEIGHTS, i]
         for c, item in enumerate(inputs):
             if item.kind == ABSENCE:
                 variance += item.unexplained * points[FIRST_INPUT + c, i]

@@ -17,10 +17,11 @@ from river_tpmoe.model.hyper import (
     RELEVANCE,
     TARGET,
     TICK,
+    WEIGHT,
 )
 
 # Rows of `Window.points`. The kernel's inputs follow them.
-TICKS, RUN_ENDS, TARGETS, JUMPS, FIRST_INPUT = range(5)
+TICKS, RUN_ENDS, TARGETS, WEIGHTS, JUMPS, FIRST_INPUT = range(6)
 # What an input is.
 VALUE, ABSENCE, BASIS_VALUE = range(3)
 #: Targets are clipped this many units from the expert's anchor, so that squares stay finite.
@@ -93,6 +94,7 @@ def gather(
         total += jumps[i] if i else 0.0
         points[TICKS, i] = design[rows[i], TICK]
         points[TARGETS, i] = to_units(spec, design[rows[i], TARGET], anchor)
+        points[WEIGHTS, i] = design[rows[i], WEIGHT]
         points[JUMPS, i] = total
     end = n
     for i in range(n - 1, -1, -1):

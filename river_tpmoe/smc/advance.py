@@ -23,6 +23,9 @@ _SCATTER = 100_003
 _SQUARES_LEFT = 6.0
 # A full window drops an eighth at once, which pays for the fresh factorisation it takes.
 _DROPPED_PART = 8
+# Once a surge of errors is likelier than not, some particles keep only their latest few points
+# at each step. If the concept has changed, those outlive the others.
+_SURE_SURGE, _RESTARTS, _RESTART_POINTS = 0.5, 0.07, 8
 # A young expert has the most to learn and is the cheapest to move. Below 96 points it gets more
 # moves, by a power that keeps their cost falling with its size, and up to 16 times as many.
 _GROWN_SIZE, _YOUTH_POWER, _MOST_EXTRA_MOVES = 96, 1.5, 16.0
@@ -75,6 +78,14 @@ def _subsample(stream: Ints, labels: Ints, expert: Record, rows: Ints) -> None:
 
 
 @inner
+def _restarts(control: Record, stream: Ints) -> bool:
+    """Whether a particle bets that the features now act in another way."""
+    if control.surge < _SURE_SURGE or control.subsample or not control.spec.feature_weight:
+        return False
+    return rng.uniform(stream) < _RESTARTS
+
+
+@inner
 def _extend(shared: Shared, blocks: Blocks, task: Record, labels: Ints, scratch: Scratch) -> None:
     """Write the source's window, with the new point, to the destination and factorise it."""
     control = shared.control[0]
@@ -93,7 +104,9 @@ def _extend(shared: Shared, blocks: Blocks, task: Record, labels: Ints, scratch:
             )
         if jump * predictive.overall > LARGEST_JUMP * predictive.variance:
             dropped, jump = size, 0.0
-        elif size == control.window:
+        elif _restarts(control, scratch.rng):
+            dropped = max(size - _RESTART_POINTS, 0)
+        if not dropped and size == control.window:
             dropped = 1 if control.subsample else max(size // _DROPPED_PART, 1)
     kept = size - dropped
     for i in range(kept):

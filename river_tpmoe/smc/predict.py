@@ -7,11 +7,15 @@ import math
 from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Record, Records
 from river_tpmoe.model.calibration import FARTHEST_PULL, correct
-from river_tpmoe.model.expert import overall_scale
+from river_tpmoe.model.expert import log_student, overall_scale
 from river_tpmoe.model.window import Window, anchor_of, to_units
 from river_tpmoe.smc.blocks import condition_block
 from river_tpmoe.smc.gates import crp, sticky
 from river_tpmoe.smc.state import EMPTY, Blocks, Population, Shared, State
+
+# An expert with one point has only its nu, which a vast jump can drive towards 0. No tails are
+# heavier than a Cauchy's, so that quantiles stay finite.
+_LEAST_DOF = 1.0
 
 
 @inner
@@ -29,6 +33,7 @@ def _condition(shared: Shared, blocks: Blocks, block: int, window: Window) -> No
         spec, blocks.hyper[block], evidence.squares, evidence.count
     )
     predictive.variance = predictive.overall * variance
+    predictive.dof = max(predictive.dof, _LEAST_DOF)
 
 
 @inner
@@ -87,6 +92,16 @@ def _mean(control: Record, predictives: Records, population: Population) -> floa
     return origin + mean
 
 
+@inner
+def _scale(control: Record, predictives: Records, population: Population) -> float:
+    total = 0.0
+    for block in population.live[: control.n_live]:
+        total += predictives[block].weight * math.log(predictives[block].variance)
+    for birth in population.births:
+        total += birth.weight * math.log(birth.variance)
+    return control.spec.unit * math.exp(0.5 * total)
+
+
 @entry
 def mix(state: State) -> float:
     """Weigh the experts' predictives by the gate and the particles, and return the mean."""
@@ -96,4 +111,27 @@ def mix(state: State) -> float:
     else:
         crp.mix(state)
     _weigh_components(control, state.blocks.predictives, state.population)
+    control.scale = _scale(control, state.blocks.predictives, state.population)
     return _mean(control, state.blocks.predictives, state.population)
+
+
+@inner
+def _density(control: Record, predictive: Record, target: float, shift: float) -> float:
+    error = to_units(control.spec, target, predictive.loc + shift)
+    variance = predictive.variance + to_units(control.spec, shift, 0.0) ** 2
+    return predictive.weight * math.exp(log_student(error, variance, predictive.dof))
+
+
+@entry
+def log_density(state: State, target: float, shift: float) -> float:
+    """That of the mixture that `mix` weighed, moved by `shift` and widened by as much.
+
+    It stops falling where the density underflows.
+    """
+    control, population = state.shared.control[0], state.population
+    total = 1e-300
+    for block in population.live[: control.n_live]:
+        total += _density(control, state.blocks.predictives[block], target, shift)
+    for birth in population.births:
+        total += _density(control, birth, target, shift)
+    return math.log(total) - math.log(control.spec.unit)

@@ -57,6 +57,8 @@ CONTROL = np.dtype(
         ("no_unit", "?"),  # the target has no unit yet, so likelihoods mean nothing
         ("level", "f8"),  # the latest target
         ("lead", "f8"),  # ticks since the latest target
+        ("surge", "f8"),  # from 0 to 1: how sure it is that the concept has just changed
+        ("scale", "f8"),  # the geometric mean of the predictive's scales, raw
         # Set by `commit`.
         ("step", "i8"),
         ("n_live", "i8"),

@@ -6,12 +6,13 @@ every step. All measures are robust to a few wild values and follow a change of 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from river_tpmoe.model import Floats, Records
-from river_tpmoe.model.hyper import TARGET, TICK
+from river_tpmoe.model.hyper import TARGET, TICK, WEIGHT
 from river_tpmoe.options import Options
 from river_tpmoe.stream.clock import find_clock, find_closure
 from river_tpmoe.stream.rows import COLUMN, FIRST_RAW, MEASURES, RUN
@@ -40,7 +41,7 @@ class Frame(NamedTuple):
 def blank_frame(options: Options) -> Frame:
     """The frame of an empty stream."""
     measures = np.zeros(1, MEASURES)
-    measures["clock"], measures["spread"] = -1, 1.0
+    measures["clock"], measures["spread"], measures["weight"] = -1, 1.0, 1.0
     measures["unit"] = 0.0 if options.standardize else 1.0
     return Frame(measures, np.zeros(0, COLUMN))
 
@@ -98,8 +99,16 @@ def _measure_target(targets: Floats, measures: Any) -> None:
     measures["rounding"] = max(resolution**2 / 12.0 * min(4 * len(moves) / len(changes), 1), 1e-8)
 
 
+def _ordinary_weight(weights: Floats) -> float:
+    """1, unless nearly all weights lie to one side of it: then the nearest of the common ones."""
+    ordered, tail = np.sort(weights), len(weights) // _TAIL_PART
+    return min(max(1.0, ordered[tail]), ordered[-1 - tail])
+
+
 @np.errstate(all="ignore")
-def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Frame:
+def measure(
+    options: Options, recent: Floats, step: int, previous: Frame, categories: Sequence[int]
+) -> Frame:
     """The frame for `recent`, the latest rows of the history, oldest first."""
     measures, columns = previous.measures.copy(), previous.columns.copy()
     now = measures[0]
@@ -108,8 +117,11 @@ def measure(options: Options, recent: Floats, step: int, previous: Frame) -> Fra
     if options.standardize:
         columns = _measure_columns(features)
         _measure_target(recent[-_TARGET_ROWS:, TARGET], now)
+        now["weight"] = _ordinary_weight(recent[-FEATURE_ROWS:, WEIGHT])
     if options.uses_time:
-        now["clock"], now["tick"] = find_clock(features[-2 * _TARGET_ROWS :])
+        candidates = features[-2 * _TARGET_ROWS :].copy()
+        candidates[:, list(categories)] = np.nan
+        now["clock"], now["tick"] = find_clock(candidates)
         now["closure"] = find_closure(recent[:, TICK])
         if now["clock"] >= 0 and options.standardize:
             columns[now["clock"]] = (0.0, np.nan, 0.0, 0.0)

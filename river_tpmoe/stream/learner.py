@@ -1,4 +1,4 @@
-"""A whole model on rows of numbers: the history, its frame and the particle filter.
+"""A whole model on rows of numbers: the history, its frame, the particle filter and the ensemble.
 
 Any method may be interrupted anywhere. The filter's `step` says what has been learnt; everything
 else is either written to a spare place, or worked out again by `settle` until it is complete.
@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from river_tpmoe.memory.upkeep import is_due
 from river_tpmoe.model import Floats, Ints
-from river_tpmoe.model.hyper import TARGET
+from river_tpmoe.model.hyper import TARGET, TICK, WEIGHT
 from river_tpmoe.options import Options
 from river_tpmoe.smc.filter import ParticleFilter
 from river_tpmoe.smc.state import Sizes
-from river_tpmoe.stream import settings
+from river_tpmoe.stream import combine, ensemble, levels, settings
 from river_tpmoe.stream.clock import mend_stray_time
 from river_tpmoe.stream.frame import (
     FEATURE_ROWS,
@@ -26,7 +28,14 @@ from river_tpmoe.stream.frame import (
     measure,
     new_columns,
 )
-from river_tpmoe.stream.rows import CYCLES, FIRST_RAW, is_outgrown, write_query, write_rows
+from river_tpmoe.stream.rows import (
+    CYCLES,
+    FIRST_RAW,
+    is_outgrown,
+    relative_weight,
+    write_query,
+    write_rows,
+)
 
 #: How far back, in rows, seasons are looked for.
 LOOKBACK = 2200
@@ -38,6 +47,9 @@ _FIRST_SLOTS, _FIRST_POINTS, _FIRST_ROWS = 8, 64, 256
 _ROWS_PER_POINT, _FEWEST_ROWS = 4, 384
 # A young stream is measured again each time it has grown by an eighth.
 _GROWTH_PART = 8
+_START_EVERY = 4  # rows between two looks at whether the long memory can start
+_LEAST_DOF = 0.2  # of a new expert whose prior allows less; its interval is then still finite
+_NO_KEYS = np.zeros(0)
 
 
 def latest_rows(step: int, n: int, size: int) -> Ints:
@@ -63,8 +75,12 @@ def first_sizes(options: Options) -> Sizes:
     )
 
 
+def _nbytes(arrays: object) -> int:
+    return sum(map(_nbytes, arrays)) if isinstance(arrays, tuple) else getattr(arrays, "nbytes", 0)
+
+
 class Learner:
-    """Predicts and learns rows of floats, where NaN is a missing value."""
+    """Predicts and learns rows of floats, where NaN is a missing value and a level is its key."""
 
     def __init__(self, options: Options, seed: int, sizes: Sizes) -> None:
         self.options = options
@@ -72,10 +88,14 @@ class Learner:
         self.filter = ParticleFilter.allocate(sizes, options.n_jobs)
         self.history = np.full((self._history_rows(sizes), FIRST_RAW + sizes.features), np.nan)
         self.frame = blank_frame(options)._replace(columns=new_columns(options, sizes.features))
+        self.categories: tuple[int, ...] = ()  # which features they are
+        self.levels: levels.Levels | None = None
+        self.ensemble: ensemble.Ensemble | None = None
         self._work = np.zeros(max(CYCLES))
         self._settled = -1  # the step that `settle` last completed
         self._predicted: tuple[int, list[float]] | None = None  # the row that the filter last saw
-        self._mean = 0.0
+        self._mean = self._filter_mean = 0.0
+        self._filter_density = 0.0  # of the latest target, until the ensemble has learnt it
 
     @property
     def step(self) -> int:
@@ -95,7 +115,7 @@ class Learner:
         """The memory that its arrays take."""
         scratch = self.filter.state.scratch
         private = (self.history, scratch.window.points, scratch.trial.factor, scratch.gate)
-        return self.filter.workspace.nbytes + sum(array.nbytes for array in private)
+        return self.filter.workspace.nbytes + _nbytes((private, self.levels, self.ensemble))
 
     def _history_rows(self, sizes: Sizes) -> int:
         return sizes.rows + (0 if self.options.keeps_every_point else self.lookback)
@@ -116,7 +136,7 @@ class Learner:
         write_rows(self.history, *frame, self.filter.state.shared.design, self.step, self._work)
         self.filter.rebuild()
 
-    def grown(self, sizes: Sizes) -> Learner:
+    def grown(self, sizes: Sizes, categories: Sequence[int]) -> Learner:
         """A copy with more room, or more features."""
         other = copy.copy(self)
         other.filter = self.filter.grown(sizes)
@@ -124,10 +144,16 @@ class Learner:
         other.history[: len(self.history), : self.history.shape[1]] = self.history
         added = new_columns(self.options, sizes.features - len(self.frame.columns))
         other.frame = self.frame._replace(columns=np.concatenate([self.frame.columns, added]))
+        if categories:
+            other.categories = tuple(categories)
+            other.levels = levels.new_levels(categories, self.step, self.levels)
+        if self.ensemble:
+            roles = ensemble.column_roles(sizes.features, categories)
+            other.ensemble = self.ensemble.widened(roles)
         other.start(self.step)
         return other
 
-    def with_room(self, n_features: int) -> Learner:
+    def with_room(self, n_features: int, categories: Sequence[int]) -> Learner:
         """This learner if the next row fits in its arrays, else a copy that it fits in."""
         options, sizes, control = self.options, self.filter.sizes, self.filter.control
         wanted = sizes
@@ -142,7 +168,7 @@ class Learner:
             wanted = wanted._replace(points=sizes.points * 3 // 2)
         if options.keeps_every_point and control["step"] + 2 >= sizes.rows:
             wanted = wanted._replace(rows=2 * sizes.rows)
-        return self if wanted is sizes else self.grown(wanted)
+        return self if wanted is sizes else self.grown(wanted, categories)
 
     def _is_stale(self, step: int) -> bool:
         """Whether the stream is due to be measured. A young one is measured more often."""
@@ -158,7 +184,13 @@ class Learner:
         options, before = self.options, self.frame.measures[0]
         mend_stray_time(self.history, before, step)
         age = step if options.keeps_every_point else self.filter.sizes.rows - LONGEST_LIFE - 2
-        frame = measure(options, self.recent(max(self.lookback, FEATURE_ROWS)), step, self.frame)
+        frame = measure(
+            options,
+            self.recent(max(self.lookback, FEATURE_ROWS)),
+            step,
+            self.frame,
+            self.categories,
+        )
         frame.measures["first"] = max(step - age, 0)
         frame.measures["lookback"] = self.lookback
         unit = float(frame.measures["unit"][0])
@@ -166,48 +198,99 @@ class Learner:
         settings.write_frame(options, frame, self.filter.state.shared)
         self.filter.expire(age, _COLLAPSE * unit if misled else math.inf)
         self._apply(frame)
+        if misled and self.levels and step <= LONGEST_LIFE:  # their means hold that outlier
+            self.levels = levels.new_levels(self.categories, step)
         self.frame = frame
 
+    @property
+    def _deviation(self) -> float:
+        """The target's typical distance from its centre; infinite until it has varied."""
+        measures = self.frame.measures[0]
+        return float(measures["spread"] * measures["unit"]) or math.inf
+
+    def _finish_row(self, step: int) -> None:
+        """Show the row that the filter has just learnt to what has not learnt it yet."""
+        _, target, weight = self.history[(step - 1) % len(self.history), :FIRST_RAW].tolist()
+        if self.ensemble and self.ensemble.step < step:
+            combine.learn(*self.ensemble, target, self._filter_density)
+        if self.levels and self.levels.total[0]["step"] < step:
+            weight = relative_weight(weight, float(self.frame.measures[0]["weight"]))
+            levels.learn(self.levels, target, weight, self._deviation)
+
+    def _keep_memory(self, step: int) -> None:
+        """Start the long memory from the history, or measure it again, if that is due."""
+        options, current = self.options, self.ensemble
+        if current is None and options.memory and step and step % _START_EVERY == 0:
+            past = self.recent(FEATURE_ROWS)
+            ordinary = float(self.frame.measures[0]["weight"])
+            past[:, WEIGHT] = [relative_weight(w, ordinary) for w in past[:, WEIGHT].tolist()]
+            roles = ensemble.column_roles(self.filter.sizes.features, self.categories)
+            current = ensemble.start(past, step, roles)
+        if current and is_due(current.memory.stored):
+            self.ensemble = current.measured(options.memory, self.frame.measures[0]["clock"])
+
     def settle(self) -> int:
-        """Measure the stream again if that is due, and return the step."""
+        """Finish learning the latest row, measure what is due, and return the step."""
         step = self.step
         if step != self._settled:
+            self._finish_row(step)
             if self._is_stale(step):
                 self._measure(step)
+            self._keep_memory(step)
             self._settled = step
         return step
 
-    def _project(self, step: int, x: list[float], ahead: float, learning: bool) -> None:
+    def _project(self, step: int, x: list[float], ahead: float, weight: float | None) -> None:
+        """Predict a row: one to learn with `weight`, or else an ordinary one."""
         self._predicted = None
         history, control = self.history, self.filter.control
-        history[step % len(history), FIRST_RAW:] = x
-        design = self.filter.state.shared.design
+        row, design = history[step % len(history)], self.filter.state.shared.design
+        ordinary = self.frame.measures[0]["weight"]
+        row[WEIGHT], row[FIRST_RAW:] = weight or ordinary, x
+        keys, new_levels = _NO_KEYS, 0
+        if self.levels:
+            keys = self.levels.keys
+            new_levels = levels.encode(self.levels, row[FIRST_RAW:], self._deviation)
+        learning = weight is not None
         lead = write_query(history, *self.frame, design, step, ahead, learning, self._work)
+        relative = design[step % len(design), WEIGHT]
         control["lead"] = lead
         control["level"] = history[(step - 1) % len(history), TARGET] if step else 0.0
-        self._mean = self.filter.predict()
-        if lead >= 1.0 and ahead == 1.0:
+        self._mean = self._filter_mean = self.filter.predict()
+        if self.ensemble:
+            memory, combination = self.ensemble
+            known = row[FIRST_RAW:], keys, float(new_levels), row[TICK], relative, lead
+            of_filter = self._mean, self.filter.control["scale"]
+            self._mean = combine.predict(memory, combination, *known, *of_filter)
+        if lead >= 1.0 and ahead == 1.0 and row[WEIGHT] == ordinary:
             self._predicted = (step, x)
 
     def predict(self, x: list[float], ahead: float = 1.0) -> float:
         """The predictive mean, `ahead` ticks on unless `x` tells the time."""
         step = self.settle()
         if ahead != 1.0 or self._predicted != (step, x):
-            self._project(step, x, ahead, learning=False)
+            self._project(step, x, ahead, None)
         return self._mean
 
-    def mixture(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def mixture(self) -> ensemble.Components:
         """The weights, locations, scales and degrees of freedom behind the last `predict`."""
         parts = self.filter.components()
         scales = np.sqrt(parts["variance"]) * self.filter.control["spec"]["unit"]
-        return parts["weight"], parts["loc"], scales, parts["dof"]
+        of_filter = parts["weight"], parts["loc"], scales, np.maximum(parts["dof"], _LEAST_DOF)
+        return self.ensemble.components(of_filter) if self.ensemble else of_filter
 
-    def learn(self, x: list[float], y: float) -> None:
+    def learn(self, x: list[float], y: float, weight: float) -> None:
         """Learn a row, reusing the work of a `predict` for the same `x`."""
         step = self.settle()
-        if self._predicted != (step, x):
-            self._project(step, x, 1.0, learning=True)
+        if self._predicted != (step, x) or weight != self.frame.measures[0]["weight"]:
+            self._project(step, x, 1.0, weight)
         self._predicted = None
         design = self.filter.state.shared.design
         self.history[step % len(self.history), TARGET] = design[step % len(design), TARGET] = y
+        if self.ensemble:
+            self._filter_density = self.filter.log_density(y, self._mean - self._filter_mean)
+            control = self.filter.control
+            share, control["surge"] = self.ensemble.filter_standing()
+            control["move_rate"] = settings.move_rate(self.options, control["n_free"], share)
         self.filter.learn(step)
+        self._finish_row(step + 1)

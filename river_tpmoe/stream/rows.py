@@ -1,8 +1,8 @@
 """Turn rows of the history into rows of the design.
 
-The history has the tick, the target and the raw features of each step, in a ring: step `t` is row
-`t % len(history)`. A design row depends only on the frame and on steps before it, never on its own
-target.
+The history has the tick, the target, the weight and the raw features of each step, in a ring: step
+`t` is row `t % len(history)`. A design row depends only on the frame and on steps before it, never
+on its own target.
 """
 
 from __future__ import annotations
@@ -13,9 +13,9 @@ import numpy as np
 
 from river_tpmoe.jit import entry, inner
 from river_tpmoe.model import Floats, Record, Records
-from river_tpmoe.model.hyper import FIRST_BASIS, FIRST_FEATURE, TARGET, TICK
+from river_tpmoe.model.hyper import FIRST_BASIS, FIRST_FEATURE, TARGET, TICK, WEIGHT
 
-FIRST_RAW = 2  # the history's first feature column
+FIRST_RAW = 3  # the history's first feature column
 LONGEST_GAP = 1e6  # ticks
 FARTHEST_PAST = 128
 
@@ -44,6 +44,7 @@ MEASURES = np.dtype(
         ("rounding", "f8"),
         ("period", "i8"),
         ("long_period", "i8"),  # a multiple of `period`, such as the week to its day
+        ("weight", "f8"),  # of an ordinary row
     ]
 )
 
@@ -54,7 +55,14 @@ _WILD_CHANGE = 10.0  # units
 # A past cycle's change counts if within this many units a tick of the median, or of 0 if there
 # are too few cycles for a median.
 _NEAR_MEDIAN, _NEAR_ZERO = 3.0, 10.0
+_WIDEST_WEIGHT = 1e9  # times an ordinary row's, either way; beyond it nothing would change
 _CLOCK_SEARCH = 64  # rows back, for one that tells the time
+
+
+@inner
+def relative_weight(weight: float, ordinary: float) -> float:
+    """A row's weight as the experts use it."""
+    return min(max(weight / ordinary, 1.0 / _WIDEST_WEIGHT), _WIDEST_WEIGHT)
 
 
 @inner
@@ -131,6 +139,7 @@ def _write(
     """Write one design row."""
     raw, row = history[step % len(history)], design[step % len(design)]
     row[TICK], row[TARGET] = 0.0, raw[TARGET]
+    row[WEIGHT] = relative_weight(raw[WEIGHT], measures.weight)
     if step > measures.first:
         lead = raw[TICK] - history[(step - 1) % len(history), TICK]
         if 0.0 < 0.75 * measures.closure <= lead:  # seasons go on while it is closed; drift waits

@@ -30,6 +30,9 @@ _PRIORS = {
 }
 # A Metropolis move changes a few hyperparameters, so over ten of them need more moves, up to a cap.
 _FREE_PER_MOVE, _MOST_EFFORT = 10, 3.0
+# Beside the long memory the filter gets a part of that, from the first with no share of the mean to
+# the second with all of it. Its least effort runs likewise from the third to 1.
+_IDLE, _BUSY, _IDLE_FLOOR = 0.35, 0.7, 0.6
 
 
 def _pair(prior: Prior) -> tuple[float, float]:
@@ -78,6 +81,17 @@ def write_options(options: Options, seed: int, shared: Shared) -> None:
             prior[place] = (0.0, 0.0)
 
 
+def move_rate(options: Options, n_free: int, share: float | None = None) -> float:
+    """The moves for each particle at a step. With a long memory, `share` is the filter's."""
+    if options.sampler != "metropolis":
+        return options.move_rate
+    effort = min(max(n_free / _FREE_PER_MOVE, 1.0), _MOST_EFFORT)
+    if share is not None:
+        part = _IDLE + (_BUSY - _IDLE) * share
+        effort = max(part * effort, _IDLE_FLOOR + (1.0 - _IDLE_FLOOR) * share)
+    return options.move_rate * effort
+
+
 def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     """What changes when the stream is measured: the units, and which terms are in use."""
     control, measures = shared.control[0], frame.measures[0]
@@ -101,10 +115,5 @@ def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     free[at.SCALE : at.RELEVANCE] = False
     free[at.RELEVANCE :] &= (shared.presence > 0.0) & (len(active) > 1)
     control["n_free"] = free.sum()
-    effort = (
-        min(max(free.sum() / _FREE_PER_MOVE, 1.0), _MOST_EFFORT)
-        if options.sampler == "metropolis"
-        else 1.0
-    )
-    control["move_rate"] = options.move_rate * effort
+    control["move_rate"] = move_rate(options, int(free.sum()))
     shared.free[: free.sum()] = np.flatnonzero(free)

@@ -261,11 +261,11 @@ def test_a_state_too_large_to_load_is_not_written_but_pickles(monkeypatch):
 def test_older_checkpoints_and_pickles_are_migrated(monkeypatch):
     data, pickled = Box(20).to_bytes(), pickle.dumps(Box(20))
 
-    def add_one(name, snapshot):
+    def add_one(snapshot):
         return snapshot._replace(values={"value": snapshot.values["value"] + 1})
 
-    monkeypatch.setattr(container, "VERSION", 3)
-    monkeypatch.setattr(persistent, "_MIGRATIONS", {1: add_one, 2: add_one})
+    monkeypatch.setattr(container, "VERSION", 4)
+    monkeypatch.setattr(persistent, "MIGRATIONS", {2: add_one, 3: add_one})
     assert from_bytes(data).value == pickle.loads(pickled).value == 22
     assert from_bytes(Box(20).to_bytes()).value == 20
 

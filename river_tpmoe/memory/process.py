@@ -1,0 +1,267 @@
+"""A Student-t process on the query's neighbours (Vecchia 1988), and how its kernel is learnt.
+
+With `r` the distance under the inputs' weights, `u` an input less the query's, and `t` the lag:
+
+    amplitude * (1 + sqrt(3) r) exp(-sqrt(3) r)  +  slope * u'u  +  drift * exp(-rate t)  +  noise
+
+The mean has a flat prior, and the overall scale is integrated out, so both are the neighbours' own.
+After each row, the hyperparameters take one step up the gradient of its predictive log density.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from river_tpmoe.jit import inner
+from river_tpmoe.memory import state as at
+from river_tpmoe.memory.inputs import to_units
+from river_tpmoe.memory.state import STRIDE, Memory, Neighbourhood, Stored
+from river_tpmoe.model import Floats, Record, Records, simd
+from river_tpmoe.model.linalg import PANEL, clear_last_panel, factorise, row_base, solve
+from river_tpmoe.model.simd import LANES, Lanes, add_product, broadcast, decay, load, splat, store
+
+#: The prior on the overall scale is worth this many rows, and errors count as if this heavy-tailed.
+DOF = 8.0
+# Where the logarithms start: a third of the target's variance is signal, and a fifth noise.
+_NOISE, _AMPLITUDE, _SLOPE, _DRIFT, _DRIFT_RATE = -1.5, -1.0, -2.0, -3.0, -2.5
+_JITTER = 1e-8  # of a variance, which keeps the matrix positive
+# RMSprop. The rate falls with the root of the steps taken, to a floor that still follows a change.
+_FIRST_RATE, _LAST_RATE, _RATE_STEPS = 0.05, 0.015, 500.0
+_TIME_RATE = 4.0  # times that for time, whose weight must leap when the concept changes
+_GRADIENT_STEPS, _LEAST_GRADIENT, _LONGEST_STEP = 200, 1e-6, 5.0
+# Each logarithm is pulled towards its start and kept near it, so that none is lost for good.
+_PULL, _FARTHEST = 0.002, 12.0
+# A row counts by its predictive deviation over the usual one, up to this. The density alone would
+# fit the quiet rows at the cost of those that make the squared error (Seitzer et al. 2022).
+_MOST_EMPHASIS = 5.0
+# The planes of `Neighbourhood.pairs`.
+_SQUARED, _DECAY, _IN_TIME = 0, STRIDE * STRIDE, 2 * STRIDE * STRIDE
+
+
+class Kernel(NamedTuple):
+    """The hyperparameters in the form that the formula uses."""
+
+    noise: float
+    amplitude: float
+    slope: float
+    drift: float
+    drift_rate: float
+
+
+@inner
+def kernel_of(hyper: Floats) -> Kernel:
+    """Evaluate the hyperparameters that are not weights."""
+    return Kernel(
+        math.exp(_NOISE + hyper[at.NOISE]),
+        math.exp(_AMPLITUDE + hyper[at.AMPLITUDE]),
+        math.exp(_SLOPE + hyper[at.SLOPE]),
+        math.exp(_DRIFT + hyper[at.DRIFT]),
+        math.exp(_DRIFT_RATE + hyper[at.DRIFT_RATE]),
+    )
+
+
+@inner
+def weigh_inputs(hyper: Floats, inputs: Records) -> float:
+    """Set each input's weight. As far as the query lacks a value, its weight goes to the noise.
+
+    Returns that noise.
+    """
+    lost = 0.0
+    for item in inputs:
+        item.weight = item.start * math.exp(hyper[item.owner])
+        lost += item.weight * item.unknown
+        item.weight *= 1.0 - item.unknown
+    kernel, r = kernel_of(hyper), math.sqrt(6.0 * lost)
+    return kernel.amplitude * (1.0 - (1.0 + r) * math.exp(-r)) + kernel.slope * lost
+
+
+@inner
+def _squared_gap(points: Floats, start: int, i: int, j: int, cap: float) -> Lanes:
+    gap = load(points, start + j) - broadcast(points, start + i)
+    return simd.minimum(gap * gap, cap)
+
+
+@inner
+def _squared_distance(inputs: Records, points: Floats, i: int, j: int) -> Lanes:
+    total, start = splat(0.0), 0
+    for item in inputs:
+        total = add_product(total, item.weight, _squared_gap(points, start, i, j, item.cap))
+        start += STRIDE
+    return total
+
+
+@inner
+def _lag(points: Floats, i: int, j: int) -> Lanes:
+    return simd.absolute(load(points, j) - broadcast(points, i))
+
+
+@inner
+def _fill(kernel: Kernel, inputs: Records, near: Neighbourhood, n: int) -> None:
+    """Write the covariances of the neighbours and the query, but for noise, to the factor."""
+    for j in range(0, n + 1, LANES):
+        store(near.reach, j, _squared_distance(inputs, near.points, n, j))
+    for i in range(n + 1):
+        base = row_base(i, STRIDE)
+        for j in range(i & -PANEL, n + 1, LANES):
+            squared = _squared_distance(inputs, near.points, i, j)
+            r = simd.minimum(simd.sqrt(squared * 3.0), 40.0)
+            fading = decay(r) * kernel.amplitude
+            in_time = decay(_lag(near.points, i, j) * kernel.drift_rate) * kernel.drift
+            product = (load(near.reach, j) + near.reach[i] - squared) * (0.5 * kernel.slope)
+            store(near.factor, base + j, add_product(in_time + product, r + 1.0, fading))
+            store(near.pairs, _SQUARED + i * STRIDE + j, squared)
+            store(near.pairs, _DECAY + i * STRIDE + j, fading)
+            store(near.pairs, _IN_TIME + i * STRIDE + j, in_time)
+
+
+@inner
+def _solve_back(near: Neighbourhood, n: int) -> None:
+    """Multiply `gains` and `solved` by inv(U), and pad them for the gradient."""
+    for i in range(n - 1, -1, -1):
+        base, gain, solved = row_base(i, STRIDE), near.gains[i], near.solved[i]
+        for j in range(n - 1, i, -1):
+            gain -= near.factor[base + j] * near.gains[j]
+            solved -= near.factor[base + j] * near.solved[j]
+        near.gains[i], near.solved[i] = gain * near.factor[base + i], solved * near.factor[base + i]
+    for i in range(n, STRIDE):
+        near.gains[i] = near.solved[i] = 0.0
+    near.gains[n] = -1.0
+
+
+@inner
+def _condition(near: Neighbourhood, n: int, variance: float, query: Record) -> None:
+    """The query's predictive, given the factor, its covariances in `gains`, and its variance."""
+    factor, gains = near.factor, near.gains
+    explained = solve(factor, n, STRIDE, gains)
+    ones = cross = 0.0
+    for i in range(n):
+        one = factor[row_base(i, STRIDE) + n]
+        ones, cross = ones + one * one, cross + one * factor[row_base(i, STRIDE) + n + 1]
+    mean, slack = cross / ones, gains[n] / ones
+    query.local_mean = gains[n] * mean - gains[n + 1]
+    query.conditional = max(variance - explained, _JITTER * variance) + gains[n] * slack
+    query.squares = DOF
+    for i in range(n):
+        one = factor[row_base(i, STRIDE) + n]
+        gains[i] += slack * one
+        near.solved[i] = factor[row_base(i, STRIDE) + n + 1] - mean * one
+        query.squares += near.solved[i] * near.solved[i]
+    query.local_variance = query.conditional * query.squares / (DOF + n - 1.0)
+
+
+@inner
+def predict(memory: Memory, n: int, unexplained: float) -> None:
+    """Condition the row in hand on its `n` neighbours, each with `unexplained` more noise."""
+    stored, derived, work = memory
+    near, kernel = work.near, kernel_of(stored.hyper)
+    for d in range(len(derived.inputs)):
+        for i in range(n + 1):
+            near.points[d, i] = derived.points[d, near.rows[i]]
+    _fill(kernel, derived.inputs, near, n)
+    for i in range(n + 1):
+        row, base = stored.rows[near.rows[i]], row_base(i, STRIDE)
+        near.noise[i] = 1.0 / row.weight
+        near.factor[base + i] *= 1.0 + _JITTER
+        near.factor[base + i] += kernel.noise * near.noise[i] + unexplained
+        near.gains[i] = near.factor[base + n]
+        near.factor[base + n] = 1.0
+        near.factor[base + n + 1] = to_units(stored.status[0], row.target) if i < n else 0.0
+    clear_last_panel(near.factor, n, STRIDE)
+    factorise(near.factor, n, STRIDE)
+    _condition(near, n, near.gains[n], work.query[0])
+
+
+@inner
+def _total(near: Neighbourhood, vector: Lanes) -> float:
+    store(near.lanes, LANES, vector)
+    total = 0.0
+    for lane in range(LANES):
+        total += near.lanes[LANES + lane]
+    return total
+
+
+@inner
+def _differentiate_kernel(
+    kernel: Kernel, near: Neighbourhood, query: Record, error: float, gradient: Floats
+) -> None:
+    """The gradient for all but the weights. Leaves that for each squared distance in `pairs`.
+
+    With gains g and solved a, a change dK moves the mean by -g'dK a, the conditional variance by
+    g'dK g and the squares by -a'dK a. Both g and a sum to 0, so u'u counts as -r^2 / 2.
+    """
+    n, z2 = query.neighbours, error * error / query.local_variance
+    trust = (DOF + 1.0) / (DOF + z2)
+    by_mean, by_log_variance = trust * error / query.local_variance, 0.5 * (trust * z2 - 1.0)
+    amplitude = slope = drift = rate = splat(0.0)
+    noise = 0.0
+    for i in range(n + 1):
+        gain, solved = near.gains[i], near.solved[i]
+        on_gains = 2.0 * by_log_variance / query.conditional * gain - by_mean * solved
+        on_solved = -2.0 * by_log_variance / query.squares * solved - by_mean * gain
+        noise += 0.5 * (on_gains * gain + on_solved * solved) * near.noise[i]
+        share = load(near.lanes, 0)  # pairs within a panel come twice
+        for j in range(i & -PANEL, n + 1, LANES):
+            pair = (load(near.gains, j) * on_gains + load(near.solved, j) * on_solved) * share
+            squared = load(near.pairs, _SQUARED + i * STRIDE + j)
+            fading = load(near.pairs, _DECAY + i * STRIDE + j) * pair
+            in_time = load(near.pairs, _IN_TIME + i * STRIDE + j) * pair
+            amplitude = add_product(amplitude, simd.sqrt(squared * 3.0) + 1.0, fading)
+            slope, drift = add_product(slope, pair, squared), drift + in_time
+            rate = add_product(rate, in_time, _lag(near.points, i, j))
+            by_squared = fading * -1.5 - pair * (0.5 * kernel.slope)
+            store(near.pairs, _SQUARED + i * STRIDE + j, by_squared)
+            share = splat(1.0)
+    gradient[at.NOISE] = kernel.noise * noise
+    gradient[at.AMPLITUDE] = _total(near, amplitude)
+    gradient[at.SLOPE] = -0.5 * kernel.slope * _total(near, slope)
+    gradient[at.DRIFT] = _total(near, drift)
+    gradient[at.DRIFT_RATE] = -kernel.drift_rate * _total(near, rate)
+
+
+@inner
+def differentiate(memory: Memory, error: float) -> None:
+    """The gradient of the log density of the row that `predict` saw, whose error is in units."""
+    stored, derived, work = memory
+    near, n = work.near, work.query[0].neighbours
+    _solve_back(near, n)
+    _differentiate_kernel(kernel_of(stored.hyper), near, work.query[0], error, work.gradient)
+    for d, item in enumerate(derived.inputs):
+        total = splat(0.0)
+        for i in range(n + 1):
+            for j in range(i & -PANEL, n + 1, LANES):
+                gap = _squared_gap(near.points, d * STRIDE, i, j, item.cap)
+                total = add_product(total, gap, load(near.pairs, _SQUARED + i * STRIDE + j))
+        work.gradient[item.owner] = item.weight * _total(near, total)
+
+
+@inner
+def _move(stored: Stored, index: int, gradient: float, rate: float) -> None:
+    seen = min(stored.status[0].updates, _GRADIENT_STEPS)
+    stored.slopes[index] += (gradient * gradient - stored.slopes[index]) / seen
+    step = gradient / (math.sqrt(stored.slopes[index]) + _LEAST_GRADIENT)
+    step = min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
+    value = stored.hyper[index] + rate * (step - _PULL * stored.hyper[index])
+    stored.hyper[index] = min(max(value, -_FARTHEST), _FARTHEST)
+
+
+@inner
+def climb(memory: Memory, weight: float) -> None:
+    """Take one step up the gradient that `differentiate` left, for a row of this weight."""
+    stored, derived, work = memory
+    status, variance = stored.status[0], work.query[0].local_variance * weight
+    status.updates += 1
+    ratio = min(variance / (status.variance or variance), _MOST_EMPHASIS**2)
+    usual = status.variance or variance
+    status.variance = usual + usual * (ratio - 1.0) / min(status.updates, _GRADIENT_STEPS)
+    emphasis = math.sqrt(ratio) * min(weight, 1.0)
+    rate = max(_FIRST_RATE / math.sqrt(1.0 + status.updates / _RATE_STEPS), _LAST_RATE)
+    for index in range(at.TIME):
+        _move(stored, index, emphasis * work.gradient[index], rate)
+    for item in derived.inputs:
+        _move(
+            stored,
+            item.owner,
+            emphasis * work.gradient[item.owner],
+            rate * (_TIME_RATE if item.owner == at.TIME else 1.0),
+        )

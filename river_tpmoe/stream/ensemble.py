@@ -1,0 +1,125 @@
+"""The long memory and what joins it to the particle filter, driven from Python.
+
+An `Ensemble` is only changed by one compiled call for each row. Anything else makes a new one, so
+an interrupt cannot leave it half done.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from river_tpmoe.memory import upkeep
+from river_tpmoe.memory.state import EFFECT, KEY, NUMBER, Memory, Stored
+from river_tpmoe.model import Floats, Records
+from river_tpmoe.model.hyper import TARGET, TICK, WEIGHT
+from river_tpmoe.stream import blend, combine, shape
+from river_tpmoe.stream.combine import N_CUES, Combination
+from river_tpmoe.stream.rows import FIRST_RAW
+
+Components = tuple[Floats, Floats, Floats, Floats]  # weights, locations, scales, dofs
+
+# The memory starts once five targets differ from the median, so that it can tell an outlier among
+# the first rows. Those are clipped at this many times the median of such differences.
+_FEWEST_ROWS, _FEWEST_MOVES, _FIRST_REACH = 12, 5, 30.0
+
+
+def column_roles(n_features: int, categories: Sequence[int]) -> list[int]:
+    """What each column of the memory holds."""
+    roles = [NUMBER] * combine.FIRST_FEATURE
+    for d in range(n_features):
+        roles += [EFFECT, KEY] if d in categories else [NUMBER]
+    return roles
+
+
+def feature_columns(memory: Memory) -> np.ndarray:
+    """The memory's first column for each feature."""
+    return np.flatnonzero(memory.stored.columns["role"] != KEY)[combine.FIRST_FEATURE :]
+
+
+class Ensemble(NamedTuple):
+    """The experts besides the filter, and their combination."""
+
+    memory: Memory
+    combination: Combination
+
+    @property
+    def step(self) -> int:
+        """The number of the stream's rows that have been shown."""
+        return int(self.combination.status[0]["step"])
+
+    def filter_standing(self) -> tuple[float, float]:
+        """The filter's share in the last mean, and how sure it is that the concept has changed."""
+        row = self.combination.row[0]
+        return float(row["shares"][blend.FILTER]), float(row["surge"])
+
+    def widened(self, roles: Sequence[int]) -> Ensemble:
+        """A copy with more columns."""
+        stored = upkeep.widened(self.memory.stored, roles)
+        return assemble(upkeep.build(stored), *self.combination[:4])
+
+    def measured(self, capacity: int, clock: int) -> Ensemble:
+        """A copy with its memory measured again. The feature `clock`, unless -1, tells the time."""
+        unused = int(feature_columns(self.memory)[clock]) if clock >= 0 else -1
+        return assemble(upkeep.measure(self.memory.stored, capacity, unused), *self.combination[:4])
+
+    def components(self, of_filter: Components) -> Components:
+        """The mixture whose mean the last `combine.predict` gave.
+
+        The filter's part is moved to that mean. It is widened as much, in case the filter is right.
+        """
+        row, own = self.combination.row[0], self.combination.shape[0]
+        if not own["count"]:
+            return of_filter
+        weights, locs, scales, dofs = of_filter
+        shares = own["weights"][:-1]
+        offsets = shape.LOCS - shares.dot(shape.LOCS) / shares.sum()
+        shift = row["mean"] - row["means"][blend.FILTER]
+        return (
+            np.concatenate([own["weights"][-1] * weights, shares]),
+            np.concatenate([locs + shift, row["mean"] + row["scale"] * offsets]),
+            np.concatenate([np.hypot(scales, shift), row["scale"] * shape.WIDTHS]),
+            np.concatenate([dofs, np.full(len(shares), shape.DOF)]),
+        )
+
+
+def assemble(
+    memory: Memory, status: Records, fits: Records, weights: Records, terms: Floats
+) -> Ensemble:
+    """An ensemble of `memory`, with copies of what a combination has learnt."""
+    inputs = memory.derived.inputs
+    used = np.flatnonzero(memory.stored.columns["role"][inputs["column"]] != KEY)[1:]  # nor time
+    owners = np.concatenate([np.arange(N_CUES), N_CUES + inputs["owner"][used]])
+    roomy = np.zeros((N_CUES + len(memory.stored.hyper), shape.KNOTS))
+    roomy[: len(terms)] = terms
+    learnt = status.copy(), fits.copy(), weights.copy(), roomy
+    work = np.zeros(1, combine.ROW), owners, used.copy(), np.zeros(len(owners))
+    return Ensemble(memory, Combination(*learnt, *work))
+
+
+def start(past: Floats, step: int, roles: Sequence[int]) -> Ensemble | None:
+    """An ensemble that holds `past`, the history's rows before `step`, if they tell enough yet.
+
+    It must be measured before it predicts.
+    """
+    targets = past[:, TARGET]
+    median = np.sort(targets)[len(targets) // 2]
+    moves = np.sort(np.abs(targets - median)[targets != median])
+    if len(past) < _FEWEST_ROWS or len(moves) < _FEWEST_MOVES:
+        return None
+    usual = moves[len(moves) // 2]
+    targets = np.clip(targets, median - _FIRST_REACH * usual, median + _FIRST_REACH * usual)
+    changes = np.abs(np.diff(targets))
+    status = np.zeros(1, combine.STATUS)
+    status["step"], status["volatility"], status["scale_share"] = step, 1.0, 1.0
+    status["lags"], status["lags"][0, combine.CHANGE] = targets[0], 0.0
+    status["error"] = status["late_error"] = status["clean_error"] = max(changes.mean(), 1e-290)
+    stored: Stored = upkeep.widened(upkeep.blank(len(past)), roles)
+    terms = np.zeros((0, shape.KNOTS))
+    ensemble = assemble(upkeep.build(stored), status, blend.new_fits(), shape.new_shape(), terms)
+    keys = np.full(roles.count(KEY), np.nan)  # the history has only the levels' effects
+    for row, target in zip(past, targets.tolist(), strict=True):
+        combine.hold(*ensemble, row[FIRST_RAW:], keys, row[TICK], row[WEIGHT], target)
+    return ensemble

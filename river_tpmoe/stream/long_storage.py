@@ -1,0 +1,92 @@
+"""The levels and the ensemble as plain arrays, and back. `storage` does the rest of a learner."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from river_tpmoe.memory import state, upkeep
+from river_tpmoe.stream import blend, combine, shape
+from river_tpmoe.stream.ensemble import Ensemble, assemble
+from river_tpmoe.stream.levels import LEVEL, MOST_LEVELS, TOTAL, Levels, new_levels
+from river_tpmoe.stream.stored_arrays import (
+    Arrays,
+    as_fields,
+    as_table,
+    read,
+    read_fields,
+    read_table,
+    require,
+)
+
+
+def levels_to_arrays(levels: Levels) -> dict[str, Any]:
+    """The levels that are in use."""
+    used = levels.table["count"] > 0
+    arrays = {"levels.total": as_table(levels.total), "levels.sizes": used.sum(axis=1)}
+    return arrays | as_fields("levels", levels.table[used])
+
+
+def levels_from_arrays(arrays: Arrays, categories: Sequence[int], step: int) -> Levels:
+    """Undo `levels_to_arrays`."""
+    levels = new_levels(categories, step)
+    levels.total[:] = read_table(arrays, "levels.total", TOTAL, 1)
+    sizes = read(arrays, "levels.sizes", "i", len(categories))
+    require((sizes >= 0) & (sizes <= MOST_LEVELS) & (levels.total["step"] == step), "levels")
+    used = read_fields(arrays, "levels", LEVEL, sizes.sum())
+    require((used["count"] > 0) & (used["seen"] < step), "levels")
+    levels.table[np.arange(MOST_LEVELS) < sizes[:, None]] = used
+    return levels
+
+
+def ensemble_to_arrays(ensemble: Ensemble) -> dict[str, Any]:
+    """What has been learnt, without what `upkeep.build` derives."""
+    stored, combination = ensemble.memory.stored, ensemble.combination
+    size, is_key = stored.status[0]["size"], stored.columns["role"] == state.KEY
+    return {
+        "memory.status": as_table(stored.status),
+        "memory.columns": as_table(stored.columns),
+        **as_fields("memory.rows", stored.rows[:size]),
+        "memory.codes": stored.codes[~is_key, :size],
+        "memory.keys": stored.codes[is_key, :size],  # apart, because they compress well
+        "memory.hyper": np.array([stored.hyper, stored.slopes]),
+        "blend.status": as_table(combination.status),
+        "blend.fits": as_table(combination.fits),
+        "blend.shape": as_table(combination.shape),
+        "blend.terms": combination.terms,
+    }
+
+
+def _read_memory(arrays: Arrays, roles: Sequence[int], capacity: int) -> state.Stored:
+    status = read_table(arrays, "memory.status", state.STATUS, 1)
+    size, fitted = status[0][["size", "fitted"]].item()
+    require(1 <= fitted <= min(size, capacity) and size < upkeep.room(fitted, capacity), "memory")
+    require([status[name] > 0 for name in ("unit", "ridge", "residual")], "memory")
+    rows = read_fields(arrays, "memory.rows", state.ROW, size)
+    columns = read_table(arrays, "memory.columns", state.COLUMN, len(roles), gaps=True)
+    require((columns["role"] == roles).all() and (rows["weight"] > 0).all(), "memory")
+    stored = upkeep.widened(upkeep.blank(upkeep.room(fitted, capacity)), roles)
+    stored.status[:], stored.columns[:], stored.rows[:size] = status, columns, rows
+    is_key = columns["role"] == state.KEY
+    for name, which in (("memory.codes", ~is_key), ("memory.keys", is_key)):
+        stored.codes[which, :size] = read(arrays, name, "f", which.sum(), size, gaps=True)
+    stored.hyper[:], stored.slopes[:] = read(arrays, "memory.hyper", "f", 2, len(stored.hyper))
+    return stored
+
+
+def ensemble_from_arrays(
+    arrays: Arrays, roles: Sequence[int], capacity: int, step: int
+) -> Ensemble:
+    """Undo `ensemble_to_arrays`."""
+    stored = _read_memory(arrays, roles, capacity)
+    status = read_table(arrays, "blend.status", combine.STATUS, 1)
+    require((status["step"] == step) & (status["error"] > 0) & (status["count"] >= 0), "blend")
+    return assemble(
+        upkeep.build(stored),
+        status,
+        read_table(arrays, "blend.fits", blend.FIT, len(blend.new_fits())),
+        read_table(arrays, "blend.shape", shape.SHAPE, 1),
+        read(arrays, "blend.terms", "f", combine.N_CUES + len(stored.hyper), shape.KNOTS),
+    )

@@ -1,0 +1,48 @@
+"""Text as a feature: a level of a category, unless it looks like a forgotten conversion."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import re
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th)?"
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt)?(?:[+-][\d:]+)?"
+_DATES = (
+    r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}",
+    r"\d{1,2}[-/.]\d{1,2}[-/.](?:\d\d){1,2}",
+    r"(?:19|20)\d\d[-/](?:0[1-9]|1[0-2])",
+    rf"(?:[a-z]{{3,9}},? )?(?:{_DAY}[- ]{_MONTH}[- ,]+|{_MONTH} {_DAY},? )(?:\d\d){{1,2}}",
+)
+_DATE = re.compile(rf"(?:{'|'.join(_DATES)})(?:[t ,]+{_TIME})?|{_TIME}|\d{{8}}t\d{{6}}z?")
+_NUMBER = re.compile(
+    r"[-+−]?[$€£¥]?\s?[-+−]?(?:\d{1,3}(?:[,.'\s]\d{3})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:e[-+]?\d+)?"
+    r"\s?[%$€£¥]?|[-+]?(?:nan|inf|infinity)"
+)
+_LONGEST_VALUE = 64  # characters; longer text is no number or date
+
+
+class Key(float):
+    """A level, as a whole number that single precision holds. Two share one in 17 million."""
+
+    __slots__ = ()
+
+
+@functools.lru_cache(maxsize=4096)
+def _short_key(text: str) -> Key:
+    digest = hashlib.blake2s(text.encode("utf-8", "surrogatepass"), digest_size=3).digest()
+    return Key(int.from_bytes(digest))
+
+
+def key_of(text: str) -> Key:
+    """The same in every process, unlike `hash`. It needs no table, so levels may be endless."""
+    return (_short_key if len(text) <= _LONGEST_VALUE else _short_key.__wrapped__)(text)
+
+
+def reads_as(text: str) -> str | None:
+    """What the text looks like, for a message, if that is a number or a date."""
+    text = text.strip().lower()
+    if len(text) > _LONGEST_VALUE:
+        return None
+    return "a number" if _NUMBER.fullmatch(text) else "a date" if _DATE.fullmatch(text) else None

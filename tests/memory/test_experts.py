@@ -1,0 +1,108 @@
+"""The long memory's search, process and regression, against dense algebra."""
+
+import numba
+import numpy as np
+import pytest
+
+from river_tpmoe import TPMoERegressor
+from river_tpmoe.memory import process, search
+from river_tpmoe.memory import state as at
+from tests import streams
+
+differentiate = numba.njit(process.differentiate)
+
+
+def mixed(n, seed=0):
+    """Numbers, a gappy number, a category and weights."""
+    rng = np.random.default_rng(seed)
+    for x, y in streams.regression(n, seed):
+        level = int(rng.integers(4))
+        gappy = None if rng.random() < 0.3 else rng.lognormal()
+        yield {**x, "kind": "abcd"[level], "gappy": gappy}, y + level, rng.choice([0.5, 1.0, 2.0])
+
+
+@pytest.fixture(params=[30, 61, 700], scope="module")
+def memory(request):
+    """One that has just predicted a row."""
+    model = TPMoERegressor(seed=1, n_particles=2, memory=512)
+    for x, y, w in mixed(request.param):
+        model.learn_one(x, y, w)
+    model.predict_one({"x0": 0.3, "x1": -0.2, "x2": 1.0, "kind": "b", "gappy": 2.0})
+    return model._core.learnt.learner.ensemble.memory
+
+
+def squared_gaps(memory, rows):
+    points = memory.derived.points[:, rows].astype(float)
+    gaps = (points[:, :, None] - points[:, None, :]) ** 2
+    return np.minimum(gaps, memory.derived.inputs["cap"][:, None, None])
+
+
+def dense_predictive(memory, hyper):
+    """Ordinary kriging, from the bordered system."""
+    status, inputs = memory.stored.status[0], memory.derived.inputs
+    n = memory.work.query[0]["neighbours"]
+    rows = memory.work.near.rows[: n + 1]
+    kernel, gaps = process.kernel_of(hyper), squared_gaps(memory, rows)
+    squared = np.tensordot(inputs["start"] * np.exp(hyper[inputs["owner"]]), gaps, 1)
+    r = np.sqrt(3 * squared)
+    matrix = kernel.amplitude * (1 + r) * np.exp(-r)
+    matrix += kernel.slope * (squared[n] + squared[n][:, None] - squared) / 2
+    matrix += kernel.drift * np.exp(-kernel.drift_rate * np.sqrt(gaps[0]))
+    matrix += np.diag(kernel.noise / memory.stored.rows["weight"][rows].astype(float))
+    y = (memory.stored.rows["target"][rows[:n]] - status["centre"]) / status["unit"]
+    bordered = np.block([[matrix[:n, :n], np.ones((n, 1))], [np.ones((1, n)), np.zeros((1, 1))]])
+    covariances, targets = np.append(matrix[n, :n], 1), np.append(y, 0)
+    gains = np.linalg.solve(bordered, covariances)
+    squares = targets @ np.linalg.solve(bordered, targets)
+    overall = (process.DOF + squares) / (process.DOF + n - 1)
+    return gains @ targets, overall * (matrix[n, n] - gains @ covariances)
+
+
+def test_the_neighbours_are_the_latest_rows_and_the_nearest_of_the_rest(memory):
+    size, n = memory.stored.status[0]["size"], memory.work.query[0]["neighbours"]
+    distances = memory.derived.inputs["weight"] @ squared_gaps(memory, np.arange(size + 1))[:, -1]
+    nearest = np.argsort(distances[: size - search.LATEST])[: n - search.LATEST]
+    assert n == min(size, at.NEIGHBOURS)
+    assert sorted(memory.work.near.rows[: n + 1]) == sorted(
+        [*nearest, *range(size - search.LATEST, size + 1)]
+    )
+
+
+def test_the_predictive(memory):
+    query = memory.work.query[0]
+    expected = dense_predictive(memory, memory.stored.hyper)
+    assert (query["local_mean"], query["local_variance"]) == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_gradient_against_finite_differences(memory):
+    target = memory.work.query[0]["local_mean"] + 0.2
+
+    def log_density(hyper):
+        mean, variance = dense_predictive(memory, hyper)
+        squared = (target - mean) ** 2 / variance
+        return -0.5 * (np.log(variance) + (process.DOF + 1) * np.log1p(squared / process.DOF))
+
+    differentiate(memory, 0.2)
+    hyper = memory.stored.hyper
+    for index in [*range(at.TIME), *memory.derived.inputs["owner"]]:
+        nudge = 1e-5 * (np.arange(len(hyper)) == index)
+        expected = (log_density(hyper + nudge) - log_density(hyper - nudge)) / 2e-5
+        assert memory.work.gradient[index] == pytest.approx(expected, rel=1e-3, abs=1e-6)
+
+
+def test_the_regression_is_the_weighted_ridge_fit_to_all_rows_held():
+    model = TPMoERegressor(seed=1, n_particles=2, memory=512)
+    for (x, y), w in zip(streams.regression(700), np.tile([0.5, 1, 3, 1], 175), strict=True):
+        model.learn_one(x, y, w)
+    stored, derived, _ = model._core.learnt.learner.ensemble.memory
+    status = stored.status[0]
+    rows, used = stored.rows[: status["size"]], derived.inputs["column"][1:]
+    columns = stored.columns[used]
+    z = (stored.codes[used, : len(rows)].T - columns["centre"]) / columns["scale"]
+    x = np.column_stack([np.full(len(rows), 10), np.clip(z, -columns["bound"], columns["bound"])])
+    weighted = x.T * rows["weight"]
+    covariance = np.linalg.inv(weighted @ x + status["ridge"] * np.eye(x.shape[1]))
+    y = (rows["target"] - status["centre"]) / status["unit"]
+    assert status["fitted"] < status["size"] <= 512
+    assert derived.covariance == pytest.approx(covariance, abs=1e-9)
+    assert derived.coefficients == pytest.approx(covariance @ weighted @ y, abs=1e-7)

@@ -1,0 +1,92 @@
+"""What the long memory lets a model learn."""
+
+import numpy as np
+import pytest
+
+import river_tpmoe
+from river_tpmoe import TPMoERegressor
+from tests import streams
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def small(**options):
+    return TPMoERegressor(seed=1, n_particles=8, **options)
+
+
+def table(x, y):
+    return [(dict(enumerate(row)), float(v)) for row, v in zip(x.tolist(), y, strict=True)]
+
+
+def test_many_linear_features_reach_the_noise():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1500, 30))
+    stream = table(x, x @ rng.normal(size=30) + rng.normal(size=1500))
+    assert streams.rmse(streams.errors(small(), stream)[1000:]) < 1.1
+
+
+def test_an_intricate_function_is_learnt_far_better_than_without_it():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, (2000, 3))
+    stream = table(
+        x, np.sin(3 * x[:, 0]) * np.cos(2 * x[:, 1]) * x[:, 2] + rng.normal(0, 0.05, 2000)
+    )
+    long, none = (streams.rmse(streams.errors(small(memory=n), stream)[1500:]) for n in (4096, 0))
+    assert long < 0.3 * none
+
+
+@pytest.mark.parametrize("flag", [(0, 1), ("working day", "holiday")])
+@pytest.mark.parametrize("memory", [4096, 256])
+def test_a_flag_seen_twice_is_remembered_even_beyond_the_memorys_length(flag, memory):
+    rng, days = np.random.default_rng(0), np.arange(3 * 365)
+    holiday = days % 365 == 357
+    y = 100 + 300 * holiday + 20 * np.sin(days / 20) + rng.normal(0, 5, len(days))
+    stream = [({"day": d, "kind": flag[int(holiday[d])]}, y[d]) for d in days.tolist()]
+    errors = streams.errors(small(memory=memory), stream)
+    assert abs(errors[holiday][2]) < 75
+    assert streams.rmse(errors[~holiday][100:]) < 8
+
+
+def test_a_feature_whose_first_value_is_a_sentinel_is_still_used():
+    stream = streams.regression(900)
+    for x, _ in stream[:40]:
+        del x["x0"]
+    stream[40][0]["x0"] = -1e20
+    model = streams.learn(small(), stream)
+    model.predict_one({"x0": 1.0, "x1": 0.0, "x2": 0.0})
+    means = model._core.learnt.learner.ensemble.combination.row[0]["means"]
+    assert means[1:3] == pytest.approx([2, 2], abs=0.6)
+
+
+def test_with_late_labels_the_features_still_count():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, (1500, 2))
+    y = np.sin(3 * x[:, 0]) * np.cos(2 * x[:, 1]) + rng.normal(0, 0.05, 1500)
+    stream = [({**row, "t": t}, v) for t, (row, v) in enumerate(table(x, y))]
+    model = streams.learn(small(), stream[:1300])
+    dists = [(model.predict_dist_one(row), v) for row, v in stream[1300:]]
+    assert streams.rmse([dist.mean - v for dist, v in dists]) < 0.15
+    assert np.mean([v in dist.interval(0.95) for dist, v in dists]) > 0.88
+
+
+@pytest.mark.parametrize("memory", [1, 2, 17, 70])
+def test_a_tiny_memory_is_bounded_and_resumes(memory):
+    stream = streams.regression(200)
+    model = streams.learn(small(memory=memory), stream[:150])
+    resumed = river_tpmoe.from_bytes(model.to_bytes())
+    errors = streams.errors(model, stream[150:])
+    assert streams.rmse(errors) < 0.5
+    assert (streams.errors(resumed, stream[150:]) == errors).all()
+    assert f"Long memory: {memory + 1} rows" not in model.debug_one({})
+
+
+def test_debug_one_gives_the_shares_and_the_features_by_relevance():
+    for model in small(), small(memory=0):
+        lines = streams.learn(model, streams.regression(500)).debug_one({"x0": 1}).splitlines()
+        [shares] = [line for line in lines if line.startswith("Shares: particle filter")]
+        [relevance] = [line for line in lines if line.startswith("Relevance: ")]
+        assert ("nearest neighbours" in shares) == bool(model.memory)
+        assert sum(float(word[:-1]) for word in shares.split() if "%" in word) == pytest.approx(
+            100, abs=0.3
+        )
+        assert relevance.split(", ")[-1].startswith("'x2'")
