@@ -10,8 +10,6 @@ import secrets
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from river_tpmoe import features
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.distribution.bounds import read_bounds
@@ -22,9 +20,6 @@ from river_tpmoe.stream.learner import Learner, first_sizes
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
-
-# A tail that is cut off on one side only adds to the mean, and without limit as its dof falls to 1.
-_LEAST_BOUNDED_DOF = 2.5
 
 
 class Learnt(NamedTuple):
@@ -117,29 +112,31 @@ class Core:
             except (TypeError, ValueError) as error:
                 raise type(error)(f"row {position}: {error}") from None
 
-    def _mixture(self) -> Components:
-        weights, locs, scales, dofs = self.learnt.learner.mixture()
-        if self.options.bounds is not None:
-            dofs = np.maximum(dofs, _LEAST_BOUNDED_DOF)
-        return weights, locs, scales, dofs
+    def _mixture(self, mean: float) -> Components:
+        mixture = self.learnt.learner.mixture()
+        if self.options.bounds is None:
+            return mixture
+        from river_tpmoe.distribution.fitting import fit_within  # it loads part of SciPy
+
+        return fit_within(*mixture, mean, *self._bounds)
 
     def predict(self, x: Mapping[Any, Any], ahead: int = 1) -> float:
         """The predictive mean, `ahead` steps on unless `x` tells the time."""
         mean = self.learnt.learner.predict(self.read_row(x), float(ahead))
         if self.options.bounds is None:
             return mean
-        from river_tpmoe.distribution.clipped import clipped_mean  # it loads part of SciPy
+        from river_tpmoe.distribution.clipped import clipped_mean
 
-        return clipped_mean(*self._mixture(), *self._bounds)
+        return clipped_mean(*self._mixture(mean), *self._bounds)
 
     def predict_dist(self, x: Mapping[Any, Any], ahead: int = 1) -> StudentTMixture:
         """The distribution whose mean `predict` gives."""
         from river_tpmoe.distribution import StudentTMixture  # slow to import; see __init__
 
-        self.learnt.learner.predict(self.read_row(x), float(ahead))
+        mean = self.learnt.learner.predict(self.read_row(x), float(ahead))
         step, bounds = self.n_samples, self.options.bounds
         seed = (self._entropy << 96) + (step << 32) + ahead
-        return StudentTMixture(*self._mixture(), n_samples=step, seed=seed, bounds=bounds)
+        return StudentTMixture(*self._mixture(mean), n_samples=step, seed=seed, bounds=bounds)
 
     def close(self) -> None:
         """Give back any shared memory."""

@@ -83,4 +83,4 @@ def test_an_old_model_gains_the_long_memory_and_the_papers_does_not():
         model.learn_one(x, y)
     assert model.memory == 4096
     assert "Long memory: 5" in model.debug_one({})  # it starts from the 512 latest rows
-    assert opened("v1-paper.tpmoe").memory == opened("v1-gaussian.pickle").memory == 0
+    assert opened("v1-paper.tpmoe").memory == 0

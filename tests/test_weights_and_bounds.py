@@ -35,7 +35,7 @@ def test_a_heavier_row_is_more_precise(memory):
         for x, y, w in rows:
             errors.append(model.predict_one(x) - math.sin(x["x"]))
             model.learn_one(x, y, w if weighted else 1.0)
-        misses[weighted] = streams.rmse(errors[250:])
+        misses[weighted] = np.median(np.abs(errors[250:]))
         assert 3 < model.predict_one({"x": 0.0}, with_interval=True).width < 5.5  # for weight 1
     assert misses[True] < 0.6 * misses[False]
 

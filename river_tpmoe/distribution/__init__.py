@@ -1,7 +1,9 @@
 """The predictive distribution.
 
-`student` is the class. `mixture` and `crps` are its arithmetic, `bounds` reads its bounds, and
-`clipped` has its moments within them. The class loads on first use, because River's `proba`
+`student` is the class. `mixture` and `crps` are its arithmetic, `bounds` reads its bounds,
+`clipped` has its moments within them, and `fitting` fits a model's components within them.
+
+The class loads on first use, because River's `proba`
 imports `scipy.stats`, which is slow and which the other modules do without.
 """
 

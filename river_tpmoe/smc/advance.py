@@ -23,9 +23,9 @@ _SCATTER = 100_003
 _SQUARES_LEFT = 6.0
 # A full window drops an eighth at once, which pays for the fresh factorisation it takes.
 _DROPPED_PART = 8
-# Once a surge of errors is likelier than not, some particles keep only their latest few points
+# Once a surge of errors is beyond doubt, some particles keep only their latest few points
 # at each step. If the concept has changed, those outlive the others.
-_SURE_SURGE, _RESTARTS, _RESTART_POINTS = 0.5, 0.07, 8
+_RESTARTS, _RESTART_POINTS = 0.04, 8
 # A young expert has the most to learn and is the cheapest to move. Below 96 points it gets more
 # moves, by a power that keeps their cost falling with its size, and up to 16 times as many.
 _GROWN_SIZE, _YOUTH_POWER, _MOST_EXTRA_MOVES = 96, 1.5, 16.0
@@ -80,7 +80,7 @@ def _subsample(stream: Ints, labels: Ints, expert: Record, rows: Ints) -> None:
 @inner
 def _restarts(control: Record, stream: Ints) -> bool:
     """Whether a particle bets that the features now act in another way."""
-    if control.surge < _SURE_SURGE or control.subsample or not control.spec.feature_weight:
+    if control.surge < 1.0 or control.subsample or not control.spec.feature_weight:
         return False
     return rng.uniform(stream) < _RESTARTS
 

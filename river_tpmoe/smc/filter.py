@@ -47,9 +47,9 @@ class ParticleFilter:
         self.workspace.run(predict.project, int(self.control["n_live"]))
         return predict.mix(self.state)
 
-    def log_density(self, target: float, shift: float) -> float:
-        """That of `target` in the mixture that `predict` worked out, moved and widened."""
-        return predict.log_density(self.state, target, shift)
+    def log_density(self, target: float, spread: float) -> float:
+        """That of `target` in the mixture that `predict` worked out, widened by `spread`."""
+        return predict.log_density(self.state, target, spread)
 
     def learn(self, step: int) -> None:
         """Learn the row in hand, which is the one that `predict` last saw."""

@@ -116,22 +116,22 @@ def mix(state: State) -> float:
 
 
 @inner
-def _density(control: Record, predictive: Record, target: float, shift: float) -> float:
-    error = to_units(control.spec, target, predictive.loc + shift)
-    variance = predictive.variance + to_units(control.spec, shift, 0.0) ** 2
+def _density(control: Record, predictive: Record, target: float, spread: float) -> float:
+    error = to_units(control.spec, target, predictive.loc)
+    variance = predictive.variance + to_units(control.spec, spread, 0.0) ** 2
     return predictive.weight * math.exp(log_student(error, variance, predictive.dof))
 
 
 @entry
-def log_density(state: State, target: float, shift: float) -> float:
-    """That of the mixture that `mix` weighed, moved by `shift` and widened by as much.
+def log_density(state: State, target: float, spread: float) -> float:
+    """That of the mixture that `mix` weighed, with `spread` added to each scale in squares.
 
     It stops falling where the density underflows.
     """
     control, population = state.shared.control[0], state.population
     total = 1e-300
     for block in population.live[: control.n_live]:
-        total += _density(control, state.blocks.predictives[block], target, shift)
+        total += _density(control, state.blocks.predictives[block], target, spread)
     for birth in population.births:
-        total += _density(control, birth, target, shift)
+        total += _density(control, birth, target, spread)
     return math.log(total) - math.log(control.spec.unit)

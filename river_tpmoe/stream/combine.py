@@ -15,10 +15,10 @@ from river_tpmoe.model import Floats, Ints, Record, Records
 from river_tpmoe.stream import blend, shape
 from river_tpmoe.stream.blend import FILTER, LEVEL, LINEAR, LOCAL, N_EXPERTS
 
-# The memory's first columns: four terms from the last targets, and the number of new levels. The
-# features follow, and a category takes two: its effect and its key.
-LAST, CHANGE, SHORT_MEAN, LONG_MEAN, NEW_LEVELS, FIRST_FEATURE = range(6)
-N_LAGS = NEW_LEVELS
+# The memory's first columns: terms from the last targets. The features follow, and a category takes
+# two: its effect and its key.
+LAST, CHANGE, SHORT_MEAN, LONG_MEAN = range(4)
+N_LAGS = FIRST_FEATURE = 4
 # What the scale depends on besides the memory's inputs.
 _MEAN, _FILTER_SCALE, _LOCAL_SCALE, _VOLATILITY = range(4)
 N_CUES = 4
@@ -29,12 +29,13 @@ STATUS = np.dtype(
         ("count", "i8"),  # of which predicted
         ("lags", "f8", N_LAGS),
         ("level", "f8"),
+        ("target", "f8"),  # the latest, unclipped
+        ("flat", "f8"),  # the share of targets that equal the one before
         ("error", "f8"),  # the blend's typical one
         ("late_error", "f8"),  # the same over fewer rows
         ("clean_error", "f8"),  # the same with outliers held tighter
         ("misses", "f8"),  # the share of the latest errors that were large
         ("volatility", "f8"),  # the latest absolute errors, in scales
-        ("scale_share", "f8"),  # of the filter's in the logarithm of the scale
         ("log_scales", "f8", 2),  # the usual ones of the filter and the local process, less `error`
     ]
 )
@@ -48,7 +49,9 @@ ROW = np.dtype(
         ("errors", "f8", N_EXPERTS),
         ("scales", "f8", 2),  # the filter's and the local process's
         ("oddness", "f8", 2),  # the logarithm of each over its usual one
+        ("bases", "f8", 2),  # logarithms of the same, about the blend
         ("blended", "f8"),
+        ("spread", "f8"),  # the error to expect of it because the filter may be right
         ("mean", "f8"),  # with the bias
         ("scale", "f8"),
         ("weight", "f8"),
@@ -77,7 +80,6 @@ _CALM = -4.0  # a filter's scale of e^-4 times its usual one means that the stre
 # first to recover from a change, so its odds then rise by up to e^6, before the errors can tell.
 _MISS, _MISS_RATE, _SURGE_MISSES, _SURGE = 2.0, 0.15, 0.3, 6.0
 _STALE_TICKS = 6.0  # the last targets count for nothing once this many more are due
-_MIX_RATE = 0.015  # of the share of the filter's scale
 _SMALLEST, _LARGEST = 1e-290, 1e295  # of a scale
 
 
@@ -95,13 +97,10 @@ class Combination(NamedTuple):
 
 
 @inner
-def _write_values(
-    memory: Memory, status: Record, features: Floats, keys: Floats, new_levels: float
-) -> None:
+def _write_values(memory: Memory, status: Record, features: Floats, keys: Floats) -> None:
     values, c, k = memory.work.values, FIRST_FEATURE, 0
     for lag in range(N_LAGS):
         values[lag] = status.lags[lag]
-    values[NEW_LEVELS] = new_levels
     for value in features:
         values[c] = value
         if memory.stored.columns[c].role == EFFECT:
@@ -132,7 +131,7 @@ def hold(
 ) -> None:
     """Put a row of the past in a memory that has not been measured, without predicting it."""
     status = combination.status[0]
-    _write_values(memory, status, features, keys, 0.0)
+    _write_values(memory, status, features, keys)
     memory_step.place(memory, time, weight)
     memory_step.append(memory, target)
     _shift_lags(status, target, memory.stored.status[0].size)
@@ -163,16 +162,17 @@ def _blend_means(combination: Combination) -> None:
 @inner
 def _find_scale(memory: Memory, combination: Combination) -> None:
     status, row, cues = combination.status[0], combination.row[0], combination.cues
-    # The filter's scale about the blend, if the filter is right.
-    widened = math.log(math.hypot(row.scales[FILTER], row.blended - row.means[FILTER]))
+    row.spread = abs(row.blended - row.means[FILTER]) * math.sqrt(row.shares[FILTER])
+    widened = math.log(math.hypot(row.scales[FILTER], row.spread))
     cues[_MEAN] = to_units(memory.stored.status[0], row.blended)
     cues[_FILTER_SCALE] = row.oddness[FILTER] + widened - math.log(row.scales[FILTER])
     cues[_LOCAL_SCALE] = row.oddness[LOCAL]
     cues[_VOLATILITY] = 2.0 * (status.volatility - 1.0)
     for i, which in enumerate(combination.inputs):
         cues[N_CUES + i] = memory.derived.points[which, memory.stored.status[0].size]
-    share = max(status.scale_share, row.shares[FILTER]) if row.stale else status.scale_share
-    log_scale = share * widened + (1.0 - share) * math.log(row.scales[LOCAL])
+    row.bases[FILTER], row.bases[LOCAL] = widened, math.log(row.scales[LOCAL])
+    least = row.shares[FILTER] if row.stale else 0.0  # only its scale grows with the lead
+    log_scale = shape.log_base(combination.shape[0], widened, row.bases[LOCAL], least)
     log_scale += shape.log_correction(combination.terms, combination.owners, cues)
     row.scale = min(max(math.exp(log_scale), _SMALLEST), _LARGEST)
 
@@ -189,7 +189,6 @@ def predict(
     combination: Combination,
     features: Floats,
     keys: Floats,
-    new_levels: float,
     time: float,
     weight: float,
     lead: float,
@@ -199,7 +198,7 @@ def predict(
     """The mean of all the experts for a row, given the filter's."""
     status, row = combination.status[0], combination.row[0]
     row.weight, row.stale = weight, lead != 1.0
-    _write_values(memory, status, features, keys, new_levels)
+    _write_values(memory, status, features, keys)
     memory_step.place(memory, time, weight)
     staleness = min((lead - 1.0) / _STALE_TICKS, 1.0) if lead >= 1.0 else 1.0
     local_mean, local_scale, linear_mean, row.rarity = memory_step.predict(
@@ -225,12 +224,11 @@ def _follow(typical: float, error: float, largest_square: float, rows: int) -> f
 
 
 @inner
-def _clip(status: Record, row: Record, target: float, reach: float) -> float:
-    """The target, pulled in to `reach` typical errors from the nearest expert's mean."""
-    low = high = row.blended
-    for mean in row.means:
+def _clip(target: float, means: Floats, reach: float) -> float:
+    """The target, pulled in to `reach` from the nearest of the means."""
+    low = high = means[0]
+    for mean in means:
         low, high = min(low, mean), max(high, mean)
-    reach *= max(status.clean_error, row.scale)
     return min(max(target, low - reach), high + reach)
 
 
@@ -258,23 +256,32 @@ def _learn_blend(combination: Combination, target: float) -> None:
 def _learn_shape(combination: Combination, target: float, filter_density: float) -> None:
     status, row, own = combination.status[0], combination.row[0], combination.shape[0]
     z = min(max((target - row.mean) / row.scale, -1e50), 1e50)
+    filter_z = (target - row.mean) / math.exp(row.bases[FILTER])
+    shape.learn_stretch(own, z, min(max(filter_z, -1e50), 1e50))
     shape.learn_weights(own, z, filter_density + math.log(row.scale), row.work)
     slope = shape.scale_gradient(own, z)
     shape.learn_scale(combination.terms, combination.owners, combination.cues, slope)
-    gap = combination.cues[_FILTER_SCALE] - combination.cues[_LOCAL_SCALE]
-    step = _MIX_RATE * slope * gap / math.sqrt(1.0 + gap * gap)
-    status.scale_share = min(max(status.scale_share + step, 0.0), 1.0)
+    shape.learn_base(own, abs(target - row.mean), row.bases[FILTER], row.bases[LOCAL])
     unit, error = status.error / min(row.weight, 1.0), target - row.blended
     shape.learn_bias(own, error / row.scale, error / unit, _bias_scale(row) / unit)
     status.volatility += _VOLATILITY_RATE * (min(abs(z), _REACH) - status.volatility)
 
 
 @entry
-def learn(memory: Memory, combination: Combination, target: float, filter_density: float) -> None:
-    """Learn the row that `predict` saw. `filter_density` is as `shape.learn_weights` has it."""
+def learn(
+    memory: Memory, combination: Combination, target: float, change: float, filter_density: float
+) -> None:
+    """Learn the row that `predict` saw. `filter_density` is as `shape.learn_weights` has it.
+
+    `change` is the target's typical one. A target that is mostly flat has no errors to speak of,
+    and its rare moves are still no outliers.
+    """
     status, row = combination.status[0], combination.row[0]
-    clean = _clip(status, row, target, _REACH)
-    held = _clip(status, row, target, _RARE_REACH) if row.rarity >= _LONE_RARITY else clean
+    typical = max(status.clean_error, row.scale, change * status.flat)
+    held = clean = _clip(target, row.means, _REACH * typical)
+    if row.rarity >= _LONE_RARITY:  # what is special to this row says nothing about the next
+        held = _clip(target, row.means, _RARE_REACH * typical)
+        clean = _clip(target, row.means[: FILTER + 1], _REACH * typical)
     trust = 1.0 if held == target else (held - row.blended) / (target - row.blended)
     memory_step.learn(memory, held, max(trust, _LEAST_TRUST), row.stale != 0)
     if row.weight < 1.0:  # a doubtful target says only so much about the next
@@ -283,4 +290,6 @@ def learn(memory: Memory, combination: Combination, target: float, filter_densit
     _learn_shape(combination, target, filter_density)
     if not row.stale:
         _learn_blend(combination, target)
+    status.flat += ((target == status.target) - status.flat) / min(status.count + 2, _USUAL_ROWS)
+    status.target = target
     status.step += 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.memory import upkeep
-from river_tpmoe.memory.state import EFFECT, KEY, NUMBER, Memory, Stored
+from river_tpmoe.memory.state import EFFECT, KEY, NUMBER, Memory
 from river_tpmoe.model import Floats, Records
 from river_tpmoe.model.hyper import TARGET, TICK, WEIGHT
 from river_tpmoe.stream import blend, combine, shape
@@ -55,6 +55,11 @@ class Ensemble(NamedTuple):
         row = self.combination.row[0]
         return float(row["shares"][blend.FILTER]), float(row["surge"])
 
+    def filter_move(self) -> tuple[float, float]:
+        """How far the filter's predictive is moved to the last mean, and how much it is widened."""
+        row = self.combination.row[0]
+        return float(row["mean"] - row["means"][blend.FILTER]), float(row["spread"])
+
     def widened(self, roles: Sequence[int]) -> Ensemble:
         """A copy with more columns."""
         stored = upkeep.widened(self.memory.stored, roles)
@@ -66,21 +71,20 @@ class Ensemble(NamedTuple):
         return assemble(upkeep.measure(self.memory.stored, capacity, unused), *self.combination[:4])
 
     def components(self, of_filter: Components) -> Components:
-        """The mixture whose mean the last `combine.predict` gave.
-
-        The filter's part is moved to that mean. It is widened as much, in case the filter is right.
-        """
+        """The mixture whose mean the last `combine.predict` gave."""
         row, own = self.combination.row[0], self.combination.shape[0]
         if not own["count"]:
             return of_filter
         weights, locs, scales, dofs = of_filter
-        shares = own["weights"][:-1]
-        offsets = shape.LOCS - shares.dot(shape.LOCS) / shares.sum()
-        shift = row["mean"] - row["means"][blend.FILTER]
+        shares = own["balanced"]
+        stretch = np.exp(own["log_stretch"] * shape.IN_TAILS)
+        offsets, scale = stretch * shape.LOCS, row["scale"]
+        offsets -= shares.dot(offsets) / shares.sum()
+        shift, spread = self.filter_move()
         return (
             np.concatenate([own["weights"][-1] * weights, shares]),
-            np.concatenate([locs + shift, row["mean"] + row["scale"] * offsets]),
-            np.concatenate([np.hypot(scales, shift), row["scale"] * shape.WIDTHS]),
+            np.concatenate([locs + shift, row["mean"] + scale * offsets]),
+            np.concatenate([np.hypot(scales, spread), scale * stretch * shape.WIDTHS]),
             np.concatenate([dofs, np.full(len(shares), shape.DOF)]),
         )
 
@@ -113,10 +117,11 @@ def start(past: Floats, step: int, roles: Sequence[int]) -> Ensemble | None:
     targets = np.clip(targets, median - _FIRST_REACH * usual, median + _FIRST_REACH * usual)
     changes = np.abs(np.diff(targets))
     status = np.zeros(1, combine.STATUS)
-    status["step"], status["volatility"], status["scale_share"] = step, 1.0, 1.0
+    status["step"], status["volatility"] = step, 1.0
     status["lags"], status["lags"][0, combine.CHANGE] = targets[0], 0.0
     status["error"] = status["late_error"] = status["clean_error"] = max(changes.mean(), 1e-290)
-    stored: Stored = upkeep.widened(upkeep.blank(len(past)), roles)
+    status["flat"] = np.mean(changes == 0.0)
+    stored = upkeep.widened(upkeep.blank(len(past)), roles)
     terms = np.zeros((0, shape.KNOTS))
     ensemble = assemble(upkeep.build(stored), status, blend.new_fits(), shape.new_shape(), terms)
     keys = np.full(roles.count(KEY), np.nan)  # the history has only the levels' effects

@@ -94,7 +94,7 @@ class Learner:
         self._work = np.zeros(max(CYCLES))
         self._settled = -1  # the step that `settle` last completed
         self._predicted: tuple[int, list[float]] | None = None  # the row that the filter last saw
-        self._mean = self._filter_mean = 0.0
+        self._mean = 0.0
         self._filter_density = 0.0  # of the latest target, until the ensemble has learnt it
 
     @property
@@ -212,7 +212,8 @@ class Learner:
         """Show the row that the filter has just learnt to what has not learnt it yet."""
         _, target, weight = self.history[(step - 1) % len(self.history), :FIRST_RAW].tolist()
         if self.ensemble and self.ensemble.step < step:
-            combine.learn(*self.ensemble, target, self._filter_density)
+            change = self.frame.measures[0]["unit"] if self.options.standardize else 0.0
+            combine.learn(*self.ensemble, target, change, self._filter_density)
         if self.levels and self.levels.total[0]["step"] < step:
             weight = relative_weight(weight, float(self.frame.measures[0]["weight"]))
             levels.learn(self.levels, target, weight, self._deviation)
@@ -247,19 +248,19 @@ class Learner:
         row, design = history[step % len(history)], self.filter.state.shared.design
         ordinary = self.frame.measures[0]["weight"]
         row[WEIGHT], row[FIRST_RAW:] = weight or ordinary, x
-        keys, new_levels = _NO_KEYS, 0
+        keys = _NO_KEYS
         if self.levels:
             keys = self.levels.keys
-            new_levels = levels.encode(self.levels, row[FIRST_RAW:], self._deviation)
+            levels.encode(self.levels, row[FIRST_RAW:], self._deviation)
         learning = weight is not None
         lead = write_query(history, *self.frame, design, step, ahead, learning, self._work)
         relative = design[step % len(design), WEIGHT]
         control["lead"] = lead
         control["level"] = history[(step - 1) % len(history), TARGET] if step else 0.0
-        self._mean = self._filter_mean = self.filter.predict()
+        self._mean = self.filter.predict()
         if self.ensemble:
             memory, combination = self.ensemble
-            known = row[FIRST_RAW:], keys, float(new_levels), row[TICK], relative, lead
+            known = row[FIRST_RAW:], keys, row[TICK], relative, lead
             of_filter = self._mean, self.filter.control["scale"]
             self._mean = combine.predict(memory, combination, *known, *of_filter)
         if lead >= 1.0 and ahead == 1.0 and row[WEIGHT] == ordinary:
@@ -288,7 +289,8 @@ class Learner:
         design = self.filter.state.shared.design
         self.history[step % len(self.history), TARGET] = design[step % len(design), TARGET] = y
         if self.ensemble:
-            self._filter_density = self.filter.log_density(y, self._mean - self._filter_mean)
+            shift, spread = self.ensemble.filter_move()
+            self._filter_density = self.filter.log_density(y - shift, spread)
             control = self.filter.control
             share, control["surge"] = self.ensemble.filter_standing()
             control["move_rate"] = settings.move_rate(self.options, control["n_free"], share)

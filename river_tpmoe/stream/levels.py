@@ -2,7 +2,7 @@
 
 A level comes as a key, a whole number. The experts get its *effect*: how far the level's mean
 target lies from the overall mean, shrunk towards 0 while that could be chance. Only earlier rows
-count, so an identifier that never recurs always has the effect 0.
+count. A new level's effect is missing, which widens the interval; an identifier's always is.
 """
 
 from __future__ import annotations
@@ -48,9 +48,8 @@ def new_levels(columns: Sequence[int], step: int, before: Levels | None = None) 
 
 
 @entry
-def encode(levels: Levels, features: Floats, deviation: float) -> int:
-    """Replace each key among `features` by its effect, and count the levels that are new."""
-    new = 0
+def encode(levels: Levels, features: Floats, deviation: float) -> None:
+    """Replace each key among `features` by its effect."""
     for k, table in enumerate(levels.table):
         key = levels.keys[k] = features[levels.columns[k]]
         if math.isnan(key):
@@ -58,15 +57,12 @@ def encode(levels: Levels, features: Floats, deviation: float) -> int:
         place = 0
         while place < len(table) and table[place].count and table[place].key != key:
             place += 1
-        levels.found[k], effect = place, 0.0
+        levels.found[k], effect = place, math.nan
         if place < len(table) and table[place].count:
             effect = table[place].mean - levels.total[0].mean
             evidence = table[place].count * (1.0 + min(abs(effect) / deviation, 1e6) ** 2)
             effect *= evidence / (evidence + _PRIOR_ROWS)
-        else:
-            new += 1
         features[levels.columns[k]] = effect
-    return new
 
 
 @inner

@@ -19,22 +19,35 @@ from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Ints, Record
 from river_tpmoe.model.expert import log_student
 
-# The components, in scales: five about 0, and then pairs that widen as they move out.
-_SIDES = np.array([0.4, 1.0, 2.2, 5.0, 12.0])
-LOCS = np.concatenate([np.zeros(5), _SIDES, -_SIDES])
-WIDTHS = np.concatenate([[0.15, 0.5, 1.1, 2.5, 12.0], 0.35 * _SIDES, 0.35 * _SIDES])
+# The components, in scales: as location, width and prior weight. Those off 0 come in pairs. The
+# prior is mostly Gaussian, with some mass everywhere.
+_CENTRAL = [(0.0, 0.15, 2.0), (0.0, 0.5, 10.0), (0.0, 1.1, 36.0), (0.0, 2.0, 6.0)]
+_NARROW = [(0.4, 0.12, 1.5), (0.8, 0.24, 2.0), (1.5, 0.4, 3.0)]
+_SHOULDERS = [(0.8, 0.7, 13.0), (2.2, 1.1, 2.5)]
+_FAR = [(4.5, 1.7, 0.8), (10.0, 3.5, 0.17), (24.0, 8.0, 0.03)]
+_SIDE = np.array(_NARROW + _SHOULDERS + _FAR)
+LOCS, WIDTHS, _PERCENTS = np.concatenate([_CENTRAL, _SIDE, _SIDE * (-1, 1, 1)]).T.copy()
 DOF = 20.0
-# Mostly Gaussian, with some mass everywhere. The last weight is the filter's.
-_PRIOR = np.array([2, 15, 65, 8, 0.5, *[1.5, 1.5, 1, 0.2, 0.05] * 2, 300]) / 399
+#: The components that are stretched, so that the 95% interval covers 95%.
+IN_TAILS = np.abs(LOCS) + WIDTHS > 1.2
+_PRIOR = np.append(_PERCENTS / 400, 0.75)  # the last weight is the filter's
 #: The knots of each additive term lie evenly from -2 to 2.
 KNOTS = 21
+
+#: The shares that the filter's scale may have in the base, against the local process's.
+_MIXES = np.array([1.0, 0.67, 0.33, 0.0])
 
 SHAPE = np.dtype(
     [
         ("count", "f8"),
         ("weights", "f8", len(_PRIOR)),
+        ("balanced", "f8", len(LOCS)),  # those of the components, as predictions use them
         ("moves", "f8", len(_PRIOR)),  # the mean square of each one's EM move
+        ("log_stretch", "f8"),  # of those IN_TAILS, in predictions
         ("slopes", "f8"),  # the mean square of the scale's gradient
+        # For each of _MIXES, the means of the absolute error over the base, and of its logarithm.
+        ("ratios", "f8", len(_MIXES)),
+        ("log_bases", "f8", len(_MIXES)),
         # Fading counts of large errors, and sums of all errors and their scales.
         ("above", "f8"),
         ("below", "f8"),
@@ -50,6 +63,10 @@ _SETTLING_ROWS, _SETTLED = 300.0, 0.2  # the scale's steps fall as the root of r
 _SCALE_RATE, _FLAT_TERM = 0.14, 0.05  # of all terms together; the `_reach` of a flat one
 _LARGEST_ERROR, _LARGEST_TERM = 6.0, 4.0  # in scales, for the scale; of one term's logarithm
 _GAUSSIAN_SLOPES = 0.5  # about the variance of the gradient when errors are Gaussian
+_LARGEST_RATIO = 30.0  # times the mean ratio
+_TILTED, _LONGEST_TILT = 0.75, 0.05  # the part of the way; what the farthest components can bear
+_LEVEL, _STRETCH_RATE, _MOST_STRETCH = 0.95, 0.03, 0.25
+_FILTER_DOF = 7.0  # of the one Student-t that stands for the filter's mixture in that count
 _BIAS_FADE = 1.0 - 1.0 / 2000
 _LARGE, _LARGEST_BIAS = 4.0, 30.0  # errors: in scales, and in typical errors
 _SKEW_PROOF = 15.0  # the squared sign test at which half of the bias is believed
@@ -59,7 +76,38 @@ def new_shape() -> Record:
     """The shape before any row."""
     shape = np.zeros(1, SHAPE)
     shape["weights"], shape["moves"], shape["slopes"] = _PRIOR, 0.3 * _PRIOR**2, 1.0
+    shape["ratios"], shape["balanced"] = 1.0, _PRIOR[:-1]
     return shape
+
+
+@inner
+def log_base(shape: Record, of_filter: float, of_process: float, least: float) -> float:
+    """Join two log scales, by how likely each mix has made the errors under a Laplace law.
+
+    The filter's gets at least the share `least`.
+    """
+    rows, best = min(shape.count, _SHAPE_ROWS), math.inf
+    for m in range(len(_MIXES)):
+        best = min(best, math.log(shape.ratios[m]) + shape.log_bases[m])
+    total = mix = level = 0.0
+    for m in range(len(_MIXES)):
+        loss = math.log(shape.ratios[m]) + shape.log_bases[m] - best
+        weight = math.exp(-min(rows * loss + m, 50.0))  # the filter starts ahead
+        total, mix = total + weight, mix + weight * _MIXES[m]
+        level += weight * math.log(shape.ratios[m])
+    return of_process + max(mix / total, least) * (of_filter - of_process) + level / total
+
+
+@inner
+def learn_base(shape: Record, error: float, of_filter: float, of_process: float) -> None:
+    """Score each mix of two log scales on an absolute error."""
+    rate = 1.0 / min(shape.count + 0.25 * _PRIOR_ROWS, _SHAPE_ROWS)
+    for m in range(len(_MIXES)):
+        over = _MIXES[m] * (of_filter - of_process)
+        ratio = error / max(math.exp(of_process + over), 1e-300)
+        ratio = min(max(ratio, 1e-9), _LARGEST_RATIO * shape.ratios[m])
+        shape.ratios[m] += rate * (ratio - shape.ratios[m])
+        shape.log_bases[m] += rate * (over - shape.log_bases[m])
 
 
 @inner
@@ -117,6 +165,51 @@ def learn_scale(terms: Floats, owners: Ints, values: Floats, slope: float) -> No
 
 
 @inner
+def _balance(shape: Record) -> None:
+    """Tilt the components' weights exponentially, part of the way to a mean of 0.
+
+    A tilt falls on the tails. The rest is left to a shift, which falls on the peak.
+    """
+    first = second = total = 0.0
+    for k, loc in enumerate(LOCS):
+        first += shape.weights[k] * loc
+        second += shape.weights[k] * loc * loc
+    tilt = min(max(-_TILTED * first / second, -_LONGEST_TILT), _LONGEST_TILT)
+    for k, loc in enumerate(LOCS):
+        shape.balanced[k] = shape.weights[k] * math.exp(tilt * loc)
+        total += shape.balanced[k]
+    for k in range(len(LOCS)):
+        shape.balanced[k] *= (1.0 - shape.weights[-1]) / total
+
+
+@inner
+def _cdf(z: float, dof: float) -> float:
+    """A Student-t's, through Wallace's (1959) normal deviate."""
+    deviate = math.sqrt(dof * math.log1p(z * z / dof)) * (8.0 * dof + 1.0) / (8.0 * dof + 3.0)
+    return 0.5 * math.erfc(-math.copysign(deviate, z) / math.sqrt(2.0))
+
+
+@inner
+def learn_stretch(shape: Record, z: float, filter_z: float) -> None:
+    """Count whether the interval covered an error (Gibbs and Candès 2021).
+
+    The likelihood alone leaves the tails of skewed errors too wide. `filter_z` is the same error
+    in the filter's scale.
+    """
+    first = total = 0.0
+    factor = math.exp(shape.log_stretch)
+    for k, loc in enumerate(LOCS):
+        first += shape.balanced[k] * loc * (factor if IN_TAILS[k] else 1.0)
+        total += shape.balanced[k]
+    below = shape.weights[-1] * _cdf(filter_z, _FILTER_DOF)
+    for k, loc in enumerate(LOCS):
+        centred = (z + first / total) / (factor if IN_TAILS[k] else 1.0)
+        below += shape.balanced[k] * _cdf((centred - loc) / WIDTHS[k], DOF)
+    step = _STRETCH_RATE * total * ((abs(2.0 * below - 1.0) > _LEVEL) - (1.0 - _LEVEL))
+    shape.log_stretch = min(max(shape.log_stretch + step, -_MOST_STRETCH), _MOST_STRETCH)
+
+
+@inner
 def learn_weights(shape: Record, z: float, filter_density: float, shares: Floats) -> None:
     """One step of EM. `filter_density` is the logarithm of the filter's, in scales."""
     shares[-1] = top = filter_density
@@ -140,6 +233,7 @@ def learn_weights(shape: Record, z: float, filter_density: float, shares: Floats
         sum_of_weights += shape.weights[k]
     for k in range(len(shares)):
         shape.weights[k] /= sum_of_weights
+    _balance(shape)
 
 
 @inner

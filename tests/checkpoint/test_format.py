@@ -50,7 +50,7 @@ def box_as_the_regressor():
         yield
 
 
-def sealed(header, blocks=b"", version=1):
+def sealed(header, blocks=b"", version=2):
     """Write a checkpoint as docs/checkpoints.md describes it, with none of the package's code."""
     head = header if isinstance(header, bytes) else json.dumps(header).encode()
     sizes = struct.pack("<IIQ", version, len(head), 24 + len(head) + len(blocks) + 32)
@@ -206,7 +206,7 @@ def test_any_header_under_a_valid_checksum_loads_or_is_refused(value, field, con
         (b"t,y\n0,1\n", "not a river-tpmoe checkpoint"),
         (pickle.dumps({}), "looks like a pickle"),
         (sealed(header()) + b"\n", "data follows"),
-        (sealed(header(), version=2), "version 2.*upgrade"),
+        (sealed(header(), version=3), "version 3.*upgrade"),
         (sealed(header(), version=0), "corrupt"),
         (sealed({**header(), "estimator": "load"}), "unknown estimator, 'load'"),
         (sealed({**header(), "values": {}}), "invalid.*'value'"),

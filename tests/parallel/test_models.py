@@ -25,11 +25,11 @@ if sys.platform != "linux":
 
 
 def make_rows(n):
-    """A noisy wave with a level shift, and a second feature that appears late."""
+    """A noisy wave with a level shift, and two features that appear late."""
     rng = np.random.default_rng(0)
     rows = []
     for i in range(n):
-        x = {"t": i / 50} | ({"u": rng.normal()} if i >= 45 else {})
+        x = {"t": i / 50} | ({"u": rng.normal(), "kind": "ab"[i % 3 > 0]} if i >= 45 else {})
         rows.append((x, np.sin(i / 5) + 2.0 * (i > 70) + 0.1 * rng.normal()))
     return rows
 
@@ -106,7 +106,9 @@ def test_a_worker_killed_in_mid_step_changes_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("row", "stride"), [(8, 7), (45, 7), (50, 1)], ids=["young model", "new feature", "plain row"]
+    ("row", "stride"),
+    [(8, 7), (12, 11), (45, 7), (50, 1)],
+    ids=["young model", "memory starts", "new features", "plain row"],
 )
 def test_an_interrupt_inside_learn_one_leaves_the_model_before_or_after(row, stride):
     saved, outcomes = trained(row - 1, n_jobs=1).to_bytes(), set()

@@ -26,7 +26,7 @@ SKEWED = {
 def test_the_predicted_total_is_the_actual_one(name, bounds):
     y = SKEWED[name](np.random.default_rng(0), 3000)
     means = np.array([dist.mean for dist in predictives(streams.series(y), bounds=bounds)])
-    assert means[500:].sum() == pytest.approx(y[500:].sum(), rel=0.15 if "rare" in name else 0.08)
+    assert means[100:].sum() == pytest.approx(y[100:].sum(), rel=0.15 if "rare" in name else 0.07)
 
 
 def test_symmetric_spikes_are_ignored_with_features_too():
