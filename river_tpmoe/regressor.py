@@ -24,10 +24,9 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     """Online regression with a mixture of Student-t processes.
 
     Use it when accuracy and honest intervals matter, on streams that drift, jump or spike. It takes
-    raw features and targets and needs no tuning. Up to some 30 features a step costs less than one
-    of `forest.ARFRegressor` on ten, and time and memory (about 6 MB) do not grow with the stream.
-    It remembers a window of recent rows, so a model that keeps more suits a stable, intricate
-    function of many features better.
+    raw numbers, dates and text, and needs no tuning. A particle filter follows the latest rows, and
+    is blended with experts that remember thousands; the spread and shape of its predictions are
+    learnt from its own errors. Time and memory are bounded, however long the stream.
 
     The first seven options are the ones to know. The rest name each difference from the published
     model, which `paper` returns; docs/model.md says what each buys.
