@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from river_tpmoe.cli.errors import StateError
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.output import Position
+from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.notes import counted, quoted
 from river_tpmoe.tables.table import Row
 
@@ -29,7 +30,7 @@ class Bookmark:
     # that brings other rows is told from a replay early, without waiting for `rows` of them.
     digests: dict[str, str] = dataclasses.field(default_factory=dict)
     last_value: float | None = None
-    last_dates: dict[str, str] = dataclasses.field(default_factory=dict)
+    last_dates: dict[str, str] = dataclasses.field(default_factory=dict)  # in UTC, so they sort
     output: Position = Position()
 
 
@@ -58,7 +59,7 @@ class Trail:
                 self.rows,
                 {**self._milestones, str(self.rows): self.digest},
                 row.y,
-                {k: v.isoformat() for k, v in row.x.items() if isinstance(v, dt.datetime)},
+                {name: moment.isoformat() for name, moment in _dates(row).items()},
                 output,
             )
 
@@ -95,10 +96,15 @@ def skip_learnt(rows: Iterator[Row], saved: Bookmark) -> tuple[Iterator[Row], Tr
     return itertools.chain(held, rows), None
 
 
+def _dates(row: Row) -> dict[str, dt.datetime]:
+    return {name: in_utc(value) for name, value in row.x.items() if isinstance(value, dt.datetime)}
+
+
 def _warn_of_overlap(first: Row, saved: Bookmark) -> None:
+    starts = _dates(first)
     for name, last in saved.last_dates.items():
-        now = first.x.get(name)
-        if isinstance(now, dt.datetime) and now.isoformat() < last:
+        now = starts.get(name)
+        if now is not None and now.isoformat() < last:
             warn(
                 f"{quoted(name)} starts at {now}, but the state has learnt up to "
                 f"{last.replace('T', ' ')}. Rows that the two inputs share are learnt twice."

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from river_tpmoe.cli.errors import EnvironmentFailure, UsageError, explaining_os_errors
 from river_tpmoe.cli.notices import warn
 from river_tpmoe.cli.paths import check_writable
+from river_tpmoe.tables.cells import in_utc
 
 MAX_POINTS = 10_000
 
@@ -53,6 +54,8 @@ class Picture:
             self._axis = next(iter(dates + numbers), None)
         if self._n_rows % self._stride == 0:
             place = None if self._axis is None else x.get(self._axis)
+            if isinstance(place, dt.datetime):
+                place = in_utc(place)  # one axis, whatever offsets the rows have
             shown = predicted if learnt_before else [math.nan] * 3  # the prior has no units yet
             self.points.append(_Point(self._n_rows + 1, place, learnt_before, y, shown))
             if len(self.points) > MAX_POINTS:

@@ -52,6 +52,7 @@ _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I
 _SHORT_MONTH = re.compile(r"[A-Za-z]{3}-\d\d")
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp][Mm]))?")
 _DOTTED_TIME = re.compile(r"^\d\d?(\.\d\d){1,2}\b")
+_NAME_BEFORE_OFFSET = re.compile(r"(?:GMT|UTC)(?=[-+]\d)")
 _LONGEST = 400  # no number or date is longer, so long text costs no parsing
 
 
@@ -103,7 +104,7 @@ def number_readings(cell: Cell) -> dict[str, Value]:
 def date_readings(cell: Cell) -> dict[str, Value]:
     """Return the moment, or the time of day, under each order that `cell` is valid in.
 
-    A moment with a UTC offset is moved to UTC.
+    A moment keeps its UTC offset, and is naive if it has none. `in_utc` makes the two comparable.
 
     >>> {order: str(moment) for order, moment in date_readings("01/02/2024").items()}
     {'dmy': '2024-02-01 00:00:00', 'mdy': '2024-01-02 00:00:00'}
@@ -131,10 +132,15 @@ def date_readings(cell: Cell) -> dict[str, Value]:
     return {order: moment for order, moment in readings.items() if moment}
 
 
+def in_utc(moment: dt.datetime) -> dt.datetime:
+    """Return `moment` as a naive time in UTC. One that is naive already counts as UTC."""
+    return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
 def _orderless(text: str) -> dt.datetime | dt.timedelta | None:
     """Read the spellings in which day and month cannot be confused."""
     if _ISO.match(text):
-        return _in_utc(dt.datetime.fromisoformat(text))
+        return _with_fixed_offset(dt.datetime.fromisoformat(text))
     if month := _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text):
         return dt.datetime(int(month["year"]), int(month["month"]), 1)
     if quarter := _QUARTER.fullmatch(text):
@@ -174,9 +180,15 @@ def _moment(year: str, month: str, day: str, time: str | None) -> dt.datetime | 
 def _parse(text: str, default: dt.datetime) -> dt.datetime:
     from dateutil import parser
 
+    # In an export GMT+0100 is an hour ahead. dateutil would read it as POSIX does, an hour behind.
+    text = _NAME_BEFORE_OFFSET.sub("", text)
     # A zone's name is ignored, since one name stands for several zones. An offset counts.
-    return _in_utc(parser.parse(text, default=default, tzinfos=lambda name, offset: offset))
+    moment = parser.parse(text, default=default, tzinfos=lambda name, offset: offset)
+    return _with_fixed_offset(moment)
 
 
-def _in_utc(moment: dt.datetime) -> dt.datetime:
-    return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment
+def _with_fixed_offset(moment: dt.datetime) -> dt.datetime:
+    """Give every spelling of an offset one type. Raises if the moment has no date in UTC."""
+    if (offset := moment.utcoffset()) is None:
+        return moment
+    return moment.astimezone(dt.UTC).astimezone(dt.timezone(offset))

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from river_tpmoe.tables import names
-from river_tpmoe.tables.cells import Cell, Value
+from river_tpmoe.tables.cells import Cell, Value, in_utc
 from river_tpmoe.tables.columns import Kind, as_cell
 from river_tpmoe.tables.delimited import DelimitedRecords
 from river_tpmoe.tables.errors import BadChoice, BadInput, BadRow
@@ -172,8 +172,8 @@ class _Clock:
         last, self._last = self._last, now
         if last is None or self._has_warned:
             return
-        self._has_advanced |= now > last
-        if now < last:
+        self._has_advanced |= in_utc(now) > in_utc(last)
+        if in_utc(now) < in_utc(last):
             self._has_warned = True
             how = "step backwards" if self._has_advanced else "run backwards"
             dates = " follows ".join(

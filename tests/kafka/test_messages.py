@@ -28,6 +28,25 @@ def test_nested_messages(value, expected):
     assert NESTED.read(value) == expected
 
 
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize(
+    ("text", "hour", "offset"),
+    [
+        ("2024-10-27T02:00:00+02:00", 2, datetime.timedelta(hours=2)),
+        ("2024-10-27T02:00:00+01:00", 2, datetime.timedelta(hours=1)),
+        ("2024-10-27 02:00:00.000-0330", 2, datetime.timedelta(hours=-3.5)),
+        ("2024-10-27T02:00:00Z", 2, datetime.timedelta(0)),
+        ("2024-10-27T02:00:00", 2, None),
+        ("2024-10-27", 0, None),
+    ],
+)
+def test_a_time_keeps_its_wall_clock_and_its_offset(flat, text, hour, offset):
+    reader, value = (Reader("y", None), {"at": text}) if flat else (NESTED, {"x": {"at": text}})
+    moment = reader.read(json.dumps(value).encode())[0]["at"]
+    assert moment.replace(tzinfo=None) == datetime.datetime(2024, 10, 27, hour)
+    assert moment.utcoffset() == offset
+
+
 def test_a_nan_feature_reaches_the_model_as_missing():
     assert math.isnan(NESTED.read(b'{"x": {"a": NaN}}')[0]["a"])
 

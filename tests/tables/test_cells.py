@@ -4,7 +4,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from river_tpmoe.tables.cells import date_readings, number_readings
+from river_tpmoe.tables.cells import date_readings, in_utc, number_readings
 
 
 def both(value):
@@ -60,7 +60,7 @@ def test_a_formatted_number_reads_back(value, marks, decimals):
 @example(["Jan", "24:00", "9" * 30])
 def test_any_text_has_readings_or_none(pieces):
     for value in date_readings("".join(pieces)).values():
-        assert isinstance(value, dt.timedelta) or value.tzinfo is None
+        assert isinstance(value, dt.timedelta) or in_utc(value).tzinfo is None
 
 
 @pytest.mark.parametrize(
@@ -78,17 +78,24 @@ def test_any_text_has_readings_or_none(pieces):
         ("02/2024", "2024-02-01"),
         ("2024-Q2", "2024-04-01"),
         ("2024-W06", "2024-02-05"),
-        ("2024-02-05T10:30:00+02:00", "2024-02-05 08:30"),
-        ("2024-02-05 10:30:00 UTC", "2024-02-05 10:30"),
+        ("2024-02-05T10:30:00+02:00", "2024-02-05 10:30+02:00"),
+        ("2024-02-05 10:30:00 UTC", "2024-02-05 10:30+00:00"),
+        ("2024-02-05 10:30:00 CST", "2024-02-05 10:30"),
         ("2024-02-05 1:30 PM", "2024-02-05 13:30"),
         ("2024/02/05 10.30", "2024-02-05 10:30"),
         ("2024-02-05 24:00", "2024-02-06"),
-        ("Mon, 05 Feb 2024 10:30:00 -0500", "2024-02-05 15:30"),
+        ("Mon, 05 Feb 2024 10:30:00 -0500", "2024-02-05 10:30-05:00"),
     ],
 )
 def test_dates_that_need_no_order(cell, moment):
     expected = dt.datetime.fromisoformat(moment)
     assert date_readings(cell) == {"dmy": expected, "mdy": expected, "ymd": expected}
+    assert date_readings(cell)["dmy"].utcoffset() == expected.utcoffset()
+
+
+@pytest.mark.parametrize("cell", ["0001-01-01T00:00+01:00", "5 Feb 2024 10:00 +9900"])
+def test_an_offset_that_leads_to_no_moment_is_not_a_date(cell):
+    assert date_readings(cell) == {}
 
 
 def test_dates_that_depend_on_the_order():
