@@ -16,7 +16,10 @@ from river_tpmoe.distribution.bounds import read_bounds
 from river_tpmoe.options import PARAMETERS, Options
 from river_tpmoe.stream import storage
 from river_tpmoe.stream.ensemble import Components
-from river_tpmoe.stream.learner import Learner, first_sizes
+from river_tpmoe.stream.history import Moment
+from river_tpmoe.stream.learner import Learner
+from river_tpmoe.stream.room import first_sizes
+from river_tpmoe.stream.timing import Kinds
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
@@ -31,7 +34,9 @@ class Learnt(NamedTuple):
     def copy(self, options: Options) -> Learnt:
         """An independent copy, whose options may differ in `n_jobs`."""
         arrays = storage.to_arrays(self.learner)
-        learner = storage.from_arrays(options, self.learner.seed, len(self.columns), arrays)
+        learner = storage.from_arrays(
+            options, self.learner.seed, len(self.columns), self.learner.kinds.clock, arrays
+        )
         return Learnt(learner, self.columns)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Learnt:
@@ -80,35 +85,52 @@ class Core:
     def read_row(self, x: Mapping[Any, Any]) -> list[float]:
         """The values of the features that have been learnt."""
         learner, columns = self.learnt
-        return features.read_row(x, columns, learner.categories)[0]
+        return features.read_row(x, columns, learner.kinds.categories)[0]
 
     def learn(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Learn one row. If this raises, nothing has changed."""
         learner, columns = self.learnt
-        weight, categories = features.read_weight(w), learner.categories
-        target = self._read_target(y) if weight else features.read_target(y)
-        row, new = features.read_row(x, columns, categories)
+        row, target, weight, columns, kinds = self._admit(x, y, w, columns, learner.kinds)
         if not weight:
             return
-        if new:
-            columns, categories = features.add_columns(new, columns, categories)
-            row += [new[name] for name in list(columns)[len(row) :]]
         learner.settle()
-        roomy = learner.with_room(len(columns), categories)
+        roomy = learner.with_room(len(columns), kinds)
         roomy.learn(row, target, weight)
         if roomy is not learner:
             self._learnt = Learnt(roomy, columns)
 
+    def _admit(
+        self, x: Mapping[Any, Any], y: Any, w: Any, columns: dict[Hashable, int], kinds: Kinds
+    ) -> tuple[list[float], float, float, dict[Hashable, int], Kinds]:
+        """Check a row. Returns its values, target and weight, and the features with its own."""
+        weight = features.read_weight(w)
+        target = self._read_target(y) if weight else features.read_target(y)
+        row, new = features.read_row(x, columns, kinds.categories)
+        if new and weight:
+            columns, categories = features.add_columns(new, columns, kinds.categories)
+            row += [new[name] for name in list(columns)[len(row) :]]
+            kinds = kinds._replace(categories=categories, clock=self._clock_among(columns))
+            if kinds.clock in categories:
+                raise TypeError(
+                    f"clock={self.options.clock!r} must be a date or a number, not text"
+                )
+        if weight and Moment in map(type, row):
+            dates = {d for d, value in enumerate(row) if type(value) is Moment}
+            kinds = kinds._replace(dates=tuple(sorted(dates.union(kinds.dates))))
+        return row, target, weight, columns, kinds
+
+    def _clock_among(self, columns: Mapping[Hashable, int]) -> int:
+        """The column that the `clock` option names, or -1."""
+        clock = self.options.clock
+        return -1 if clock is None or clock == "auto" else columns.get(clock, -1)
+
     def check_rows(self, rows: Iterable[tuple[Mapping[Any, Any], Any, Any]]) -> None:
         """Raise what learning these rows of x, y and w in order would, with the row's position."""
         learner, columns = self.learnt
-        categories = learner.categories
+        kinds = learner.kinds
         for position, (x, y, w) in enumerate(rows):
             try:
-                weight = features.read_weight(w)
-                (self._read_target if weight else features.read_target)(y)
-                if (new := features.read_row(x, columns, categories)[1]) and weight:
-                    columns, categories = features.add_columns(new, columns, categories)
+                *_, columns, kinds = self._admit(x, y, w, columns, kinds)
             except (TypeError, ValueError) as error:
                 raise type(error)(f"row {position}: {error}") from None
 
@@ -160,6 +182,10 @@ class Core:
             if len(columns) > features.MAX_FEATURES:
                 raise ValueError("too many features")
             learner = storage.from_arrays(
-                self.options, self._entropy, len(columns), snapshot.arrays
+                self.options,
+                self._entropy,
+                len(columns),
+                self._clock_among(columns),
+                snapshot.arrays,
             )
             self._learnt = Learnt(learner, columns)

@@ -13,9 +13,11 @@ from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import overall_scale
 from river_tpmoe.model.kernels import log_stretch
 from river_tpmoe.smc.state import EMPTY
-from river_tpmoe.stream import blend
+from river_tpmoe.stream import blend, timing
 from river_tpmoe.stream.ensemble import feature_columns
-from river_tpmoe.stream.learner import Learner, latest_rows
+from river_tpmoe.stream.frame import FEATURE_ROWS
+from river_tpmoe.stream.history import OFFSET, TARGET, latest_rows
+from river_tpmoe.stream.learner import Learner
 
 
 class Expert(NamedTuple):
@@ -104,6 +106,45 @@ def _shares(learner: Learner, digits: int) -> str:
     return f"Shares: {kinds}\nLong memory: {size:,} rows"
 
 
+def _clock(learner: Learner, names: list[Hashable]) -> list[str]:
+    """What tells the time, and why any other date does not."""
+    measures, chosen = learner.frame.measures[0], learner.options.clock
+    line = "Clock: none, so rows are counted"
+    if measures["clock"] >= 0:
+        line = f"Clock: {names[measures['clock']]!r}, in ticks of {measures['tick']:g}"
+        if measures["dated"]:
+            line += " seconds"
+        if measures["dated"] and learner.recent(FEATURE_ROWS)[:, OFFSET].any():
+            line += ", by UTC" if measures["solar"] else ", by local time"
+    elif chosen not in ("auto", None):
+        line += f": {chosen!r} has not " + ("moved" if chosen in names else "been seen")
+    lines = [line]
+    unused = [d for d in learner.kinds.dates if d != measures["clock"]]
+    reasons = dict.fromkeys(unused, f"clock={chosen!r}")
+    if unused and chosen == "auto":
+        targets = learner.recent(FEATURE_ROWS)[:, TARGET]
+        with np.errstate(all="ignore"):
+            found = timing.choose(
+                measures.copy(), learner.recent_features(), targets, learner.kinds, True
+            )
+        reasons = {d: found.get(d, "it has only just begun to look like one") for d in unused}
+    return lines + [f"Not the clock: {names[d]!r}: {reason}" for d, reason in reasons.items()]
+
+
+def _time(learner: Learner, names: list[Hashable]) -> list[str]:
+    """The clock, the series and the periods."""
+    measures = learner.frame.measures[0]
+    lines = _clock(learner, names) if learner.options.uses_time else []
+    if columns := timing.series_columns(measures):
+        lines.append("Series: told apart by " + " and ".join(repr(names[d]) for d in columns))
+    periods = [
+        f"{period:.5g}" + " (the calendar month)" * monthly
+        for period, monthly in zip(measures["periods"], measures["monthly"].tolist(), strict=True)
+        if period
+    ]
+    return lines + [f"Period: {' and '.join(periods)} ticks"] * bool(periods)
+
+
 def explain(
     learner: Learner, names: list[Hashable], x: list[float], mean: float, digits: int
 ) -> str:
@@ -143,11 +184,7 @@ def explain(
         f"Prediction: {mean:.{digits}g}, from {learner.options.n_particles} particles "
         f"(effective sample size {effective_sample_size(learner):.1f})"
     ]
-    if measures["clock"] >= 0:
-        lines.append(f"Clock: {names[measures['clock']]!r}, in ticks of {measures['tick']:g}")
-    if measures["period"]:
-        longer = f" and {measures['long_period']}" if measures["long_period"] else ""
-        lines.append(f"Period: {measures['period']}{longer} ticks")
+    lines += _time(learner, names)
     if missing := [repr(name) for name, value in zip(names, x, strict=True) if math.isnan(value)]:
         lines.append(f"Missing: {', '.join(missing)}")
     lines.append(_shares(learner, digits))

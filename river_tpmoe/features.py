@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from river_tpmoe.stream.history import Moment
 from river_tpmoe.text import Key, key_of, reads_as
 
 #: The most distinct features that one model takes.
@@ -23,9 +24,9 @@ _SECOND = np.timedelta64(1, "s")
 
 
 def _to_float(value: Any) -> float:
-    """A number as itself, a time as seconds since 1970, and a missing value as NaN."""
+    """A number as itself, a date as a `Moment`, and a missing value as NaN."""
     if isinstance(value, np.datetime64):
-        return float((value - np.datetime64(0, "s")) / _SECOND)
+        return Moment((value - np.datetime64(0, "s")) / _SECOND)
     if isinstance(value, np.timedelta64):
         return float(value / _SECOND)
     if isinstance(value, decimal.Decimal) and value.is_nan():
@@ -39,9 +40,11 @@ def _to_float(value: Any) -> float:
         return math.nan
     if isinstance(value, datetime.datetime):
         # A naive time is read as UTC, so that results do not depend on the machine's zone.
-        return value.timestamp() if value.tzinfo else (value - _EPOCH).total_seconds()
+        if (offset := value.utcoffset()) is None:
+            return Moment((value.replace(tzinfo=None) - _EPOCH).total_seconds())
+        return Moment(value.timestamp(), offset.total_seconds())
     if isinstance(value, datetime.date):
-        return (value - _EPOCH.date()).total_seconds()
+        return Moment((value - _EPOCH.date()).total_seconds())
     if isinstance(value, datetime.timedelta):
         return value.total_seconds()
     raise TypeError

@@ -82,7 +82,14 @@ def all_cached() -> bool:
 @functools.cache
 def _source_hash() -> str:
     digest = hashlib.sha256(numba.__version__.encode())
-    for pattern in ("jit.py", "model/*.py", "smc/**/*.py", "memory/*.py", "stream/*.py"):
+    for pattern in (
+        "jit.py",
+        "model/*.py",
+        "smc/**/*.py",
+        "memory/*.py",
+        "series/*.py",
+        "stream/*.py",
+    ):
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
+from collections.abc import Hashable
 from typing import Any
 
 from river_tpmoe.distribution.bounds import Bounds, read_bounds
@@ -90,6 +91,7 @@ _RULES: dict[str, tuple[Any, str]] = {
     "period": _whole(2, 100_000, "auto", None),
     "memory": _whole(0, 1_000_000),
     "bounds": (read_bounds, ""),  # it raises its own error
+    "clock": (lambda v: isinstance(v, Hashable), "'auto', a feature's key or None"),
     "max_experts": _whole(1, 1_000, None),
     "n_jobs": (
         lambda v: v is None or (_is_whole(v, -1, math.inf) and v != 0),
@@ -126,6 +128,7 @@ class Options:
     window: int | None
     period: int | str | None
     memory: int
+    clock: Hashable
     bounds: Bounds | None
     n_jobs: int | None
     seed: int | None
@@ -166,8 +169,8 @@ class Options:
 
     @property
     def uses_time(self) -> bool:
-        """Whether any term depends on when a row comes."""
-        return bool(self.drift or self.trend or self.cycle or self.period)
+        """Whether any expert depends on when a row comes."""
+        return bool(self.drift or self.trend or self.cycle or self.period or self.memory)
 
     @property
     def keeps_every_expert(self) -> bool:

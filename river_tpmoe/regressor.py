@@ -28,7 +28,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     is blended with experts that remember thousands; the spread and shape of its predictions are
     learnt from its own errors. Time and memory are bounded, however long the stream.
 
-    The first seven options are the ones to know. The rest name each difference from the published
+    The first eight options are the ones to know. The rest name each difference from the published
     model, which `paper` returns; docs/model.md says what each buys.
 
     Parameters
@@ -39,10 +39,13 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         The most points that an expert conditions on; the cost is up to cubic in it. `None` keeps
         them all.
     period
-        The length of the season, in rows or in steps of a feature that tells the time. `"auto"`
-        finds it, up to 1,008. `None` means no season.
+        The length of the season, in rows or in usual steps of the clock. `"auto"` finds it, and a
+        second one. `None` means no season.
     memory
         The most rows in the long memory. A step's cost grows with it, but slowly. 0 turns it off.
+    clock
+        The key of the feature that tells the time. `"auto"` takes a date, or a number that mostly
+        rises. `None` goes by the order of the rows.
     bounds
         The (low, high) that the target never leaves, either of which may be `None`. Predictions
         stay within them, and a target outside is an error.
@@ -133,6 +136,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         window: int | None = 96,
         period: int | Literal["auto"] | None = "auto",
         memory: int = 4096,
+        clock: Hashable = "auto",
         bounds: tuple[float | None, float | None] | None = None,
         n_jobs: int | None = None,
         seed: int | None = None,

@@ -24,16 +24,31 @@ def _is_papers(params: dict[str, Any]) -> bool:
     return sum([*switches, params["gate"] == "crp", params["subsample"]]) >= 3
 
 
+def _time_from_1(arrays: dict[str, np.ndarray]) -> None:
+    """Version 1 kept each row's tick, where version 2 keeps the clock's reading."""
+    measures, (ticks, targets), features = arrays["measures"][0], *np.split(arrays["history"], [2])
+    clock, tick, origin = int(measures[3]), 1.0, 0.0
+    if clock >= 0 and len(known := np.flatnonzero(~np.isnan(features[clock]))):
+        tick, origin = measures[4], features[clock, known[-1]]
+        ticks = origin + tick * (ticks - ticks[known[-1]])
+    else:
+        clock = -1
+    # Weight, origin, snap, reach; two monthly, dated, measured, solar, new zone; two series.
+    added = [1.0, origin, 0.15, 1.0, 0, 0, 0, 0, 0, 0, -1, -1]
+    arrays["measures"] = np.array([[*measures[:3], clock, tick, *measures[5:], *added]])
+    arrays["history"] = np.array([ticks, targets, *np.outer([1.0, 0.0, 0.0], np.ones(len(ticks)))])
+    arrays["features"] = features[:, len(ticks) - arrays["labels"].shape[1] :]
+
+
 def _from_1(snapshot: Snapshot) -> Snapshot:
-    """Version 2 has weights, categories, bounds and the long memory, which starts by itself."""
+    """Version 2 has weights, categories, bounds, and a long memory that starts by itself."""
     params, arrays = snapshot.values["params"], dict(snapshot.arrays)
-    params = {**params, "memory": 0 if _is_papers(params) else 4096, "bounds": None}
+    params = {**params, "memory": 0 if _is_papers(params) else 4096}
+    params |= {"clock": "auto", "bounds": None}
     if arrays:
-        history = arrays.pop("history")
-        arrays["history"] = np.concatenate([history[:2], np.ones((1, history.shape[1]))])
-        arrays["features"] = history[2:, history.shape[1] - arrays["labels"].shape[1] :]
-        arrays["measures"] = np.concatenate([arrays["measures"], [[1.0]]], axis=1)
-        arrays["categories"] = np.zeros(0, np.int64)
+        _time_from_1(arrays)
+        arrays["categories"] = arrays["dates"] = np.zeros(0, np.int64)
+        arrays["keys"] = np.zeros((0, min(int(arrays["step"]), 512)), np.float32)
     return Snapshot({**snapshot.values, "params": params}, arrays)
 
 

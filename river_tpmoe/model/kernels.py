@@ -168,7 +168,7 @@ def _fill_time(
 ) -> None:
     """Write the jumps and the terms in time.
 
-    Ticks are increasing whole numbers, so a run of consecutive points reads its terms from the
+    A run of consecutive ticks, a whole number of ticks from the point, reads its terms from the
     table. A vector that overshoots a run is overwritten by the next.
     """
     points, _, by_lag = window
@@ -179,12 +179,13 @@ def _fill_time(
         tick, jump = points[TICKS, i], broadcast(points, JUMPS * stride + i)
         while first < stop:
             end = min(int(points[RUN_ENDS, first]), stop)
-            shift = int(points[TICKS, first] - tick) + PANEL - first
+            lag = points[TICKS, first] - tick
+            shift = int(lag) + PANEL - first
             if not timed:
                 end = stop
                 for j in range(first, end, LANES):
                     store(out, base + j, simd.minimum(load(points, JUMPS * stride + j), jump))
-            elif first + shift >= 0 and end + shift <= tabulated:
+            elif first + shift >= 0 and end + shift <= tabulated and lag == int(lag):
                 for j in range(first, end, LANES):
                     jumps = simd.minimum(load(points, JUMPS * stride + j), jump)
                     store(out, base + j, jumps + load(by_lag, j + shift))
@@ -232,7 +233,7 @@ def fill_matrix(kernel: Kernel, window: Window, n: int, factor: Floats) -> None:
     stride = points.shape[1]
     tabulated = 0
     if kernel.drift + kernel.trend + kernel.cycle > 0.0:
-        span = points[TICKS, n - 1] - points[TICKS, 0]
+        span = max(points[TICKS, n - 1] - points[TICKS, 0], 0.0)
         tabulated = int(min(span + 1.0 + PANEL, len(by_lag) - 2 * LANES))
         for j in range(tabulated + LANES):
             by_lag[j] = abs(j - PANEL)

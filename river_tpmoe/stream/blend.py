@@ -13,8 +13,8 @@ import numpy as np
 from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Record, Records
 
-FILTER, LOCAL, LINEAR, LEVEL = range(4)
-NAMES = ("particle filter", "nearest neighbours", "linear", "recent level")
+FILTER, LOCAL, SMOOTHERS, LINEAR = range(4)
+NAMES = ("particle filter", "nearest neighbours", "smoothers", "linear")
 N_EXPERTS = len(NAMES)
 _LONG, _SHORT, _RARE = range(3)
 

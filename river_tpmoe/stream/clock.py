@@ -1,43 +1,119 @@
-"""The clock: a feature that tells the time, from which rows get their ticks."""
+"""Which feature could tell the time, and how long a tick of it is.
+
+When a row happened is not when it arrived, so a clock may tie, skip and step back.
+"""
 
 from __future__ import annotations
 
+import enum
+from collections.abc import Collection
+from typing import NamedTuple
+
 import numpy as np
 
-from river_tpmoe.model import Floats, Record
-from river_tpmoe.model.hyper import TICK
-from river_tpmoe.stream.rows import FIRST_RAW
+from river_tpmoe.model import Floats
+from river_tpmoe.series.cycles import DAY, MONTH
+
+# Of pairs of rows a quarter of the window apart, this share must agree on which way time runs.
+_LAG_PART, _ONE_WAY = 4, 0.9
+_IN_ORDER, _STRAIGHT = 0.95, 0.97  # share of steps that do not go back; correlation with arrival
+_REGULAR, _REGULAR_WITHIN = 0.6, 0.25  # the share of gaps that lie this near to the usual one
+_FEWEST_REGULAR, _FEWEST_IRREGULAR = 4, 12  # distinct values; fewer often rise by chance
+_GAPS = 128  # the latest, on which a tick is measured, so that it follows the sampling rate
+_LONG_GAP = 8.0  # ticks
+_ON_GRID, _OFF_GRID = 0.8, 0.12  # the share of gaps that lie within so much of whole ticks
+_MINUTES = [1, 2, 5, 10, 15, 20, 30]
+_ROUND_TICKS = np.array(
+    [
+        *(0.001, 0.01, 0.1, *_MINUTES, *(60 * m for m in _MINUTES)),
+        *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24, 168)),
+        *(MONTH * DAY * months for months in (1, 2, 3, 6, 12)),
+    ]
+)
+_NEARLY_ROUND = 0.05
 
 
-def find_clock(features: Floats) -> tuple[int, float]:
-    """The feature that moves one way in the most regular steps, and the size of its step."""
-    best = (0.6, -1, 0.0)
-    changes = np.diff(features, axis=0)
-    one_way = (changes > 0).any(axis=0) != (changes < 0).any(axis=0)
-    for column in np.flatnonzero(one_way):
-        steps = changes[:, column][~np.isnan(changes[:, column])]
-        if len(steps) < max(3, len(changes) // 2):
-            continue
-        usual = np.sort(steps[-33:])[len(steps[-33:]) // 2]
-        regular = steps[np.abs(steps - usual) < 0.15 * abs(usual)]
-        if len(regular) / len(steps) > best[0]:
-            best = (len(regular) / len(steps), int(column), float(regular.mean()))
-    return best[1:]
+class Doubt(enum.IntEnum):
+    """How much a feature looks like a clock. The seasons settle a doubt."""
+
+    NONE = 0
+    SOME = 1  # it is the clock unless the order of the rows shows clearer seasons
+    MUCH = 2  # it is the clock only if it shows clearer seasons
+
+
+class Candidate(NamedTuple):
+    """The best sorts first."""
+
+    doubt: Doubt
+    undated: bool
+    disorder: float
+    coarseness: int
+    column: int
+    direction: float  # -1 if it runs backwards
+
+
+def _judge(values: Floats, column: int, dated: bool, direction: float) -> Candidate | None:
+    """`direction` is 0 if the values do not go one way."""
+    distinct = np.unique(values)
+    if len(distinct) < (2 if dated else _FEWEST_REGULAR):
+        return None
+    disorder = float(np.mean(np.diff(values) * (direction or 1.0) < 0.0))
+    doubt = Doubt.NONE if direction else Doubt.MUCH
+    if not dated:
+        gaps = np.diff(distinct)
+        regular = np.mean(np.abs(gaps / np.median(gaps) - 1.0) < _REGULAR_WITHIN) >= _REGULAR
+        in_order = disorder <= 1.0 - _IN_ORDER
+        if not (regular and in_order):
+            ranks = np.searchsorted(distinct, values)
+            straight = abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) >= _STRAIGHT
+            if len(distinct) < _FEWEST_IRREGULAR or not (in_order or straight):
+                return None
+            doubt = Doubt.SOME if in_order or regular else Doubt.MUCH
+    return Candidate(doubt, not dated, round(disorder, 1), -len(distinct), column, direction or 1.0)
+
+
+def find_candidates(features: Floats, dates: Collection[int], named: int) -> list[Candidate]:
+    """The features that may be the clock, best first: only `named`, unless that is -1."""
+    lag = max(len(features) // _LAG_PART, 1)
+    changes = features[lag:] - features[:-lag]
+    rises, falls = (changes > 0.0).sum(axis=0), (changes < 0.0).sum(axis=0)
+    directions = np.sign(rises - falls) * (np.maximum(rises, falls) >= _ONE_WAY * (rises + falls))
+    present = ~np.isnan(features)
+    if named >= 0:
+        moves = len(np.unique(features[present[:, named], named])) > 1
+        return [Candidate(Doubt.NONE, False, 0.0, 0, named, directions[named] or 1.0)] * moves
+    found = [
+        _judge(features[present[:, d], d], d, d in dates, float(directions[d]))
+        for d in np.flatnonzero(2 * present.sum(axis=0) >= len(features)).tolist()
+        if directions[d] or d in dates
+    ]
+    return sorted(filter(None, found))
+
+
+def find_tick(gaps: Floats, dated: bool) -> float:
+    """The step of the grid that distinct times lie on, or else their mean spacing."""
+    latest = gaps[-_GAPS:]
+    step, wide = np.quantile(latest, [0.25, 0.75], method="lower")
+    ratios = latest[latest <= _LONG_GAP * wide] / step
+    whole = np.rint(ratios)
+    near = (np.abs(ratios - whole) < _OFF_GRID) & (whole >= 1.0) & (whole <= _LONG_GAP)
+    on_grid = near.mean() >= _ON_GRID
+    if on_grid and (ratios[near] == whole[near]).all():
+        tick, exact = step, step < 27.0 * DAY or len(latest) > 3  # two months can be equal
+    else:
+        tick = step * (ratios[near].sum() / whole[near].sum() if on_grid else ratios.mean())
+        exact = False
+    if dated and not exact:
+        misfits = np.abs(np.log(_ROUND_TICKS / tick))
+        if misfits.min() < (_NEARLY_ROUND if on_grid else np.log(2.0)):
+            tick = _ROUND_TICKS[misfits.argmin()]
+    return float(tick)
 
 
 def find_closure(ticks: Floats) -> float:
     """The length of a long gap that recurs, such as the night in opening hours; 0 if none."""
-    leads = np.diff(ticks)
-    gaps = np.sort(leads[leads > 8])
+    leads = np.diff(np.sort(ticks))
+    gaps = np.sort(leads[leads > _LONG_GAP])
     usual = gaps[len(gaps) // 2] if len(gaps) else 0.0
     alike = (np.abs(gaps - usual) < 0.15 * usual).sum()
     return float(usual) if alike >= max(2, len(gaps) / 2) else 0.0
-
-
-def mend_stray_time(history: Floats, measures: Record, step: int) -> None:
-    """If the last row but one lay in the future and the last came back, close the false gap."""
-    if measures["clock"] >= 0:
-        rows = np.arange(step - 3, step) % len(history)
-        before, stray, last = history[rows, FIRST_RAW + measures["clock"]] / measures["tick"]
-        if before < last < stray:
-            history[rows[1:], TICK] = history[rows[0], TICK] + np.array([1.0, 2.0])

@@ -14,16 +14,18 @@ import numpy as np
 from river_tpmoe.memory import upkeep
 from river_tpmoe.memory.state import EFFECT, KEY, NUMBER, Memory
 from river_tpmoe.model import Floats, Records
-from river_tpmoe.model.hyper import TARGET, TICK, WEIGHT
-from river_tpmoe.stream import blend, combine, shape
+from river_tpmoe.series import smoothers
+from river_tpmoe.series.state import CHANGE
+from river_tpmoe.stream import blend, combine, shape, smoothing
 from river_tpmoe.stream.combine import N_CUES, Combination
-from river_tpmoe.stream.rows import FIRST_RAW
+from river_tpmoe.stream.history import FIRST_RAW, SERIES, TARGET, WEIGHT
+from river_tpmoe.stream.rows import relative_weight
 
 Components = tuple[Floats, Floats, Floats, Floats]  # weights, locations, scales, dofs
 
 # The memory starts once five targets differ from the median, so that it can tell an outlier among
 # the first rows. Those are clipped at this many times the median of such differences.
-_FEWEST_ROWS, _FEWEST_MOVES, _FIRST_REACH = 12, 5, 30.0
+FEWEST_ROWS, _FEWEST_MOVES, _FIRST_REACH = 12, 5, 30.0
 
 
 def column_roles(n_features: int, categories: Sequence[int]) -> list[int]:
@@ -103,7 +105,9 @@ def assemble(
     return Ensemble(memory, Combination(*learnt, *work))
 
 
-def start(past: Floats, step: int, roles: Sequence[int]) -> Ensemble | None:
+def start(
+    past: Floats, keys: Floats, frame: Records, step: int, roles: Sequence[int]
+) -> Ensemble | None:
     """An ensemble that holds `past`, the history's rows before `step`, if they tell enough yet.
 
     It must be measured before it predicts.
@@ -111,20 +115,24 @@ def start(past: Floats, step: int, roles: Sequence[int]) -> Ensemble | None:
     targets = past[:, TARGET]
     median = np.sort(targets)[len(targets) // 2]
     moves = np.sort(np.abs(targets - median)[targets != median])
-    if len(past) < _FEWEST_ROWS or len(moves) < _FEWEST_MOVES:
+    if len(moves) < _FEWEST_MOVES:
         return None
     usual = moves[len(moves) // 2]
     targets = np.clip(targets, median - _FIRST_REACH * usual, median + _FIRST_REACH * usual)
     changes = np.abs(np.diff(targets))
     status = np.zeros(1, combine.STATUS)
-    status["step"], status["volatility"] = step, 1.0
-    status["lags"], status["lags"][0, combine.CHANGE] = targets[0], 0.0
+    status["step"], status["volatility"] = step - len(past), 1.0
+    status["lags"], status["lags"][0, CHANGE] = targets[0], 0.0
+    status["ratios"] = combine.GAUSSIAN_RATIO
     status["error"] = status["late_error"] = status["clean_error"] = max(changes.mean(), 1e-290)
     status["flat"] = np.mean(changes == 0.0)
     stored = upkeep.widened(upkeep.blank(len(past)), roles)
     terms = np.zeros((0, shape.KNOTS))
     ensemble = assemble(upkeep.build(stored), status, blend.new_fits(), shape.new_shape(), terms)
-    keys = np.full(roles.count(KEY), np.nan)  # the history has only the levels' effects
-    for row, target in zip(past, targets.tolist(), strict=True):
-        combine.hold(*ensemble, row[FIRST_RAW:], keys, row[TICK], row[WEIGHT], target)
+    bank = smoothing.blank(frame[0], len(np.unique(past[:, SERIES])))
+    weights = relative_weight(past[:, WEIGHT], frame[0]["weight"]).tolist()
+    for row, own, weight, target in zip(past, keys, weights, targets.tolist(), strict=True):
+        smoothing.predict(bank, frame, row, 1.0, weight)
+        combine.hold(*ensemble, bank.query, row[FIRST_RAW:], own, target)
+        smoothers.learn_query(bank, target)
     return ensemble

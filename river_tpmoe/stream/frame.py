@@ -1,4 +1,4 @@
-"""The frame: the units, the clock and the period of the recent stream.
+"""The frame: the units, the clock and the cycles of the recent stream.
 
 The experts' factors hold only while the frame does, so it is measured now and then and not at
 every step. All measures are robust to a few wild values and follow a change of units.
@@ -6,17 +6,15 @@ every step. All measures are robust to a few wild values and follow a change of 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from river_tpmoe.model import Floats, Records
-from river_tpmoe.model.hyper import TARGET, TICK, WEIGHT
 from river_tpmoe.options import Options
-from river_tpmoe.stream.clock import find_clock, find_closure
-from river_tpmoe.stream.rows import COLUMN, FIRST_RAW, MEASURES, RUN
-from river_tpmoe.stream.season import find_periods
+from river_tpmoe.stream import timeline, timing
+from river_tpmoe.stream.history import FIRST_RAW, SERIES, TARGET, WEIGHT, latest_rows
+from river_tpmoe.stream.rows import COLUMN, MEASURES, RUN
 
 LONGEST_LIFE = 128  # steps between two measurements
 SMALLEST_UNIT = 1e-280  # keeps scales from underflowing
@@ -41,7 +39,9 @@ class Frame(NamedTuple):
 def blank_frame(options: Options) -> Frame:
     """The frame of an empty stream."""
     measures = np.zeros(1, MEASURES)
-    measures["clock"], measures["spread"], measures["weight"] = -1, 1.0, 1.0
+    timing.count_rows(measures[0])
+    measures["spread"] = measures["weight"] = measures["reach"] = 1.0
+    measures["series"] = -1
     measures["unit"] = 0.0 if options.standardize else 1.0
     return Frame(measures, np.zeros(0, COLUMN))
 
@@ -105,29 +105,38 @@ def _ordinary_weight(weights: Floats) -> float:
     return min(max(1.0, ordered[tail]), ordered[-1 - tail])
 
 
+def span_of(measures: Any) -> int:
+    """How many rows before a measurement its cycles and smoothers rest on."""
+    return int(min(measures["step"] - measures["first"], FEATURE_ROWS) + measures["lookback"])
+
+
 @np.errstate(all="ignore")
 def measure(
-    options: Options, recent: Floats, step: int, previous: Frame, categories: Sequence[int]
-) -> Frame:
-    """The frame for `recent`, the latest rows of the history, oldest first."""
+    options: Options,
+    history: Floats,
+    features: Floats,
+    kinds: timing.Kinds,
+    previous: Frame,
+    steps: tuple[int, int, int],
+) -> tuple[Frame, Floats]:
+    """A new frame, and the history with the times that go with it.
+
+    `features` has the latest rows with categories as keys. `steps` is the step, the first that will
+    have a design row, and the lookback.
+    """
     measures, columns = previous.measures.copy(), previous.columns.copy()
-    now = measures[0]
-    now["step"] = step
-    features = recent[-FEATURE_ROWS:, FIRST_RAW:]
+    now, step = measures[0], steps[0]
+    now["step"], now["first"], now["lookback"] = steps
+    recent = history[latest_rows(step, FEATURE_ROWS, len(history))]
     if options.standardize:
-        columns = _measure_columns(features)
+        columns = _measure_columns(recent[:, FIRST_RAW:])
         _measure_target(recent[-_TARGET_ROWS:, TARGET], now)
-        now["weight"] = _ordinary_weight(recent[-FEATURE_ROWS:, WEIGHT])
+        now["weight"] = _ordinary_weight(recent[:, WEIGHT])
     if options.uses_time:
-        candidates = features[-2 * _TARGET_ROWS :].copy()
-        candidates[:, list(categories)] = np.nan
-        now["clock"], now["tick"] = find_clock(candidates)
-        now["closure"] = find_closure(recent[:, TICK])
-        if now["clock"] >= 0 and options.standardize:
+        timing.choose(now, features, recent[:, TARGET], kinds, options.clock == "auto")
+        history = timeline.rewrite(history, step, features, previous.measures[0], now)
+        rows = history[latest_rows(step, span_of(now), len(history)), : SERIES + 1]
+        timing.measure_time(now, rows, step, options.period)
+        if now["clock"] >= 0 and not now["measured"] and options.standardize:
             columns[now["clock"]] = (0.0, np.nan, 0.0, 0.0)
-    if options.period and now["unit"]:
-        known = 0 if isinstance(options.period, str) else options.period
-        now["period"], now["long_period"] = find_periods(
-            recent[:, TICK], recent[:, TARGET], now["unit"], known
-        )
-    return Frame(measures, columns)
+    return Frame(measures, columns), history

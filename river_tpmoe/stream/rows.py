@@ -1,23 +1,19 @@
 """Turn rows of the history into rows of the design.
 
-The history has the tick, the target, the weight and the raw features of each step, in a ring: step
-`t` is row `t % len(history)`. A design row depends only on the frame and on steps before it, never
-on its own target.
+A design row depends only on the frame and on steps before it, never on its own target.
 """
 
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from river_tpmoe.jit import entry, inner
-from river_tpmoe.model import Floats, Record, Records
-from river_tpmoe.model.hyper import FIRST_BASIS, FIRST_FEATURE, TARGET, TICK, WEIGHT
-
-FIRST_RAW = 3  # the history's first feature column
-LONGEST_GAP = 1e6  # ticks
-FARTHEST_PAST = 128
+from river_tpmoe.model import Floats, Ints, Record, Records
+from river_tpmoe.model import hyper as at
+from river_tpmoe.stream.history import FIRST_RAW, OFFSET, TARGET, TIME, WEIGHT
 
 #: How one feature is standardised.
 COLUMN = np.dtype(
@@ -34,21 +30,29 @@ MEASURES = np.dtype(
     [
         ("step", "i8"),  # when they were measured
         ("first", "i8"),  # the earliest step with a design row
-        ("lookback", "i8"),  # how many steps before itself a row may read
+        ("lookback", "i8"),  # how many steps before that a design row may read
         ("clock", "i8"),  # the feature that tells the time, or -1
-        ("tick", "f8"),  # that feature's usual step
+        ("tick", "f8"),  # the usual step in time
         ("closure", "f8"),  # the ticks in a gap that recurs, or 0
         ("centre", "f8"),
         ("unit", "f8"),  # 0 while the target has not varied
         ("spread", "f8"),
         ("rounding", "f8"),
-        ("period", "i8"),
-        ("long_period", "i8"),  # a multiple of `period`, such as the week to its day
+        ("periods", "f8", 2),  # in ticks, the shorter first; 0 if there is none
         ("weight", "f8"),  # of an ordinary row
+        ("origin", "f8"),  # the time of tick 0
+        ("snap", "f8"),  # a time this near to a whole tick is on it
+        ("reach", "f8"),  # in ticks: the longest lead that is usual
+        ("monthly", "i8", 2),  # whether each period is the calendar's month
+        ("dated", "i8"),  # whether the clock is a date
+        ("measured", "i8"),  # whether it may be a measurement as well, and so stays a feature
+        ("solar", "i8"),  # whether the day follows UTC, and not the rows' own zones
+        ("new_zone", "i8"),  # the step at which the latest new offset from UTC came
+        ("series", "i8", 2),  # the features that tell series apart, or -1
     ]
 )
 
-#: How many past cycles each seasonal profile averages; the last is of the long period.
+#: How many past cycles each seasonal profile averages; the last is of the longer period.
 CYCLES = (1, 8, 4)
 RUN = 6  # this many wild values in a row are a new scale, not outliers
 _WILD_CHANGE = 10.0  # units
@@ -56,60 +60,90 @@ _WILD_CHANGE = 10.0  # units
 # are too few cycles for a median.
 _NEAR_MEDIAN, _NEAR_ZERO = 3.0, 10.0
 _WIDEST_WEIGHT = 1e9  # times an ordinary row's, either way; beyond it nothing would change
-_CLOCK_SEARCH = 64  # rows back, for one that tells the time
+_FARTHEST, _LONGEST_LEAD = 1e15, 1e6  # ticks
+_ANCHORS = 4  # a row is placed by the nearest of this many before it, so a stray time does no harm
+# A number that goes back this many ticks, and this many times the usual lead, has wrapped round.
+_WRAP, _WRAP_REACHES = 128.0, 4.0
+_BRIDGED_PART = 4  # of a period: the longest gap in a past cycle that is interpolated
+_ZONE_ROWS = 64  # an offset from UTC that none of this many rows had is new
+
+
+class Past(NamedTuple):
+    """The rows that seasons are read from, in order of time."""
+
+    span: Ints  # (2,): how many they are, and the next step to join them
+    ticks: Floats
+    targets: Floats
+    changes: Floats  # working space
+
+
+def new_past(size: int) -> Past:
+    """Room for `size` rows."""
+    return Past(np.zeros(2, np.int64), np.zeros(size), np.zeros(size), np.zeros(max(CYCLES)))
 
 
 @inner
-def relative_weight(weight: float, ordinary: float) -> float:
-    """A row's weight as the experts use it."""
-    return min(max(weight / ordinary, 1.0 / _WIDEST_WEIGHT), _WIDEST_WEIGHT)
+def relative_weight(weight: Any, ordinary: float) -> Any:
+    """A weight, or an array of them, as the experts use it."""
+    return np.minimum(np.maximum(weight / ordinary, 1.0 / _WIDEST_WEIGHT), _WIDEST_WEIGHT)
 
 
 @inner
-def _ticks_ahead(history: Floats, measures: Record, step: int) -> float:
-    """How far `step` lies after the step before, by the clock feature if it has one."""
-    size, column = len(history), FIRST_RAW + measures.clock
-    now = history[step % size, column] if measures.clock >= 0 else math.nan
-    if not math.isnan(now):
-        for earlier in range(step - 1, max(step - _CLOCK_SEARCH, -1), -1):
-            then = history[earlier % size]
-            if not math.isnan(then[column]):
-                ticks = min(max((now - then[column]) / measures.tick, -LONGEST_GAP), LONGEST_GAP)
-                return then[TICK] + math.floor(ticks + 0.5) - history[(step - 1) % size, TICK]
-    return math.nan
+def tick_of(measures: Record, time: Any, offset: Any) -> Any:
+    """A time in ticks, or an array of them."""
+    local = measures["dated"] * (1 - measures["solar"])
+    tick = (time + local * offset - measures["origin"]) / measures["tick"]
+    tick = np.minimum(np.maximum(tick, -_FARTHEST), _FARTHEST)
+    off_grid = tick - np.rint(tick)
+    return np.rint(tick) + off_grid * (np.abs(off_grid) >= measures["snap"])
 
 
 @inner
-def _target_at(history: Floats, first: int, last: int, tick: float) -> float:
-    """The target of the latest step in `first` to `last` that is not after `tick`."""
-    size = len(history)
-    if history[first % size, TICK] > tick:
+def _tick_at(history: Floats, measures: Record, step: int) -> float:
+    row = history[step % len(history)]
+    return tick_of(measures, row[TIME], row[OFFSET])
+
+
+@inner
+def _extend(past: Past, history: Floats, measures: Record, stop: int) -> None:
+    """Insert the steps before `stop`."""
+    for step in range(past.span[1], stop):
+        place, tick = past.span[0], _tick_at(history, measures, step)
+        while place and past.ticks[place - 1] > tick:
+            past.ticks[place], past.targets[place] = past.ticks[place - 1], past.targets[place - 1]
+            place -= 1
+        past.ticks[place], past.targets[place] = tick, history[step % len(history), TARGET]
+        past.span[0], past.span[1] = past.span[0] + 1, step + 1
+
+
+@inner
+def _target_at(past: Past, tick: float, widest: float) -> float:
+    """Interpolated between the rows on either side, unless they are over `widest` apart."""
+    low, high = -1, past.span[0]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if past.ticks[middle] <= tick else (low, middle)
+    if low >= 0 and past.ticks[low] == tick:
+        return past.targets[low]
+    if low < 0 or high == past.span[0] or past.ticks[high] - past.ticks[low] > widest:
         return math.nan
-    first = max(first, min(last, last - int(history[last % size, TICK] - tick)))
-    while first < last and history[first % size, TICK] != tick:
-        middle = (first + last + 1) // 2
-        if history[middle % size, TICK] <= tick:
-            first = middle
-        else:
-            last = middle - 1
-    return history[first % size, TARGET]
+    part = (tick - past.ticks[low]) / (past.ticks[high] - past.ticks[low])
+    return past.targets[low] + part * (past.targets[high] - past.targets[low])
 
 
 @inner
 def _seasonal_change(
-    history: Floats, measures: Record, step: int, period: int, cycles: int, changes: Floats
+    past: Past, unit: float, before: float, now: float, period: float, cycles: int
 ) -> float:
     """How the target moved over this part of earlier cycles, in units, outliers aside."""
-    now, before = history[step % len(history), TICK], history[(step - 1) % len(history), TICK]
-    first = max(step - measures.lookback, 0)
-    nearest = max(math.ceil((now - before) / period), 1)
-    n = 0
+    nearest, changes, n = max(math.ceil((now - before) / period), 1), past.changes, 0
+    widest = 2.0 + period / _BRIDGED_PART
     for cycle in range(nearest, nearest + cycles):
-        change = _target_at(history, first, step - 1, now - cycle * period)
-        change -= _target_at(history, first, step - 1, before - cycle * period)
+        change = _target_at(past, now - cycle * period, widest)
+        change -= _target_at(past, before - cycle * period, widest)
         if math.isnan(change):
-            break
-        change = min(max(change / measures.unit, -1e3), 1e3)
+            continue
+        change = min(max(change / unit, -1e3), 1e3)
         place = n
         while place and changes[place - 1] > change:
             changes[place] = changes[place - 1]
@@ -127,95 +161,103 @@ def _seasonal_change(
 
 
 @inner
-def _write(
-    history: Floats,
-    measures: Record,
-    columns: Records,
-    design: Floats,
-    step: int,
-    ahead: float,
-    work: Floats,
-) -> None:
-    """Write one design row."""
-    raw, row = history[step % len(history)], design[step % len(design)]
-    row[TICK], row[TARGET] = 0.0, raw[TARGET]
-    row[WEIGHT] = relative_weight(raw[WEIGHT], measures.weight)
-    if step > measures.first:
-        lead = raw[TICK] - history[(step - 1) % len(history), TICK]
-        if 0.0 < 0.75 * measures.closure <= lead:  # seasons go on while it is closed; drift waits
-            lead = min(lead, ahead + 2.0)
-        row[TICK] = design[(step - 1) % len(design), TICK] + lead
-    for d, column in enumerate(columns):
-        value = raw[FIRST_RAW + d] - column.centre
-        if column.scale > 0.0:
-            value /= column.scale
-            if abs(value) > column.bound:
-                value = math.copysign(column.bound, value)
-        elif not math.isnan(value):
-            value = column.scale
-        row[FIRST_FEATURE + d] = value
-    for b, period in enumerate((measures.period, measures.period, measures.long_period)):
-        row[FIRST_BASIS + b] = 0.0
+def basis_period(measures: Record, basis: int) -> float:
+    """0 if that seasonal profile is not in use. Interleaved series have none in common."""
+    which = int(basis == len(CYCLES) - 1)
+    unused = measures["monthly"][which] or measures["series"][0] >= 0 or not measures["unit"]
+    return 0.0 if unused else measures["periods"][which]
+
+
+@inner
+def _drift_lead(measures: Record, lead: float) -> float:
+    """How far the level drifts over a lead. It waits during a closure, while seasons go on."""
+    if not measures.dated and lead < -max(_WRAP, _WRAP_REACHES * measures.reach):
+        return 1.0
+    if 0.0 < 0.75 * measures.closure <= abs(lead):
+        closures = max(math.floor(abs(lead) / measures.closure + 0.25), 1.0)
+        return math.copysign(max(abs(lead) - closures * measures.closure, 0.0) + 3.0, lead)
+    return min(max(lead, -_LONGEST_LEAD), _LONGEST_LEAD)
+
+
+@inner
+def _write_time(history: Floats, measures: Record, past: Past, design: Floats, step: int) -> float:
+    """Write a row's tick and seasonal profiles, and return its lead."""
+    row, now = design[step % len(design)], _tick_at(history, measures, step)
+    anchor, before = step - 1, math.inf
+    for earlier in range(step - 1, max(step - 1 - _ANCHORS, measures.first - 1), -1):
+        tick = _tick_at(history, measures, earlier)
+        if abs(now - tick) < abs(now - before):
+            anchor, before = earlier, tick
+    known, lead = design[anchor % len(design)], _drift_lead(measures, now - before)
+    row[at.TICK] = known[at.TICK] + lead if step > measures.first else 0.0
+    for b in range(len(CYCLES)):
+        row[at.FIRST_BASIS + b], period = 0.0, basis_period(measures, b)
         if period and step > measures.first:
-            change = _seasonal_change(history, measures, step, period, CYCLES[b], work)
-            row[FIRST_BASIS + b] = design[(step - 1) % len(design), FIRST_BASIS + b] + change
+            _extend(past, history, measures, step)
+            change = _seasonal_change(past, measures.unit, before, now, period, CYCLES[b])
+            row[at.FIRST_BASIS + b] = known[at.FIRST_BASIS + b] + change
+    return lead if step > measures.first else 1.0
 
 
 @entry
 def write_rows(
-    history: Floats, frame: Records, columns: Records, design: Floats, stop: int, work: Floats
-) -> None:
-    """Write the design from the frame's first step up to `stop`."""
-    for step in range(frame[0].first, stop):
-        _write(history, frame[0], columns, design, step, 1.0, work)
-
-
-@entry
-def write_query(
     history: Floats,
     frame: Records,
     columns: Records,
+    past: Past,
     design: Floats,
-    step: int,
-    ahead: float,
-    learning: bool,
-    work: Floats,
+    start: int,
+    stop: int,
 ) -> float:
-    """Place the row of `step` in time and write its design row.
+    """Write the design for some steps. Returns the last one's lead, in ticks, on those before."""
+    measures, lead = frame[0], 1.0
+    if start == measures.first:
+        past.span[0], past.span[1] = 0, max(start - measures.lookback, 0)
+    for step in range(start, stop):
+        raw, row = history[step % len(history)], design[step % len(design)]
+        row[at.TARGET], row[at.WEIGHT] = raw[TARGET], relative_weight(raw[WEIGHT], measures.weight)
+        lead = _write_time(history, measures, past, design, step)
+        for d, column in enumerate(columns):
+            value = raw[FIRST_RAW + d] - column.centre
+            if column.scale > 0.0:
+                value /= column.scale
+                if abs(value) > column.bound:
+                    value = math.copysign(column.bound, value)
+            elif not math.isnan(value):
+                value = column.scale
+            row[at.FIRST_FEATURE + d] = value
+    return lead
 
-    It lies `ahead` ticks after the step before, unless its clock says later. A prediction may also
-    be for the recent past; a time further back is taken for a clock that has wrapped. Returns the
-    lead in ticks.
-    """
-    lead = _ticks_ahead(history, frame[0], step)
-    if not (lead >= 1.0 or (not learning and -FARTHEST_PAST <= lead < 0.0)):
-        lead = ahead
-    before = history[(step - 1) % len(history), TICK] if step else 0.0
-    history[step % len(history), TICK] = before + lead
-    _write(history, frame[0], columns, design, step, ahead, work)
-    return (
-        design[step % len(design), TICK] - design[(step - 1) % len(design), TICK] if step else lead
-    )
+
+@inner
+def _time_has_turned(history: Floats, measures: Record, step: int) -> bool:
+    """Whether the zone is new, or a number that had always risen has gone back."""
+    last, before = history[(step - 1) % len(history)], history[(step - 2) % len(history)]
+    if not measures.dated:
+        back = (before[TIME] - last[TIME]) / measures.tick
+        return back > _WRAP_REACHES * measures.reach
+    for earlier in range(step - 2, max(step - 2 - _ZONE_ROWS, -1), -1):
+        if history[earlier % len(history), OFFSET] == last[OFFSET]:
+            return False
+    return True
 
 
 @entry
 def is_outgrown(history: Floats, frame: Records, columns: Records, step: int, scaled: bool) -> bool:
     """Whether the latest steps show that the frame no longer fits."""
     size, measures = len(history), frame[0]
-    last, before = history[(step - 1) % size], history[(step - 2) % size]
-    clock = FIRST_RAW + measures.clock
-    if measures.clock >= 0 and (last[clock] - before[clock]) / measures.tick < 0.0:
+    if measures.clock >= 0 and _time_has_turned(history, measures, step):
         return True
     if not scaled:
         return False
-    if measures.unit == 0.0 and last[TARGET] != measures.centre:
+    if measures.unit == 0.0 and history[(step - 1) % size, TARGET] != measures.centre:
         return True
     if step - measures.step < RUN:
         return False
     wild = 0
     for earlier in range(step - RUN, step):
         change = history[earlier % size, TARGET] - history[(earlier - 1) % size, TARGET]
-        wild += abs(change) > _WILD_CHANGE * measures.unit
+        wild += abs(change) > _WILD_CHANGE * measures.unit and measures.series[0] < 0
     for d, column in enumerate(columns):
         run = 0
         while run < RUN and d != measures.clock:

@@ -8,6 +8,7 @@ from river_tpmoe.model import hyper as at
 from river_tpmoe.options import Options, Prior
 from river_tpmoe.smc.state import Shared
 from river_tpmoe.stream.frame import SMALLEST_UNIT, Frame
+from river_tpmoe.stream.rows import basis_period
 
 # Priors on the logarithms of the terms that the paper does not have. Variances are relative to
 # the square of the target's typical change, and times are in ticks.
@@ -95,13 +96,13 @@ def move_rate(options: Options, n_free: int, share: float | None = None) -> floa
 def write_frame(options: Options, frame: Frame, shared: Shared) -> None:
     """What changes when the stream is measured: the units, and which terms are in use."""
     control, measures = shared.control[0], frame.measures[0]
-    spec, period = control["spec"], measures["period"]
+    spec = control["spec"]
     shared.presence[:] = frame.columns["presence"]
     active = np.flatnonzero(shared.presence)
     # A length-scale means the same for any number of standardised features.
     weight = 1.0 / max(shared.presence.sum(), 1.0) if options.standardize else 1.0
     spec["feature_weight"] = weight if len(active) or not options.standardize else 0.0
-    spec["bases"] = np.array([period, period, measures["long_period"]]) > 0
+    spec["bases"] = [basis_period(measures, basis) > 0 for basis in range(at.N_BASES)]
     spec["centre"], spec["rounding"] = measures["centre"], measures["rounding"]
     # Until the target varies its own size is all there is to go by, and less so as it repeats.
     repeats = min(max(measures["step"], 1), 10_000)

@@ -34,8 +34,8 @@ _PRIOR = np.append(_PERCENTS / 400, 0.75)  # the last weight is the filter's
 #: The knots of each additive term lie evenly from -2 to 2.
 KNOTS = 21
 
-#: The shares that the filter's scale may have in the base, against the local process's.
-_MIXES = np.array([1.0, 0.67, 0.33, 0.0])
+#: The shares that the filter's, the local process's and the smoothers' scales may have in the base.
+_MIXES = np.array([[3, 0, 0], [2, 1, 0], [2, 0, 1], [1, 2, 0], [0, 3, 0], [0, 2, 1], [0, 0, 3]]) / 3
 
 SHAPE = np.dtype(
     [
@@ -81,30 +81,33 @@ def new_shape() -> Record:
 
 
 @inner
-def log_base(shape: Record, of_filter: float, of_process: float, least: float) -> float:
-    """Join two log scales, by how likely each mix has made the errors under a Laplace law.
-
-    The filter's gets at least the share `least`.
-    """
-    rows, best = min(shape.count, _SHAPE_ROWS), math.inf
-    for m in range(len(_MIXES)):
-        best = min(best, math.log(shape.ratios[m]) + shape.log_bases[m])
-    total = mix = level = 0.0
-    for m in range(len(_MIXES)):
-        loss = math.log(shape.ratios[m]) + shape.log_bases[m] - best
-        weight = math.exp(-min(rows * loss + m, 50.0))  # the filter starts ahead
-        total, mix = total + weight, mix + weight * _MIXES[m]
-        level += weight * math.log(shape.ratios[m])
-    return of_process + max(mix / total, least) * (of_filter - of_process) + level / total
+def _mixed(m: int, bases: Floats) -> float:
+    """A mix of the log scales, less the filter's."""
+    return _MIXES[m, 1] * (bases[1] - bases[0]) + _MIXES[m, 2] * (bases[2] - bases[0])
 
 
 @inner
-def learn_base(shape: Record, error: float, of_filter: float, of_process: float) -> None:
-    """Score each mix of two log scales on an absolute error."""
+def log_base(shape: Record, bases: Floats) -> float:
+    """Join the experts' log scales, by how likely each mix made the errors under a Laplace law."""
+    rows, best = min(shape.count, _SHAPE_ROWS), math.inf
+    for m in range(len(_MIXES)):
+        best = min(best, math.log(shape.ratios[m]) + shape.log_bases[m])
+    total = mix = 0.0
+    for m in range(len(_MIXES)):
+        loss = math.log(shape.ratios[m]) + shape.log_bases[m] - best
+        weight = math.exp(-min(rows * loss + 3.0 * (1.0 - _MIXES[m, 0]), 50.0))  # the filter leads
+        total += weight
+        mix += weight * (_mixed(m, bases) + math.log(shape.ratios[m]))
+    return bases[0] + mix / total
+
+
+@inner
+def learn_base(shape: Record, error: float, bases: Floats) -> None:
+    """Score each mix of the log scales on an absolute error."""
     rate = 1.0 / min(shape.count + 0.25 * _PRIOR_ROWS, _SHAPE_ROWS)
     for m in range(len(_MIXES)):
-        over = _MIXES[m] * (of_filter - of_process)
-        ratio = error / max(math.exp(of_process + over), 1e-300)
+        over = _mixed(m, bases)
+        ratio = error / max(math.exp(bases[0] + over), 1e-300)
         ratio = min(max(ratio, 1e-9), _LARGEST_RATIO * shape.ratios[m])
         shape.ratios[m] += rate * (ratio - shape.ratios[m])
         shape.log_bases[m] += rate * (over - shape.log_bases[m])

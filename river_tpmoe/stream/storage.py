@@ -16,10 +16,13 @@ from river_tpmoe.options import Options
 from river_tpmoe.smc.state import EMPTY, EXPERT, PARTICLE
 from river_tpmoe.stream import long_storage
 from river_tpmoe.stream.ensemble import column_roles
-from river_tpmoe.stream.frame import Frame
-from river_tpmoe.stream.learner import Learner, first_sizes, latest_rows
-from river_tpmoe.stream.rows import COLUMN, FIRST_RAW, MEASURES
+from river_tpmoe.stream.frame import FEATURE_ROWS, Frame
+from river_tpmoe.stream.history import FIRST_RAW, WEIGHT, latest_rows
+from river_tpmoe.stream.learner import Learner
+from river_tpmoe.stream.room import first_sizes
+from river_tpmoe.stream.rows import COLUMN, MEASURES
 from river_tpmoe.stream.stored_arrays import Arrays, as_table, read, read_table, require
+from river_tpmoe.stream.timing import Kinds
 
 
 def to_arrays(learner: Learner) -> dict[str, Any]:
@@ -38,7 +41,9 @@ def to_arrays(learner: Learner) -> dict[str, Any]:
         "step": np.array(step),
         "history": learner.recent(len(learner.history) - 1)[:, :FIRST_RAW].T,
         "features": learner.recent(rows - 1)[:, FIRST_RAW:].T,  # older ones are never read
-        "categories": np.array(learner.categories, np.int64),
+        "categories": np.array(learner.kinds.categories, np.int64),
+        "dates": np.array(learner.kinds.dates, np.int64),
+        "keys": learner.keys[latest_rows(step, FEATURE_ROWS, len(learner.keys))].T,
         "slots": slots[:, : used[-1] + 1 if len(used) else 0],
         "labels": population.labels[step & 1][:, latest_rows(step, rows - 1, rows)],
         "hyper": blocks.hyper[live],
@@ -65,11 +70,14 @@ def _check_frame(learner: Learner, step: int, history: Any) -> None:
     measures, sizes = learner.frame.measures[0], learner.filter.sizes
     require(max(step - sizes.rows + 1, 0) <= measures["first"] <= measures["step"] <= step, "frame")
     require(-1 <= measures["clock"] < sizes.features, "clock")
-    require(measures["clock"] < 0 or measures["tick"] != 0.0, "clock")
+    require(measures["tick"] != 0.0 and measures["reach"] >= 1.0, "clock")
+    require((measures["series"] >= -1) & (measures["series"] < sizes.features), "series")
     require(measures["lookback"] in (0, learner.lookback), "frame")
-    require([measures[name] >= 0 for name in ("unit", "period", "long_period")], "frame")
-    require(measures["weight"] > 0.0 and (history[at.WEIGHT] > 0.0).all(), "weights")
-    require(np.diff(history[at.TICK]) >= 1.0, "history")
+    require(measures["unit"] >= 0.0, "frame")
+    periods = measures["periods"]
+    require((periods == 0.0) | ((periods >= 2.0) & (periods <= 1e6)), "periods")
+    require(learner.options.period is not None or not periods.any(), "periods")
+    require(measures["weight"] > 0.0 and (history[WEIGHT] > 0.0).all(), "weights")
 
 
 def _check_particles(options: Options, step: int, particles: Any, slots: Any, n_live: int) -> None:
@@ -85,21 +93,26 @@ def _check_particles(options: Options, step: int, particles: Any, slots: Any, n_
             require(slots[np.arange(len(slots)), slot] != EMPTY, "chain")
 
 
-def _read_long_term(learner: Learner, step: int, arrays: Arrays) -> None:
-    """The categories and the long memory."""
+def _read_long_term(learner: Learner, step: int, clock: int, arrays: Arrays) -> None:
+    """The kinds of the features, the levels and the long memory."""
     n_features, capacity = learner.filter.sizes.features, learner.options.memory
-    categories = read(arrays, "categories", "i", -1)
-    require(np.diff([-1, *categories, n_features]) > 0, "categories")
-    learner.categories = tuple(categories.tolist())
-    if learner.categories:
-        learner.levels = long_storage.levels_from_arrays(arrays, learner.categories, step)
+    categories, dates = (tuple(read(arrays, n, "i", -1).tolist()) for n in ("categories", "dates"))
+    require([(np.diff([-1, *own, n_features]) > 0).all() for own in (categories, dates)], "kinds")
+    learner.kinds = Kinds(categories, dates, clock)
+    learner.keys = np.full((len(learner.keys), len(categories)), np.nan, np.float32)
+    rows = latest_rows(step, FEATURE_ROWS, len(learner.keys))
+    learner.keys[rows] = read(arrays, "keys", "f", len(categories), len(rows), gaps=True).T
+    if categories:
+        learner.levels = long_storage.levels_from_arrays(arrays, categories, step)
     if any(name.startswith("memory.") for name in arrays):
-        roles = column_roles(n_features, learner.categories)
+        roles = column_roles(n_features, categories)
         learner.ensemble = long_storage.ensemble_from_arrays(arrays, roles, capacity, step)
 
 
-def from_arrays(options: Options, seed: int, n_features: int, arrays: Arrays) -> Learner:
-    """The learner that `to_arrays` gave `arrays` for."""
+def from_arrays(
+    options: Options, seed: int, n_features: int, clock: int, arrays: Arrays
+) -> Learner:
+    """The learner that `to_arrays` gave `arrays` for. `clock` is as `Kinds` has it."""
     step = int(read(arrays, "step", "i"))
     require(0 <= step < 2**53, "step")
     sizes = first_sizes(options)
@@ -138,7 +151,7 @@ def from_arrays(options: Options, seed: int, n_features: int, arrays: Arrays) ->
     learner.history[latest_rows(step, kept, len(learner.history)), :FIRST_RAW] = history.T
     features = read(arrays, "features", "f", n_features, labels.shape[1], gaps=True)
     learner.history[latest_rows(step, rows - 1, len(learner.history)), FIRST_RAW:] = features.T
-    _read_long_term(learner, step, arrays)
+    _read_long_term(learner, step, clock, arrays)
 
     shared, blocks, population, _ = learner.filter.state
     n = len(experts)

@@ -1,0 +1,250 @@
+"""A bank of exponential smoothers for each series, averaged with weights that suit the lead.
+
+Each is scored on the next row, and on forecasts that it made some rows ago. The first score counts
+for a row that is near, and the second for one that is far ahead.
+"""
+
+from __future__ import annotations
+
+import math
+
+from river_tpmoe.jit import entry, inner
+from river_tpmoe.model import Floats, Record
+from river_tpmoe.series import kalman
+from river_tpmoe.series import state as at
+from river_tpmoe.series.cycles import phase
+from river_tpmoe.series.profiles import LEAST_GAIN
+from river_tpmoe.series.state import LEVEL, ORIGINS, RATES, SLOPE, Smoothers
+
+_FADE = 0.987
+# Errors are not independent, least of all those of forecasts, so a row counts for less than one.
+_NEAR_WORTH, _FAR_WORTH, _NEAR_WHEN_FAR = 0.8, 0.5, 0.3
+_SCALE_ROWS, _USUAL_ROWS, _UNCLIPPED_ROWS = 16, 64, 3
+_REACH = 7.0  # typical errors, beyond which a target is an outlier
+_LEAST_LEVERAGE = 0.7  # a deep trough says too little of the level to be magnified
+_MOST_LATE = 8  # rows in a run, after which it is the clock that has gone back
+_FARTHEST, _LONGEST_LEAD, _LEAST_SCALE = 1e50, 1e6, 1e-9  # in units and ticks
+_SHORT_RATE, _LONG_RATE = 0.25, 0.04  # of the means of the last targets
+
+
+@inner
+def _find_seasons(bank: Smoothers, query: Record) -> None:
+    query.seasons, first = 0.0, 0
+    for cycle in bank.cycles:
+        position = phase(cycle, query.tick) * cycle.knots
+        knot = min(int(position + 1e-9), cycle.knots - 1)
+        part, profile = position - knot, bank.profiles[query.slot]
+        query.seasons += (1.0 - part) * profile[first + knot]
+        query.seasons += part * profile[first + (knot + 1) % cycle.knots]
+        if first == 0:
+            query.knot, query.part = knot, part
+        first += cycle.knots
+
+
+@inner
+def _season(bank: Smoothers, query: Record, m: int, r: int) -> float:
+    if r == 0:
+        return query.seasons
+    own = bank.adaptations[query.slot, m, r - 1]
+    below, above = own[query.knot], own[(query.knot + 1) % len(own)]
+    return query.seasons + below + query.part * (above - below)
+
+
+@inner
+def _gain(series: Record, level: float) -> float:
+    return min(max(1.0 + series.growth * level, LEAST_GAIN), 1.0 / LEAST_GAIN**2)
+
+
+@inner
+def _mean(series: Record, move: Record, state: Floats, season: float) -> float:
+    level = kalman.level_after(move, state)
+    return level + _gain(series, level) * season
+
+
+@inner
+def _place(bank: Smoothers, key: float, tick: float, ahead: float, weight: float) -> None:
+    """Find a row's series, and what each of its smoothers says of the row."""
+    status, query = bank.status[0], bank.query[0]
+    query.slot, query.key, query.weight = 0, key, weight
+    while query.slot < status.size and bank.series[query.slot].key != key:
+        query.slot += 1
+    series = bank.series[query.slot]
+    query.tick = tick if status.clocked or not series.count else series.tick + ahead
+    query.lead = ahead
+    if series.count:
+        query.lead = min(max(query.tick - series.tick, -_LONGEST_LEAD), _LONGEST_LEAD)
+    _find_seasons(bank, query)
+    for m, model in enumerate(bank.models):
+        move, covariance = bank.moves[m], bank.covariances[query.slot, m]
+        if not series.count:
+            kalman.start(model, covariance)
+        kalman.project(model, covariance, query.lead, weight, move)
+        for r, smoother in enumerate(bank.smoothers[query.slot, m]):
+            move.means[r] = _mean(series, move, smoother.states[0], _season(bank, query, m, r))
+
+
+@inner
+def _loss(smoother: Record, near: float, far: float) -> float:
+    return near * math.log(smoother.near + 1e-9) + far * math.log(smoother.far + 1e-9)
+
+
+@inner
+def predict(bank: Smoothers, key: float, tick: float, ahead: float, weight: float) -> None:
+    """Fill in the query. Without a clock, `ahead` counts in place of the tick."""
+    _place(bank, key, tick, ahead, weight)
+    query = bank.query[0]
+    series, smoothers = bank.series[query.slot], bank.smoothers[query.slot]
+    farness = min(math.log(max(query.lead, 1.0)) / math.log(0.5 * bank.status[0].horizon), 1.0)
+    near = series.evidence * (_NEAR_WORTH + farness * (_NEAR_WHEN_FAR - _NEAR_WORTH))
+    far = series.evidence * farness * _FAR_WORTH
+    least, anchor = math.inf, bank.moves[0].means[0]
+    total = first = second = 0.0
+    for m, move in enumerate(bank.moves):
+        for r, smoother in enumerate(smoothers[m]):
+            loss = _loss(smoother, near, far)
+            if loss < least:
+                fall, least = math.exp(loss - least), loss
+                total, first, second = fall * total, fall * first, fall * second
+            share, gap = math.exp(least - loss), move.means[r] - anchor
+            total, first = total + share, first + share * gap
+            second += share * (gap * gap + 0.5 * math.pi * smoother.scale**2 * move.variance)
+    first /= total
+    query.mean = series.origin + series.unit * (anchor + first)
+    query.scale = series.unit * math.sqrt(max(second / total - first * first, _LEAST_SCALE**2))
+    query.usual = series.unit * series.usual
+    for lag in range(at.N_LAGS):
+        query.lags[lag] = series.unit * series.lags[lag] + (lag != at.CHANGE) * series.origin
+    query.known = series.count > 0 and math.isfinite(query.mean + query.scale)
+
+
+@inner
+def _best(bank: Smoothers, slot: int) -> tuple[float, float]:
+    """The mean and the deviation of the smoother that has done best at the next row."""
+    least, mean, variance = math.inf, 0.0, 1.0
+    for m, move in enumerate(bank.moves):
+        for r, smoother in enumerate(bank.smoothers[slot, m]):
+            if smoother.near < least:
+                least, mean, variance = smoother.near, move.means[r], move.variance
+    return mean, math.sqrt(variance)
+
+
+@inner
+def _clean(bank: Smoothers, series: Record, value: float) -> tuple[float, float, float]:
+    """A target with an outlier pulled in, the size of its error, and the shift of level it shows.
+
+    The second outlier in a row on one side is a shift.
+    """
+    mean, deviation = _best(bank, bank.query[0].slot)
+    error, shift, side = value - mean, 0.0, 0.0
+    reach = _REACH * series.scale * deviation
+    if abs(error) > reach and series.count > _UNCLIPPED_ROWS:
+        side, kept = math.copysign(1.0, error), math.copysign(reach, error)
+        if side == series.side:
+            shift, side = error - kept / _REACH, 0.0
+        else:
+            value = mean + kept
+        error = kept
+    series.side = side
+    if series.count:
+        series.scale += (abs(error) / deviation - series.scale) / min(series.count, _SCALE_ROWS)
+        series.scale = max(series.scale, _LEAST_SCALE)
+        series.usual += (series.scale - series.usual) / min(series.count, _USUAL_ROWS)
+    return value, series.scale * deviation, shift
+
+
+@inner
+def _score(
+    series: Record, move: Record, smoother: Record, season: float, value: float, size: float
+) -> None:
+    """Score a smoother's forecasts. `size` is the error to expect of the row."""
+    far = 0.0
+    for origin in range(1, 1 + ORIGINS):
+        far += abs(value - _mean(series, move, smoother.states[origin], season))
+    error = abs(value - _mean(series, move, smoother.states[0], season))
+    smoother.near = _FADE * smoother.near + error / size
+    smoother.far = _FADE * smoother.far + far / size
+    usual = error / math.sqrt(move.variance)
+    smoother.scale += (usual - smoother.scale) / min(series.count, _SCALE_ROWS)
+
+
+@inner
+def _adapt(bank: Smoothers, query: Record, m: int, r: int, error: float) -> None:
+    """Move the first profile by the part of an error that the level has not taken."""
+    own, move = bank.adaptations[query.slot, m, r - 1], bank.moves[m]
+    left = 1.0 - move.covariance.level / move.variance
+    step = RATES[r] * min(query.weight, 1.0) * left * min(max(error, -1e9), 1e9)
+    own[query.knot] += (1.0 - query.part) * step
+    own[(query.knot + 1) % len(own)] += query.part * step
+
+
+@inner
+def _shift_lags(series: Record, value: float, weight: float) -> None:
+    lags, n = series.lags, series.count + 1.0
+    value = lags[at.LAST] + min(weight, 1.0) * (value - lags[at.LAST]) if series.count else value
+    lags[at.CHANGE], lags[at.LAST] = (value - lags[at.LAST]) * (series.count > 0), value
+    lags[at.SHORT_MEAN] += (value - lags[at.SHORT_MEAN]) * max(_SHORT_RATE, 1.0 / n)
+    lags[at.LONG_MEAN] += (value - lags[at.LONG_MEAN]) * max(_LONG_RATE, 1.0 / n)
+
+
+@inner
+def _forecast_anew(bank: Smoothers, series: Record, slot: int) -> None:
+    """Replace the oldest forecast that is being scored; all of them after the first rows."""
+    origins = ORIGINS if series.count < _UNCLIPPED_ROWS else 1
+    if origins == 1 and abs(series.tick - series.origin_tick) < bank.status[0].horizon / ORIGINS:
+        return
+    series.origin_tick = series.tick
+    for _ in range(origins):
+        series.next_origin = series.next_origin % ORIGINS + 1
+        for m in range(len(bank.models)):
+            for smoother in bank.smoothers[slot, m]:
+                for part in (LEVEL, SLOPE):
+                    smoother.states[series.next_origin, part] = smoother.states[0, part]
+
+
+@inner
+def _learn(bank: Smoothers, target: float) -> None:
+    status, query = bank.status[0], bank.query[0]
+    series = bank.series[query.slot]
+    if query.slot == status.size:
+        if status.size + 1 == len(bank.series):  # the last place stays empty, for any new series
+            return
+        series.key, series.origin, series.unit = query.key, target, status.unit
+        status.size += 1
+    value = min(max((target - series.origin) / series.unit, -_FARTHEST), _FARTHEST)
+    value, size, shift = _clean(bank, series, value)
+    for m, move in enumerate(bank.moves):
+        for r, smoother in enumerate(bank.smoothers[query.slot, m]):
+            season = _season(bank, query, m, r)
+            if series.count:
+                _score(series, move, smoother, season, value - shift, size)
+            for origin in range(1 + ORIGINS):
+                kalman.advance(move, smoother.states[origin])
+                smoother.states[origin, LEVEL] += shift
+            error = value - shift - move.means[r]
+            leverage = max(1.0 + series.growth * season, _LEAST_LEVERAGE)  # of the level, here
+            kalman.correct(move, smoother.states[0], error / leverage)
+            if r:
+                _adapt(bank, query, m, r, error / _gain(series, smoother.states[0, LEVEL]))
+        kalman.condition(move, bank.covariances[query.slot, m])
+    series.evidence = _FADE * series.evidence + (series.count > 0)
+    series.late = series.late + 1 if query.lead < 0.0 else 0
+    if series.late in (0, _MOST_LATE):
+        series.tick, series.late = query.tick, 0
+        _shift_lags(series, value, query.weight)
+    _forecast_anew(bank, series, query.slot)
+    series.count += 1
+
+
+@entry
+def learn_query(bank: Smoothers, target: float) -> None:
+    """Learn the row that `predict` saw."""
+    _learn(bank, target)
+    bank.status[0].step += 1
+
+
+@entry
+def learn(bank: Smoothers, keys: Floats, ticks: Floats, weights: Floats, targets: Floats) -> None:
+    """Learn some rows."""
+    for i in range(len(keys)):
+        _place(bank, keys[i], ticks[i], 1.0, weights[i])
+        _learn(bank, targets[i])
