@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from river import base
 
+from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.features import read_target
+from river_tpmoe.incidents.watch import Watch
+from river_tpmoe.regressor import TPMoERegressor
 from river_tpmoe.wrapper import RegressorWrapper
 
 if TYPE_CHECKING:
@@ -36,6 +39,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         The model to score with. The default is `TPMoERegressor(seed=seed)`.
     seed
         Seeds the default regressor.
+    kind
+        "point", or "incident", for which a score of 0.5 or more is an alarm.
 
     Examples
     --------
@@ -51,11 +56,43 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     """
 
+    def __init__(
+        self,
+        *,
+        regressor: TPMoERegressor | None = None,
+        seed: int | None = None,
+        kind: Literal["point", "incident"] = "point",
+    ) -> None:
+        super().__init__(regressor=regressor, seed=seed)
+        self.kind = _checked_kind(kind)
+        self._watch = Watch()
+
     def learn_one(self, x: Mapping[Any, Any] | None, y: Any) -> None:
         """Learn one observation; `x` may be None for a plain series."""
         self._model.learn_one({} if x is None else x, y)
+        if self.kind == "incident":
+            _, self._watch = self._watch.after(read_target(y))
 
     def score_one(self, x: Mapping[Any, Any] | None, y: Any) -> float:
-        """Return a score from 0, for the predictive median, to 1. Score before learning."""
+        """Return a score from 0 to 1. Score before learning."""
         target = read_target(y)
-        return tail_score(self._model.predict_dist_one({} if x is None else x), target)
+        dist = self._model.predict_dist_one({} if x is None else x)
+        return tail_score(dist, target) if self.kind == "point" else self._watch.after(target)[0]
+
+    def _snapshot(self) -> Snapshot:
+        values, arrays = super()._snapshot()
+        own = self._watch.to_arrays() if self.kind == "incident" else {}
+        return Snapshot({**values, "kind": self.kind}, {**arrays, **own})
+
+    def _restore(self, snapshot: Snapshot) -> None:
+        values, arrays = snapshot
+        of_model = {name: array for name, array in arrays.items() if not name.startswith("watch.")}
+        super()._restore(Snapshot(values, of_model))
+        self.kind = _checked_kind(values.get("kind", "point"))  # version 1 has no other
+        self._watch = Watch.from_arrays(arrays) if self.kind == "incident" else Watch()
+
+
+def _checked_kind(kind: str) -> str:
+    if not isinstance(kind, str) or kind not in ("point", "incident"):
+        raise ValueError(f"kind must be 'point' or 'incident', got {kind!r:.60}")
+    return kind
