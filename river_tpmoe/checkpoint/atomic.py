@@ -7,10 +7,19 @@ import errno
 import os
 import pathlib
 import shutil
+from collections.abc import Iterator
+from typing import IO
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Write `data` beside `path`, flush it to the disk, then rename it over `path`.
+    """Replace the content of `path` with `data`."""
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Give a file beside `path` to write, then flush it to the disk and rename it over `path`.
 
     A symbolic link is followed, and a file that exists keeps its permissions.
     """
@@ -24,7 +33,7 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
         with open(draft, "xb") as file:
             with contextlib.suppress(OSError):  # a new file, or a file system without modes
                 shutil.copymode(target, draft)
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)

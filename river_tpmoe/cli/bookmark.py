@@ -7,14 +7,17 @@ import datetime as dt
 import hashlib
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from river_tpmoe.cli.errors import StateError
+from river_tpmoe.cli.ledger import Series
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.output import Position
-from river_tpmoe.tables.cells import in_utc
+from river_tpmoe.cli.predictor import DEFAULT_LEVEL
+from river_tpmoe.tables import cells
 from river_tpmoe.tables.notes import counted, quoted
-from river_tpmoe.tables.table import Row
+from river_tpmoe.tables.selection import Usage
+from river_tpmoe.tables.table import Row, as_label
 
 _NO_COINCIDENCE = 16  # equal first rows, from which two inputs are versions of one file
 
@@ -24,21 +27,34 @@ class Bookmark:
     """The input up to its last learnt row."""
 
     target: str
-    features: list[str] = dataclasses.field(default_factory=list)
     rows: int = 0
     # The digest of the first n rows, for n = `rows` and each power of two below. With them a pipe
     # that brings other rows is told from a replay early, without waiting for `rows` of them.
     digests: dict[str, str] = dataclasses.field(default_factory=dict)
-    last_value: float | None = None
     last_dates: dict[str, str] = dataclasses.field(default_factory=dict)  # in UTC, so they sort
     output: Position = Position()
+    level: float = DEFAULT_LEVEL  # of that output's intervals
+    usage: Usage = Usage()
+    series: Series = Series()
+    # Whether a row with a placeholder such as `***` was a bad one, which the digests leave out.
+    lacks_placeholders: bool = False
+
+    def counts(self, row: Row) -> bool:
+        """Whether the digests include this row, if they reach it."""
+        if not self.lacks_placeholders:
+            return True
+        used = set(map(cells.fold, [self.target, *self.usage.features]))
+        return not any(
+            cells.is_placeholder(as_label(raw)) and cells.fold(name) in used
+            for name, raw in row.cells.items()
+        )
 
 
 class Trail:
     """Follows the rows of this run, and keeps `bookmark` at the last learnt one."""
 
-    def __init__(self, target: str, features: list[str]) -> None:
-        self.bookmark = Bookmark(target, features)
+    def __init__(self, target: str) -> None:
+        self.bookmark = Bookmark(target)
         self.rows = 0
         self._hash = hashlib.sha256()
         self._milestones: dict[str, str] = {}
@@ -55,29 +71,38 @@ class Trail:
         if row.y is not None:
             self.bookmark = Bookmark(
                 self.bookmark.target,
-                list(dict.fromkeys([*self.bookmark.features, *row.x])),
                 self.rows,
                 {**self._milestones, str(self.rows): self.digest},
-                row.y,
                 {name: moment.isoformat() for name, moment in _dates(row).items()},
                 output,
             )
 
 
-def skip_learnt(rows: Iterator[Row], saved: Bookmark) -> tuple[Iterator[Row], Trail | None]:
-    """Return the rows still to do and, if the input began with the learnt ones, their trail."""
-    trail = Trail(saved.target, saved.features)
+def skip_learnt(
+    rows: Iterator[Row], saved: Bookmark, visit: Callable[[Row], None]
+) -> tuple[Iterator[Row], Trail | None]:
+    """Return the rows still to do and, if the input began with the learnt ones, their trail.
+
+    `visit` is shown each row that may be one of those.
+    """
+    trail = Trail(saved.target)
+    compared = Trail(saved.target) if saved.lacks_placeholders else trail
     held: list[Row] = []
     matched = 0
     for row in rows:
-        trail.add(row, saved.output)
+        visit(row)
         if matched < _NO_COINCIDENCE:
             held.append(row)
-        if (expected := saved.digests.get(str(trail.rows))) is None:
+        if compared is not trail:
+            trail.add(row, saved.output)
+        if not saved.counts(row):
             continue
-        if expected != trail.digest:
+        compared.add(row, saved.output)
+        if (expected := saved.digests.get(str(compared.rows))) is None:
+            continue
+        if expected != compared.digest:
             break
-        matched = trail.rows
+        matched = compared.rows
         if matched == saved.rows:
             note(
                 f"Skipped {counted(matched, 'row')} that the state has learnt, up to line "
@@ -97,12 +122,23 @@ def skip_learnt(rows: Iterator[Row], saved: Bookmark) -> tuple[Iterator[Row], Tr
 
 
 def _dates(row: Row) -> dict[str, dt.datetime]:
-    return {name: in_utc(value) for name, value in row.x.items() if isinstance(value, dt.datetime)}
+    return {name: cells.in_utc(v) for name, v in row.x.items() if isinstance(v, dt.datetime)}
+
+
+def _last_dates(first: Row, saved: Bookmark) -> dict[str, str]:
+    """Return those of the last learnt row, or the latest of the first row's own group."""
+    if not first.group:
+        return saved.last_dates
+    for track in saved.series.tracks:
+        if tuple(map(as_label, track["cells"])) == first.group and isinstance(track["latest"], str):
+            latest = cells.in_utc(dt.datetime.fromisoformat(track["latest"]))
+            return {saved.series.structure.clock or "": latest.isoformat()}
+    return {}
 
 
 def _warn_of_overlap(first: Row, saved: Bookmark) -> None:
     starts = _dates(first)
-    for name, last in saved.last_dates.items():
+    for name, last in _last_dates(first, saved).items():
         now = starts.get(name)
         if now is not None and now.isoformat() < last:
             warn(

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import click
 
-from river_tpmoe.cli.job import DEFAULT_SEED
-from river_tpmoe.cli.notices import announce_compilation, note
+from river_tpmoe.cli.notices import announce_compilation
 from river_tpmoe.cli.picture import Picture
-from river_tpmoe.cli.scores import Prediction, Scores
+from river_tpmoe.cli.predictor import DEFAULT_LEVEL, DEFAULT_SEED, Predictor
+from river_tpmoe.cli.scores import Scores
+from river_tpmoe.cli.sketch import Sketch
+from river_tpmoe.cli.structure import Structure
 
 # The dataset's class, and what it measures.
 _SERIES = {
@@ -50,16 +52,26 @@ def demo(series: str, plot: Path | None, seed: int) -> None:
     from river_tpmoe import TPMoERegressor, datasets
 
     name, quantity = _SERIES[series]
-    scores = Scores()
-    with TPMoERegressor(seed=seed) as model:
+    scores, sketch, last_value = Scores(), Sketch(), None
+    with TPMoERegressor(seed=seed) as regressor:
+        model = Predictor(regressor)
         for x, y in getattr(datasets, name)():
-            prediction = Prediction.of(model.predict_dist_one(x))
-            scores.update(y, prediction)
-            if picture:
-                picture.add(x, y, prediction[1:], model.n_samples)
-            model.learn_one(x, y)
-        click.echo(f"{name}: {model.n_samples} points, each predicted and then learnt.")
-        click.echo(scores.table())
+            [(clock, time)] = x.items()
+            result = model.predict(x, y)
+            if last_value is not None:
+                scores.add(y, last_value, result)
+            sketch.add(time, y, result)
+            model.learn(x, y)
+            last_value = y
+        click.echo(f"{name}: {regressor.n_samples} points, each predicted and then learnt.")
+        click.echo(scores.table(DEFAULT_LEVEL))
         if picture:
-            picture.save(model, title=name, ylabel=quantity)
-            note(f"Wrote {picture.path}.")
+            picture.save(
+                {"": sketch},
+                Structure(clock=clock),
+                n_series=1,
+                level=DEFAULT_LEVEL,
+                title=name,
+                ylabel=quantity,
+                experts=regressor.assignments,
+            )

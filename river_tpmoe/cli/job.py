@@ -3,147 +3,142 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
-import io
 import itertools
+import shlex
 import sys
 from collections.abc import Iterator
-from pathlib import Path
-from typing import cast
+from typing import Any
 
 import click
 
-import river_tpmoe
-from river_tpmoe.cli import paths
+from river_tpmoe.cli import paths, summary
 from river_tpmoe.cli.bookmark import Trail, skip_learnt
-from river_tpmoe.cli.errors import (
-    DataError,
-    UsageError,
-    explaining_os_errors,
-    explaining_table_errors,
-)
+from river_tpmoe.cli.errors import DataError, explaining_table_errors
 from river_tpmoe.cli.interrupts import Interrupts
+from river_tpmoe.cli.ledger import Ledger, Series
 from river_tpmoe.cli.notices import announce_compilation, note, warn
-from river_tpmoe.cli.output import STANDARD_STREAM, Output, check_format
+from river_tpmoe.cli.options import Options
+from river_tpmoe.cli.output import STANDARD_STREAM, Output
 from river_tpmoe.cli.picture import Picture
+from river_tpmoe.cli.predictor import Predictor, regressor_in
 from river_tpmoe.cli.progress import progress_bar
+from river_tpmoe.cli.recipe import Recipe, check_clock
+from river_tpmoe.cli.shelf import Shelf, Store
 from river_tpmoe.cli.state import StateFile
 from river_tpmoe.cli.validation import Validation
-from river_tpmoe.tables.cells import fold
 from river_tpmoe.tables.errors import BadRow
 from river_tpmoe.tables.lines import Lines
-from river_tpmoe.tables.notes import Notes, listed
+from river_tpmoe.tables.notes import Notes, counted
 from river_tpmoe.tables.table import Row, Table
 
-DEFAULT_SEED = 0
-
-
-@dataclasses.dataclass(frozen=True)
-class Options:
-    file: Path
-    target: str
-    features: list[str] | None
-    output: Path | None
-    plot: Path | None
-    state: Path | None
-    seed: int | None
-    save_every: float
-    relearn: bool
-    skip_bad_rows: bool
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
+# Fetching a model costs as much as four rows. A batch spreads that, within a bound on its memory.
+_BATCH_ROWS_PER_GROUP, _BATCH_CELLS = 16, 250_000
+_LONGEST_CODE = 30  # characters of a cell that may be a word for "missing"
 
 
 class Job:
-    """All that can be refused is refused before the model loads, which takes seconds."""
+    """All that can be refused is refused before the model compiles or a file is written."""
 
     def __init__(self, options: Options) -> None:
         self._options = options
         self._state = StateFile(options.state) if options.state else None
         self._picture = Picture(options.plot) if options.plot else None
+        self._recipe = Recipe(options.model_options, options.seed, options.time)
         self._n_bad = 0
 
     def run(self) -> None:
         options = self._options
         with explaining_table_errors(), contextlib.ExitStack() as stack:
             interrupts = stack.enter_context(Interrupts())
-            stream = stack.enter_context(self._open_input())
-            self._check_files(stream)
-            hints = [options.target, *(options.features or [])]
+            stream = stack.enter_context(options.open_input())
+            options.check_files(stream, self._state)
+            hints = [options.target, *(options.features or []), *(options.by or [])]
             lines = Lines(stream, options.encoding, hints, Notes(note, warn))
             table = Table(
                 lines,
                 options.target,
                 options.features,
+                by=options.by or (),
+                time=self._recipe.time,
+                missing=options.missing,
                 decimal=options.decimal,
                 date_order=options.date_order,
             )
             if options.output and options.output != STANDARD_STREAM and not lines.seekable:
                 paths.check_not_piped_from("--output", options.output, lines.first_bytes)
-            validation, rows, output = self._prepare(table, stack)
+            shelf, rows = self._fill_shelf(table, stack)
+            validation, rows = self._take_up(table, shelf, rows)
+            if validation.output:
+                stack.callback(validation.output.close)
             try:
                 self._validate(validation, rows, lines, interrupts)
-                if output:
-                    output.ensure_header()
+                if options.horizon:
+                    self._forecast(validation, interrupts)
+                if validation.output:
+                    validation.output.ensure_header()
             finally:
                 with interrupts.deferred():
                     self._finish(validation, table)
 
-    def _open_input(self) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
-        if self._options.file != STANDARD_STREAM:
-            with explaining_os_errors(f"read {self._options.file}"):
-                return open(self._options.file, "rb")
-        if sys.stdin is None:
-            raise UsageError("standard input is closed")
-        if sys.stdin.isatty():
-            note("Reading rows from the keyboard: a header first, and Ctrl-D to end.")
-        return contextlib.nullcontext(cast(io.BufferedIOBase, sys.stdin.buffer))
-
-    def _check_files(self, stream: io.BufferedIOBase) -> None:
-        output = self._options.output
-        if output == STANDARD_STREAM and sys.stdout is None:
-            raise UsageError("standard output is closed")
-        if output and output != STANDARD_STREAM:
-            check_format(output)
-            paths.check_writable("--output", output)
-        if self._state:
-            paths.check_writable("--state", self._state.path, replaced=True)
-        paths.check_distinct(
-            {
-                "the input": stream,
-                "--state": self._options.state,
-                "the bookmark of --state": self._state.bookmark_path if self._state else None,
-                "--output": sys.stdout if output == STANDARD_STREAM else output,
-                "--plot": self._options.plot,
-            }
-        )
-
-    def _prepare(
-        self, table: Table, stack: contextlib.ExitStack
-    ) -> tuple[Validation, Iterator[Row], Output | None]:
-        """Load or make the model, and pass over the rows that it has learnt."""
-        options, state = self._options, self._state
+    def _fill_shelf(self, table: Table, stack: contextlib.ExitStack) -> tuple[Shelf, Iterator[Row]]:
+        """Load or make the models, and read the first row: most mistakes show there."""
+        state, saved = self._state, None
+        store = stack.enter_context(contextlib.closing(Store()))
+        if state and state.path.exists():
+            announce_compilation()  # loading runs the model
+            saved = state.load(table.target, table.by, store)
+        if state and saved is not None:
+            self._recipe.check_fits(regressor_in(saved), state.path)
+            state.announce()
+            if state.usage:
+                table.resume(state.usage)
         rows = _primed(self._good_rows(table))
-        announce_compilation()
-        model = state.load(table.target, options.seed) if state else None
-        if model is None:
-            seed = DEFAULT_SEED if options.seed is None else options.seed
-            model = river_tpmoe.TPMoERegressor(seed=seed)
-        stack.enter_context(model)
+        if saved is None:
+            announce_compilation()
+        estimator = self._recipe.new_model(table.clock) if saved is None else saved
+        regressor: Any = regressor_in(estimator)
+        if state and saved is not None and table.clock:
+            check_clock(table.clock, regressor, state.path)
+        shelf = stack.enter_context(
+            contextlib.closing(Shelf(regressor.clone(), store, self._equip))
+        )
+        if not table.by:
+            shelf.add((), estimator)
+        return shelf, self._within(regressor.bounds, rows, table.target)
 
-        saved, trail = state.bookmark if state else None, None
-        if saved:
-            rows = _respelled(rows, saved.features, table.names)
-            if not options.relearn:
-                rows, trail = skip_learnt(rows, saved)
-        output = None
+    def _equip(self, estimator: Any) -> Predictor:
+        model = Predictor(estimator, self._options.level, self._options.alarms)
+        self._recipe.adapt(model.regressor)
+        return model
+
+    def _take_up(
+        self, table: Table, shelf: Shelf, rows: Iterator[Row]
+    ) -> tuple[Validation, Iterator[Row]]:
+        """Pass over the rows that the state has learnt, and go on with its output."""
+        from river_tpmoe.layout import layout_of
+
+        options, saved = self._options, self._state.bookmark if self._state else None
+
+        def new_ledger() -> Ledger:
+            return Ledger(
+                table,
+                saved.series if saved else Series(),
+                lambda: layout_of(shelf[()].regressor).series,
+                self._picture.n_panels if self._picture else 0,
+            )
+
+        ledger, trail, output = new_ledger(), None, None
+        if saved and not options.relearn:
+            rows, trail = skip_learnt(rows, saved, lambda row: ledger.add(row, None))
+            ledger = ledger if trail else new_ledger()
         if options.output:
-            output = Output(options.output, table, saved.output if saved and trail else None)
-            stack.callback(output.close)
-        trail = trail or Trail(table.target, saved.features if saved else [])
-        validation = Validation(model, trail, output=output, picture=self._picture, state=state)
-        return validation, rows, output
+            output = Output(options.output, table, alarms=options.alarms)
+            if saved and trail and output.keep(saved.output) and saved.level != options.level:
+                warn(f"the rows that {options.output} already has are of --level {saved.level:g}.")
+        trail = trail or Trail(table.target)
+        return Validation(
+            table, shelf, ledger, trail, level=options.level, output=output, state=self._state
+        ), rows
 
     def _good_rows(self, table: Table) -> Iterator[Row]:
         for row in table:
@@ -152,9 +147,23 @@ class Job:
             else:
                 yield row
 
+    def _within(self, bounds: Any, rows: Iterator[Row], target: str) -> Iterator[Row]:
+        from river_tpmoe.distribution.bounds import read_bounds
+
+        low, high = read_bounds(bounds)
+        for row in rows:
+            if row.y is None or low <= row.y <= high:
+                yield row
+            else:
+                problem = f"{row.y:.15g} is outside the model's bounds={bounds}"
+                self._reject(BadRow(row.line, problem, target, f"{row.y:.15g}"))
+
     def _reject(self, problem: BadRow) -> None:
         if not self._options.skip_bad_rows:
-            raise DataError(f"{problem}. Fix the row, or pass --skip-bad-rows.")
+            cell, advice = problem.unread, ""
+            if cell and len(cell) <= _LONGEST_CODE and cell.isprintable():
+                advice = f" If that stands for a missing value, pass --na {shlex.quote(cell)}."
+            raise DataError(f"{problem}. Fix the row, or pass --skip-bad-rows.{advice}")
         self._n_bad += 1
         warn(f"skipped {problem}.")
 
@@ -165,50 +174,84 @@ class Job:
         typed = self._options.file == STANDARD_STREAM and sys.stdin.isatty()
         with (
             validation.saving(self._options.save_every),
-            progress_bar(lines.size, wanted=not rows_on_screen and not typed) as advance,
+            progress_bar(lines.size, wanted=not rows_on_screen and not typed) as show,
         ):
             for row in rows:
+                if lines.seekable and validation.shelf.would_swap(row.group):
+                    size = _BATCH_ROWS_PER_GROUP * len(validation.shelf)
+                    with _gathered(row, rows, min(size, _BATCH_CELLS // len(row.cells))) as batch:
+                        validation.step_by_group(
+                            batch, interrupts, lambda n_rows: show(n_rows, lines.bytes_done)
+                        )
+                    continue
                 try:
                     with interrupts.deferred(may_block=True):
                         validation.step(row)
                 except BadRow as problem:
                     self._reject(problem)
-                advance(validation.n_rows, lines.bytes_done)
+                show(validation.n_rows, lines.bytes_done)
+
+    def _forecast(self, validation: Validation, interrupts: Interrupts) -> None:
+        if not (validation.output or self._picture):
+            warn("--horizon adds rows to --output and --plot, and neither is given.")
+            return
+        with interrupts.deferred():
+            validation.ledger.settle()
+            validation.save()  # thousands of groups take minutes to forecast
+        validation.forecast(self._options.horizon)
 
     def _finish(self, validation: Validation, table: Table) -> None:
         """Keep what there is, however the run ended. The state comes first."""
+        ledger = validation.ledger
         try:
+            ledger.settle()
             validation.save()
         finally:
-            validation.report(self._n_bad)
-        if self._picture and self._picture.points:
+            self._report(validation, table)
+        if self._picture and ledger.sketches:
             piped = self._options.file == STANDARD_STREAM
-            title = "standard input" if piped else click.format_filename(self._options.file.name)
-            self._picture.save(validation.model, title=title, ylabel=table.target)
-            note(f"Wrote {self._picture.path}.")
+            self._picture.save(
+                {summary.group_name(key): sketch for key, sketch in ledger.sketches.items()},
+                ledger.structure,
+                n_series=len(ledger.seen),
+                level=self._options.level,
+                title="standard input" if piped else click.format_filename(self._options.file.name),
+                ylabel=table.target,
+            )
         elif self._picture:
             warn(f"there is no row to draw, so {self._picture.path} is not written.")
 
+    def _report(self, validation: Validation, table: Table) -> None:
+        ledger, n_rows, n_learnt = validation.ledger, validation.n_rows, validation.n_learnt
+        summary.report_series(ledger)
+        counts = [f"{n_learnt:,} learnt", f"{ledger.pooled.count:,} scored"]
+        if n_rows > n_learnt:
+            counts.append(f"{n_rows - n_learnt:,} without a target")
+        bad = f" Skipped {counted(self._n_bad, 'bad row')}." if self._n_bad else ""
+        note(f"Predicted {counted(n_rows, 'row')}: {', '.join(counts)}.{bad}")
+        summary.report_scores(ledger, self._options.level, by_group=bool(table.by))
+        if self._options.alarms:
+            summary.report_alarms(ledger, table.target)
+        if self._state and validation.n_saved:
+            total = counted(self._state.n_loaded + validation.n_saved, "row")
+            note(f"Saved {self._state.path}, which has learnt {total}.")
+
 
 def _primed(rows: Iterator[Row]) -> Iterator[Row]:
-    """Read the first row now: most mistakes show there."""
     first = next(rows, None)
     if first is None:
         raise DataError("the input has a header but no usable rows")
     return itertools.chain([first], rows)
 
 
-def _respelled(rows: Iterator[Row], known: list[str], columns: list[str]) -> Iterator[Row]:
-    """Give features the names that the saved model knows them by, whatever their letter case."""
-    spellings = {fold(name): name for name in known}
-    renamed = {
-        name: old
-        for name in columns
-        if (old := spellings.get(fold(name))) is not None and old not in columns
-    }
-    if gone := [name for name in known if name not in columns and name not in renamed.values()]:
-        warn(
-            f"the state has features that this input lacks: {listed(gone)}. They count as missing."
-        )
-    for row in rows:
-        yield row._replace(x={renamed.get(name, name): value for name, value in row.x.items()})
+@contextlib.contextmanager
+def _gathered(first: Row, rows: Iterator[Row], size: int) -> Iterator[list[Row]]:
+    """Give up to `size` rows. An error in reading one waits until those before it are done."""
+    batch = [first]
+    try:
+        for row in itertools.islice(rows, size - 1):
+            batch.append(row)
+    except Exception:
+        yield batch
+        raise
+    yield batch

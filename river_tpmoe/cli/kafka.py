@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import math
 import re
 import tempfile
@@ -15,6 +14,7 @@ from typing import Any
 import click
 
 from river_tpmoe.cli.errors import EnvironmentFailure, StateError, UsageError
+from river_tpmoe.cli.model_options import read_model_options
 from river_tpmoe.cli.notices import announce_compilation
 
 _BROKER = re.compile(r"(\w+://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
@@ -42,21 +42,6 @@ def _seconds(_: click.Context, __: click.Parameter, value: float) -> float:
     if math.isnan(value) or not 0 < value <= 3600:
         raise click.BadParameter("expected a number of seconds above 0 and up to 3600")
     return value
-
-
-def _model_options(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
-    options = {}
-    for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not equals:
-            raise click.BadParameter(f"expected NAME=VALUE, got {pair!r}")
-        try:
-            options[name] = json.loads(
-                {"None": "null", "True": "true", "False": "false"}.get(text, text)
-            )
-        except ValueError:
-            options[name] = text
-    return options
 
 
 def _named(
@@ -104,7 +89,7 @@ def _named(
     "model_options",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_model_options,
+    callback=read_model_options,
     help="An argument of TPMoERegressor for new keys, such as window=30. Repeatable.",
 )
 @click.option(

@@ -10,17 +10,18 @@ import math
 import re
 import sys
 import zlib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from river_tpmoe.cli.errors import UsageError, explaining_os_errors
 from river_tpmoe.cli.notices import note, warn
+from river_tpmoe.cli.predictor import Result
 from river_tpmoe.tables import cells
 from river_tpmoe.tables.notes import listed, quoted
 from river_tpmoe.tables.table import Row, Table
 
 ADDED = ("prediction", "lower", "upper")
+ADDED_FOR_ALARMS = ("anomaly_score", "alarm")
 STANDARD_STREAM = Path("-")
 
 _DELIMITERS = {".tsv": "\t", ".tab": "\t", ".jsonl": None, ".ndjson": None}
@@ -58,29 +59,53 @@ def defuse(text: str) -> str:
 
 
 class Output:
-    """Writes and flushes row by row. The file is not touched before the first row.
+    """Writes and flushes row by row. The file is not touched before the first row."""
 
-    If it begins with what `kept` describes, the rows go after that instead of replacing it.
-    """
-
-    def __init__(self, path: Path, table: Table, kept: Position | None = None) -> None:
+    def __init__(self, path: Path, table: Table, *, alarms: bool = False) -> None:
         self.position = Position()
         self._path = path
-        self._table = table
-        self._kept = kept
+        self._added = ADDED + ADDED_FOR_ALARMS * alarms
+        self._kept = Position()
+        self._follows_skipped_rows = False
         self._delimiter = _DELIMITERS.get(path.suffix.lower(), ",")
         self._names = list(table.names)
         self._reported = set(self._names)
         self._file: IO[bytes] | None = None
-        self._renamed = {name: _free_name(name, self._names) for name in ADDED}
-        if taken := [name for name in ADDED if name in self._names]:
+        self._renamed = {name: _free_name(name, self._names) for name in self._added}
+        if taken := [name for name in self._added if name in self._names]:
             new = [self._renamed[name] for name in taken]
             note(f"In the output, the input's {listed(taken)} become {listed(new)}.")
 
-    def write(self, row: Row, *predicted: float) -> None:
+    def keep(self, kept: Position) -> bool:
+        """Write after what `kept` describes, if the file begins with that. Return if it does."""
+        self._follows_skipped_rows = True
+        if self._path == STANDARD_STREAM or not kept.size:
+            return False
+        with explaining_os_errors(f"read --output {self._path}"):
+            if not _starts_with(self._path, kept):
+                return False
+            self._check_header()
+        self._kept = kept
+        return True
+
+    def _check_header(self) -> None:
+        if self._delimiter is None:
+            return
+        with open(self._path, encoding="utf-8", newline="") as file:
+            header = next(csv.reader(file, delimiter=self._delimiter))
+        if header[-1] != self._added[-1]:
+            how = "with" if header[-1] == ADDED_FOR_ALARMS[-1] else "without"
+            raise UsageError(
+                f"--output {self._path} has the earlier rows, written {how} --alarms, so its "
+                f"columns would not fit. Run {how} --alarms, or name another --output"
+            )
+
+    def write(self, row: Row, result: Result) -> None:
+        values = *map(float, (result.mean, result.lower, result.upper)), result.anomaly_score
+        added = dict(zip(self._added, (*values, result.alarm), strict=False))
         self._start()
         if self._delimiter is None:
-            self._emit(self._as_json(row, predicted))
+            self._emit(self._as_json(row, added))
             return
         for name in row.cells.keys() - self._reported:
             self._reported.add(name)
@@ -89,7 +114,7 @@ class Output:
                 "written, so it is not copied. An --output named *.jsonl keeps every key."
             )
         copied = [defuse(_as_text(row.cells.get(name))) for name in self._names]
-        self._emit(self._as_csv([*copied, *(repr(float(value)) for value in predicted)]))
+        self._emit(self._as_csv([*copied, *map(_as_added, added.values())]))
 
     def ensure_header(self) -> None:
         """End a run that had no new row. It leaves an existing file as it is."""
@@ -103,7 +128,7 @@ class Output:
             self._file = self._open()
         if self._delimiter is not None and not self.position.size:
             names = [defuse(self._renamed.get(name, name)) for name in self._names]
-            self._emit(self._as_csv([*names, *ADDED]))
+            self._emit(self._as_csv([*names, *self._added]))
 
     def close(self) -> None:
         if self._file is not None and self._path != STANDARD_STREAM:
@@ -113,10 +138,9 @@ class Output:
     def _open(self) -> IO[bytes]:
         if self._path == STANDARD_STREAM:
             return sys.stdout.buffer
-        if self._kept is None:
-            return open(self._path, "wb")
-        if not self._kept.size or not _starts_with(self._path, self._kept):
-            note(f"{self._path} will hold only the rows after the skipped ones.")
+        if not self._kept.size:
+            if self._follows_skipped_rows:
+                note(f"{self._path} will hold only the rows after the skipped ones.")
             return open(self._path, "wb")
         note(f"{self._path} has the predictions for the skipped rows: adding to it.")
         file = open(self._path, "r+b")  # noqa: SIM115
@@ -141,13 +165,14 @@ class Output:
         csv.writer(line, delimiter=self._delimiter or ",", lineterminator="\r\n").writerow(texts)
         return line.getvalue().removesuffix("\r\n") + "\n"
 
-    def _as_json(self, row: Row, predicted: Iterable[float]) -> str:
-        read = {**row.x, self._table.target: row.y}
-        record = {}
-        for name, raw in row.cells.items():
-            was_number = isinstance(raw, str) and isinstance(read.get(name, raw), float | None)
-            record[self._renamed.get(name, name)] = read[name] if was_number else raw
-        record.update(zip(ADDED, map(float, predicted), strict=True))
+    def _as_json(self, row: Row, added: dict[str, Any]) -> str:
+        record = {
+            self._renamed.get(name, name): row.numbers.get(name, raw)
+            if isinstance(raw, str)
+            else raw
+            for name, raw in row.cells.items()
+        }
+        record.update(added)
         finite = {
             name: None if isinstance(value, float) and not math.isfinite(value) else value
             for name, value in record.items()
@@ -164,6 +189,10 @@ def _as_text(raw: Any) -> str:
     if raw is None:
         return ""
     return raw if isinstance(raw, str) else json.dumps(raw, ensure_ascii=False)
+
+
+def _as_added(value: float | bool | None) -> str:
+    return _as_text(value) if value is None or isinstance(value, bool) else repr(float(value))
 
 
 def _starts_with(path: Path, position: Position) -> bool:

@@ -3,63 +3,71 @@
 from __future__ import annotations
 
 import collections
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Sequence
 
-if TYPE_CHECKING:
-    from river_tpmoe import StudentTMixture
-
-
-class Prediction(NamedTuple):
-    dist: StudentTMixture
-    mean: float
-    lower: float
-    upper: float
-
-    @classmethod
-    def of(cls, dist: StudentTMixture) -> Prediction:
-        interval = dist.interval(0.95)
-        return cls(dist, dist.mean, interval.lower, interval.upper)
+from river_tpmoe.cli.predictor import Result
 
 
 class Scores:
-    """A row is scored if there is a last value to compare with: all but a stream's first."""
+    """An interval that was a guess, since the target had not varied yet, is not scored."""
 
-    def __init__(self, last_value: float | None = None) -> None:
-        self.last_value = last_value
-        self.count = 0
+    def __init__(self) -> None:
         self._sums: dict[str, float] = collections.defaultdict(float)
+        self._counts: collections.Counter[str] = collections.Counter()
 
-    def update(self, y: float, prediction: Prediction) -> None:
-        last, self.last_value = self.last_value, y
-        if last is None:
-            return
-        error, change = y - prediction.mean, y - last
+    @property
+    def count(self) -> int:
+        return self._counts["mse"]
+
+    def add(self, y: float, last_value: float, result: Result) -> None:
+        error, change = y - result.mean, y - last_value
         terms = {
             "mse": error * error,
             "mae": abs(error),
-            "log_score": prediction.dist.logpdf(y),
-            "crps": prediction.dist.crps(y),
-            "coverage": float(prediction.lower <= y <= prediction.upper),
             "last_mse": change * change,
             "last_mae": abs(change),
         }
-        self.count += 1
+        if result.has_unit:
+            covered = float(result.lower <= y <= result.upper)
+            terms |= {"crps": result.crps, "log_score": result.log_score, "coverage": covered}
         for name, term in terms.items():
             self._sums[name] += term
+            self._counts[name] += 1
 
-    def mean(self, name: str) -> float:
-        return self._sums[name] / self.count
+    def figure(self, name: str) -> str:
+        if not self._counts[name]:
+            return "-"
+        return format(self._sums[name] / self._counts[name], ".1%" if name == "coverage" else ".6g")
 
-    def table(self) -> str:
-        def figure(name: str) -> str:
-            return f"{self.mean(name):.6g}"
-
+    def table(self, level: float) -> str:
         rows = [
             ("", "TP-MOE", "last value"),
-            ("MSE", figure("mse"), figure("last_mse")),
-            ("MAE", figure("mae"), figure("last_mae")),
-            ("CRPS", figure("crps"), ""),
-            ("log score", figure("log_score"), ""),
-            ("95% coverage", f"{self.mean('coverage'):.1%}", ""),
+            ("MSE", self.figure("mse"), self.figure("last_mse")),
+            ("MAE", self.figure("mae"), self.figure("last_mae")),
+            ("CRPS", self.figure("crps"), ""),
+            ("log score", self.figure("log_score"), ""),
+            (_coverage(level), self.figure("coverage"), ""),
         ]
-        return "\n".join(f"{name:<12}{ours:>14}{last:>14}".rstrip() for name, ours, last in rows)
+        return "\n".join(f"{name:<14}{ours:>12}{last:>14}".rstrip() for name, ours, last in rows)
+
+
+def group_table(heading: str, groups: Iterable[tuple[str, Scores]], level: float) -> str:
+    """Return a line for each group."""
+    columns = {"mse": "MSE", "last_mse": "last value", "mae": "MAE", "last_mae": "last value"}
+    columns |= {"crps": "CRPS", "log_score": "log score", "coverage": _coverage(level)}
+    rows = [[name, f"{scores.count:,}", *map(scores.figure, columns)] for name, scores in groups]
+    return aligned([[heading, "scored", *columns.values()], *rows], n_left=1)
+
+
+def aligned(rows: Sequence[Sequence[str]], n_left: int) -> str:
+    """Return rows as a table, whose first `n_left` columns are text and the rest numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.ljust if i < n_left else str.rjust for i in range(len(widths))]
+    return "\n".join(
+        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+        for row in rows
+    )
+
+
+def _coverage(level: float) -> str:
+    return f"{100 * level:g}% coverage"

@@ -1,95 +1,123 @@
-"""`--state`: an ordinary checkpoint, and beside it a small file with its bookmark."""
+"""`--state`: an ordinary checkpoint with a small file for its bookmark, or an archive of groups."""
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
 import river_tpmoe
+from river_tpmoe.cli import archive, bookmark_format
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError, explaining_os_errors
 from river_tpmoe.cli.notices import note, warn
-from river_tpmoe.cli.output import Position
+from river_tpmoe.cli.predictor import regressor_in
+from river_tpmoe.cli.shelf import Shelf, Store
 from river_tpmoe.tables.cells import fold
 from river_tpmoe.tables.notes import counted, quoted
+from river_tpmoe.tables.selection import Usage
 
-_VERSION = 1
-_MAX_BOOKMARK_BYTES = 1 << 23
+_MAX_BOOKMARK_BYTES = 1 << 27
 
 
 class StateFile:
-    """The two files cannot be replaced in one step. So the bookmarks are written first, for the
-    old checkpoint and the new, each under its checkpoint's digest: one of them is always right.
+    """A checkpoint and its bookmark cannot be replaced in one step. So the bookmarks are written
+    first, for the old checkpoint and the new, each under its checkpoint's digest: one of them is
+    always right.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.bookmark_path = path.with_name(f"{path.name}.bookmark")
         self.bookmark: Bookmark | None = None
+        self.usage: Usage | None = None
+        self.n_loaded = 0  # rows that it had learnt before this run
+        self._by: list[str] = []
         self._digest: str | None = None
 
-    def load(self, target: str, seed: int | None) -> Any | None:
-        """Return the saved model, or None if there is none yet."""
+    def load(self, target: str, by: list[str], store: Store) -> Any | None:
+        """Return the saved estimator, or None if there is none yet.
+
+        With `by` that is the blank one, and those of the groups are put in `store`.
+        """
+        self._by = by
         with explaining_os_errors(f"read --state {self.path}"):
             if not self.path.exists():
                 return None
-            try:
-                model = river_tpmoe.load(self.path)
-            except river_tpmoe.CheckpointError as error:
-                raise StateError(f"--state {error}") from error
-            self._digest = _digest(self.path.read_bytes())
-        if not isinstance(model, river_tpmoe.TPMoERegressor | river_tpmoe.GPMoERegressor):
-            raise StateError(f"--state {self.path} holds a {type(model).__name__}, not a regressor")
-        if seed is not None and seed != (saved_seed := model._get_params()["seed"]):
+            if archive.is_archive(self.path):
+                saved_by, self.n_loaded, estimator, self.bookmark = archive.read(self.path, store)
+            else:
+                saved_by, estimator = [], self._load_checkpoint()
+        if list(map(fold, saved_by)) != list(map(fold, by)):
+            how = f"with --by {','.join(saved_by)}" if saved_by else "without --by"
             raise StateError(
-                f"--state {self.path} was started with seed {saved_seed}, not {seed}. Leave --seed "
-                "out to resume it, or start another --state"
+                f"--state {self.path} was started {how}. Resume it so, or start another --state"
             )
-        self.bookmark = self._read_bookmark()
         if self.bookmark and fold(self.bookmark.target) != fold(target):
             raise StateError(
                 f"--state {self.path} predicts {quoted(self.bookmark.target)}, not "
                 f"{quoted(target)}. Start another --state"
             )
-        note(f"Resumed {self.path}, which has learnt {counted(model.n_samples, 'row')}.")
-        if self.bookmark is None and model.n_samples:
-            warn(f"{self.bookmark_path} is absent or does not fit, so all rows count as new.")
-        return model
+        self.usage = self.bookmark.usage if self.bookmark else _usage_of(regressor_in(estimator))
+        return estimator
 
-    def save(self, model: Any, bookmark: Bookmark) -> None:
+    def announce(self) -> None:
+        note(f"Resumed {self.path}, which has learnt {counted(self.n_loaded, 'row')}.")
+        if self.bookmark is None and self.n_loaded:
+            warn(f"{self.bookmark_path} is absent or does not fit, so all rows count as new.")
+
+    def save(self, shelf: Shelf, bookmark: Bookmark, n_learnt: int) -> None:
+        """`n_learnt` counts the rows of this run."""
+        with explaining_os_errors(f"write --state {self.path}"):
+            if self._by:
+                archive.write(self.path, self._by, self.n_loaded + n_learnt, shelf, bookmark)
+            else:
+                self._save_checkpoint(shelf[()].estimator.to_bytes(), bookmark)
+        self.bookmark = bookmark
+
+    def _load_checkpoint(self) -> Any:
+        try:
+            estimator = river_tpmoe.load(self.path)
+        except river_tpmoe.CheckpointError as error:
+            raise StateError(f"--state {error}") from error
+        if (regressor := regressor_in(estimator)) is None:
+            kind = type(estimator).__name__
+            raise StateError(f"--state {self.path} holds a {kind}, not a regressor")
+        self.n_loaded = regressor.n_samples
+        self._digest = _digest(self.path.read_bytes())
+        self.bookmark = self._read_bookmark()
+        return estimator
+
+    def _save_checkpoint(self, checkpoint: bytes, bookmark: Bookmark) -> None:
         from river_tpmoe.checkpoint.atomic import write_atomically  # slow for --help: loads NumPy
 
-        checkpoint = model.to_bytes()
         digest = _digest(checkpoint)
         both = {self._digest: self.bookmark, digest: bookmark}
-        entries = {key: dataclasses.asdict(mark) for key, mark in both.items() if mark}
-        text = json.dumps({"version": _VERSION, "bookmarks": entries})
-        with explaining_os_errors(f"write --state {self.path}"):
-            write_atomically(self.bookmark_path, text.encode())
-            write_atomically(self.path, checkpoint)
-        self._digest, self.bookmark = digest, bookmark
+        entries = {key: bookmark_format.to_plain(mark) for key, mark in both.items() if mark}
+        text = json.dumps({"version": bookmark_format.VERSION, "bookmarks": entries})
+        write_atomically(self.bookmark_path, text.encode())
+        write_atomically(self.path, checkpoint)
+        self._digest = digest
 
     def _read_bookmark(self) -> Bookmark | None:
         try:
             with open(self.bookmark_path, "rb") as file:
                 content = json.loads(file.read(_MAX_BOOKMARK_BYTES))
-            if content["version"] != _VERSION:
-                return None
             entry = content["bookmarks"][self._digest]
-            return Bookmark(
-                target=str(entry["target"]),
-                features=[str(name) for name in entry["features"]],
-                rows=int(entry["rows"]),
-                digests=dict(entry["digests"]),
-                last_value=float(entry["last_value"]),
-                last_dates={name: str(moment) for name, moment in entry["last_dates"].items()},
-                output=Position(*map(int, entry["output"])),
-            )
-        except (OSError, ValueError, TypeError, LookupError, AttributeError, OverflowError):
+            return bookmark_format.from_plain(entry, content["version"])
+        except (OSError, *bookmark_format.MALFORMED):
             return None
+
+
+def _usage_of(regressor: Any) -> Usage | None:
+    """Without a bookmark, the model itself knows its features."""
+    from river_tpmoe.layout import layout_of
+
+    if not regressor.n_samples:
+        return None
+    layout = layout_of(regressor)
+    return Usage([name for name in layout.features if isinstance(name, str)], layout.categories)
 
 
 def _digest(checkpoint: bytes) -> str:

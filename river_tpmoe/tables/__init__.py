@@ -1,8 +1,9 @@
 """From a user's file to rows that the model takes, in constant memory.
 
 `lines` decodes the bytes, `delimited` and `json_lines` cut the lines into records, and `table`
-turns a record's cells into features and a target. Each step may look at input that has already
-arrived, and none waits for more than the row at hand.
+turns a record's cells into features and a target: `selection` says which columns are features, and
+`values` and `moments` read them. Each step may look at input that has already arrived, and none
+waits for more than the row at hand.
 
 Nothing here prints or exits: the caller gives `Lines` a `notes.Notes`, and catches `errors`.
 """

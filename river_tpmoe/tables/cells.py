@@ -22,6 +22,15 @@ _MISSING = {
     "nil", "missing", "undefined", "\\n", "?", ".", "..", "...", "-", "--", "---", "–", "—",
     "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 }  # fmt: skip
+# What reports and devices put in a value's place: a row of one mark, a spreadsheet's error in any
+# language, or words that say that there is none.
+_PLACEHOLDER = re.compile(
+    r"([-–—*#?.…:_/])(?: ?\1)*|#[^\W\d]+(?:/0)?[!?]|#?[(<\[]?(?:"
+    r"unavailable|unknown|missing|empty|blank|n[./]?[ad]\.?|k\. ?a\.|n\. ?v\."
+    r"|no[ _-]?(?:data|value|reading)|not[ _-]?(?:available|applicable|reported|recorded|measured)"
+    r")[)>\]]?",
+    re.IGNORECASE,
+)
 _WORDS = {"true": 1.0, "false": 0.0}
 _WORDS |= {sign + word: float("inf") for sign in ("", "+", "-") for word in ("inf", "infinity")}
 
@@ -62,7 +71,15 @@ def clean(text: str) -> str:
 
 
 def is_missing(cell: Cell) -> bool:
-    return cell.casefold() in _MISSING if isinstance(cell, str) else cell != cell
+    if not isinstance(cell, str):
+        return cell != cell
+    return cell.casefold() in _MISSING or is_placeholder(cell)
+
+
+def is_placeholder(cell: str) -> bool:
+    """Whether `cell` says that its value is absent, in other than the programs' usual spellings."""
+    is_usual = len(cell) > _LONGEST or cell.casefold() in _MISSING
+    return not is_usual and bool(_PLACEHOLDER.fullmatch(cell))
 
 
 def is_value(cell: Cell) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from river_tpmoe.tables import cells
 from river_tpmoe.tables.cells import Cell, Value
+from river_tpmoe.tables.variety import Variety
 
 _VOTES = 20  # cells that decide a column's kind
 
@@ -48,11 +49,14 @@ class Column:
             kind: {choice} if (choice := given[kind]) else set(notation.conventions)
             for kind, notation in NOTATIONS.items()
         }
+        self.variety = Variety()
         self._votes: collections.Counter[Kind] = collections.Counter()
 
     def observe(self, cell: Cell) -> None:
         """Take note of a cell that is not missing."""
         kind = self.kind or (self.likeliest_kind() if self.has_votes() else None)
+        if kind in (None, Kind.TEXT):
+            self.variety.add(str(cell))
         if kind is Kind.TEXT or (kind and len(self.possible[kind]) == 1):
             return
         for option in [kind] if kind else NOTATIONS:
@@ -69,6 +73,9 @@ class Column:
 
     def has_votes(self) -> bool:
         return self._votes.total() >= _VOTES
+
+    def has_values(self) -> bool:
+        return bool(self._votes)
 
     def likeliest_kind(self) -> Kind:
         """Return the kind of most cells: a typo must not turn numbers into a text column."""

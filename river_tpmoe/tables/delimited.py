@@ -9,6 +9,7 @@ from river_tpmoe.tables import cells, names
 from river_tpmoe.tables.errors import BadChoice, BadRow
 from river_tpmoe.tables.header import filled_width, find_header
 from river_tpmoe.tables.lines import MAX_LINE, Line, Lines
+from river_tpmoe.tables.missing import Missing
 from river_tpmoe.tables.notes import counted, quoted
 from river_tpmoe.tables.records import Record, Records, check_width
 
@@ -17,10 +18,10 @@ _MAX_FOOTER_LINES = 50
 
 
 class DelimitedRecords(Records):
-    def __init__(self, lines: Lines, target: str) -> None:
+    def __init__(self, lines: Lines, target: str, missing: Missing) -> None:
         super().__init__(lines)
         csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE))  # our limits come first
-        self._header = header = find_header(lines, target)
+        self._header = header = find_header(lines, target, missing)
         self.delimiter = header.delimiter if len(header.cells) > 1 else None
         self.names = names.distinct(header.cells)
         if len(names.whole_matches(target, header.cells)) > 1:
@@ -28,6 +29,12 @@ class DelimitedRecords(Records):
         if header.line > 1:
             above = counted(header.line - 1, "line")
             lines.notes.note(f"The header is on line {header.line}: skipped {above} above it.")
+        if header.has_row_names:
+            self.row_names = self.names[0]
+            lines.notes.warn(
+                "the rows have one cell more than the header, so the first cell of each is taken "
+                "for its name, as R writes them."
+            )
         if header.units_line:
             lines.notes.warn(
                 f"skipped line {header.units_line}, which has no numbers: taken for units."
@@ -38,6 +45,7 @@ class DelimitedRecords(Records):
         # A lone piece of text is a footnote if no data follows it, and a bad row if some does.
         remarks: list[BadRow] = []
         first_remark = 0
+        repeated = self._header.cells[self._header.has_row_names :]
         while line := lines.take():
             if line.number <= self._header.last_line:
                 continue
@@ -50,7 +58,7 @@ class DelimitedRecords(Records):
             filled = filled_width(texts)
             if not filled or texts[0] == "```":
                 continue
-            if texts[:width] == self._header.cells:
+            if texts[: len(repeated)] == repeated:
                 lines.notes.note(f"Skipped line {line.number}, which repeats the header.")
                 continue
             misfit = None

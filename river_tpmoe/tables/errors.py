@@ -22,8 +22,11 @@ class BadInput(TableError):
 
 
 class BadRow(BadInput):
-    """One row is wrong, and the next may be fine."""
+    """One row is wrong, and the next may be fine. `unread` is a cell that holds no value at all."""
 
-    def __init__(self, line: int, problem: str, column: str | None = None) -> None:
+    def __init__(
+        self, line: int, problem: str, column: str | None = None, unread: str | None = None
+    ) -> None:
+        self.unread = unread
         where = f"line {line}" if column is None else f"line {line}, column {quoted(column)}"
         super().__init__(f"{where}: {problem}")

@@ -8,6 +8,7 @@ delimiter, and the row that best fits that description is the header.
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,12 +16,14 @@ from typing import NamedTuple
 from river_tpmoe.tables import cells, names
 from river_tpmoe.tables.errors import BadInput
 from river_tpmoe.tables.lines import Line, Lines
+from river_tpmoe.tables.missing import Missing
 from river_tpmoe.tables.notes import quoted
 from river_tpmoe.tables.records import MAX_COLUMNS, SAMPLE_LINES, check_width
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line meant for Excel
 _LONE_NUMBER = re.compile(r"(?<![\w^/-])\d")
+_SPLIT_NUMBER = re.compile(r"[-+]?\d+,\d+(\.\d+)?")  # by a decimal or a thousands comma
 _ROWS_CHECKED = 10  # below a candidate
 _CONVINCING = 3  # rows that fit a candidate, after which no later row can be the header
 
@@ -29,6 +32,7 @@ class _Row(NamedTuple):
     first_line: int
     last_line: int
     cells: list[str]
+    opens_with_quote: bool
 
 
 class Header(NamedTuple):
@@ -37,6 +41,7 @@ class Header(NamedTuple):
     line: int
     last_line: int  # of the header and its row of units, if it has one
     units_line: int | None
+    has_row_names: bool  # in a first column, for which `cells` has been given an empty name
 
 
 class _Candidate(NamedTuple):
@@ -52,11 +57,11 @@ class _Candidate(NamedTuple):
         return credible, share, self.match, named, -self.header.line
 
 
-def find_header(lines: Lines, target: str) -> Header:
+def find_header(lines: Lines, target: str, missing: Missing) -> Header:
     """Return the header. On a pipe, wait for no more than the first row of data if it fits."""
     while True:
         sample = lines.sample(SAMPLE_LINES)
-        best = max(_candidates(sample, target), key=_Candidate.merit, default=None)
+        best = max(_candidates(sample, target, missing), key=_Candidate.merit, default=None)
         if best and best.match and any(best.fits):
             return best.header
         data_lines = sum(text[:1].isdigit() or text[-1:].isdigit() for _, text in sample)
@@ -71,7 +76,7 @@ def find_header(lines: Lines, target: str) -> Header:
     return best.header
 
 
-def _candidates(sample: Sequence[Line], target: str) -> Iterator[_Candidate]:
+def _candidates(sample: Sequence[Line], target: str, missing: Missing) -> Iterator[_Candidate]:
     declared = _DECLARED_DELIMITER.fullmatch(sample[0].text.strip(" "))
     last_line = sample[-1].number
     for delimiter in declared[1] if declared else _DELIMITERS:
@@ -79,7 +84,7 @@ def _candidates(sample: Sequence[Line], target: str) -> Iterator[_Candidate]:
         for index, row in enumerate(rows):
             if row.first_line > last_line:
                 break
-            candidate = _assess(row, rows[index + 1 :], delimiter, target)
+            candidate = _assess(row, rows[index + 1 :], delimiter, target, missing)
             if candidate:
                 yield candidate
                 if candidate.match and candidate.fits[:_CONVINCING] == [True] * _CONVINCING:
@@ -103,18 +108,26 @@ def _rows(sample: Sequence[Line], delimiter: str) -> Iterator[_Row]:
         row = [cells.clean(cell) for cell in row]
         has_data = has_data or any(map(cells.number_readings, row))
         if any(row):
-            yield _Row(sample[start].number, sample[start + length - 1].number, row)
+            first, last = sample[start], sample[start + length - 1]
+            yield _Row(first.number, last.number, row, first.text.startswith('"'))
         start += length
 
 
-def _assess(row: _Row, below: list[_Row], delimiter: str, target: str) -> _Candidate | None:
+def _assess(
+    row: _Row, below: list[_Row], delimiter: str, target: str, missing: Missing
+) -> _Candidate | None:
     """Return how well `row` does as the header, or None if it is data."""
     whole = names.whole_matches(target, row.cells)
     if not whole and any(map(cells.is_value, row.cells)):
         return None
     found = whole or names.partial_matches(target, row.cells)
+    below = [
+        other._replace(cells=["NA" if missing.has_text(cell) else cell for cell in other.cells])
+        for other in itertools.islice((o for o in below if o.cells != row.cells), _ROWS_CHECKED)
+    ]
+    if has_row_names := bool(found) and _has_row_names(row, below, delimiter):
+        row = row._replace(cells=["", *row.cells])
     column = row.cells.index(found[0]) if found else None
-    below = [other for other in below if other.cells != row.cells][:_ROWS_CHECKED]
     units = None
     # Under a row of group names stands the real header, which may look like units.
     header_below = below and not whole and names.whole_matches(target, below[0].cells)
@@ -140,10 +153,28 @@ def _assess(row: _Row, below: list[_Row], delimiter: str, target: str) -> _Candi
             row.first_line,
             (units or row).last_line,
             units.first_line if units else None,
+            has_row_names,
         ),
         match=2 if whole else len(found[:1]),
         fits=[fits(other.cells) for other in below],
     )
+
+
+def _has_row_names(header: _Row, below: list[_Row], delimiter: str) -> bool:
+    """Tell whether each row starts with a name that the header has no cell for, as in R's files."""
+    width, firsts = len(header.cells) + 1, [row.cells[0] for row in below]
+    if not below or not all(header.cells) or any(len(row.cells) != width for row in below):
+        return False
+    if len(set(firsts)) < len(below) or not all(firsts) or not any(row.cells[-1] for row in below):
+        return False
+    if header.opens_with_quote and all(row.opens_with_quote for row in below):
+        return True
+    # Without quotes, the extra cell may as well be the last one, or half of a number.
+    pairs = (",".join(pair) for row in below for pair in itertools.pairwise(row.cells))
+    if len(below) < _CONVINCING or (delimiter == "," and any(map(_SPLIT_NUMBER.fullmatch, pairs))):
+        return False
+    is_counted = firsts == [str(number) for number in range(1, len(below) + 1)]
+    return is_counted or not any(map(cells.is_value, firsts))
 
 
 def _is_units(row: list[str], following: list[str], column: int | None) -> bool:

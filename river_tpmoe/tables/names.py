@@ -10,6 +10,8 @@ from river_tpmoe.tables.cells import clean, fold
 from river_tpmoe.tables.errors import BadChoice
 from river_tpmoe.tables.notes import Notes, listed, quoted
 
+_MOST_COMMAS = 3  # in one name
+
 
 def whole_matches(wanted: str, names: Sequence[str]) -> list[str]:
     exact = [name for name in names if name == clean(wanted)]
@@ -42,6 +44,20 @@ def resolve(wanted: str, names: Sequence[str], option: str, notes: Notes) -> str
     return found[0]
 
 
+def resolve_all(
+    wanted: Sequence[str], names: Sequence[str], option: str, notes: Notes
+) -> list[str]:
+    """Return the columns for an option's value that was split at each comma, even within a name."""
+    found, start = [], 0
+    while start < len(wanted):
+        ends = range(start + 2, start + 2 + _MOST_COMMAS)
+        end = next((e for e in ends if whole_matches(",".join(wanted[start:e]), names)), start + 1)
+        if (name := ",".join(wanted[start:end])).strip():
+            found.append(resolve(name, names, option, notes))
+        start = end
+    return list(dict.fromkeys(found))
+
+
 def distinct(cells: Sequence[str]) -> list[str]:
     """Return a name for each header cell, numbering the empty and the repeated ones."""
     names: dict[str, None] = {}
@@ -51,6 +67,11 @@ def distinct(cells: Sequence[str]) -> list[str]:
             name = f"{name} (column {position})"
         names[name] = None
     return list(names)
+
+
+def words_of(name: str) -> list[str]:
+    """Return a name's words in lower case, those of `orderDate` too."""
+    return _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).split()
 
 
 def _words(name: str) -> str:

@@ -24,6 +24,7 @@ class Records(abc.ABC):
 
     names: list[str]
     delimiter: str | None = None
+    row_names: str | None = None  # the column that holds them
 
     def __init__(self, lines: Lines) -> None:
         self.lines = lines
@@ -38,6 +39,15 @@ class Records(abc.ABC):
 
     def __iter__(self) -> Iterator[Record | BadRow]:
         return self._parse(self.lines, preview=False)
+
+    def peek(self, n_lines: int) -> list[Record]:
+        """Return the records of up to so many coming lines, without taking them or waiting."""
+        found = []
+        with contextlib.suppress(BadInput):
+            for record in self._parse(Lines.of(self.lines.sample(n_lines)), preview=True):
+                if isinstance(record, Record):
+                    found.append(record)
+        return found
 
     def ahead(self) -> Iterator[Record]:
         """Yield the records that can be had without waiting, and take none of them.

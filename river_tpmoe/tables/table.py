@@ -3,34 +3,50 @@
 from __future__ import annotations
 
 import datetime as dt
+import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from river_tpmoe.tables import names
-from river_tpmoe.tables.cells import Cell, Value, in_utc
-from river_tpmoe.tables.columns import Kind, as_cell
+from river_tpmoe.tables import cells, names
+from river_tpmoe.tables.cells import Cell, Value
+from river_tpmoe.tables.columns import Kind
 from river_tpmoe.tables.delimited import DelimitedRecords
-from river_tpmoe.tables.errors import BadChoice, BadInput, BadRow
+from river_tpmoe.tables.errors import BadChoice, BadRow
 from river_tpmoe.tables.json_lines import JsonRecords, is_json_lines
 from river_tpmoe.tables.lines import Lines
-from river_tpmoe.tables.notes import Notes, listed, quoted
+from river_tpmoe.tables.missing import CodeWatch, Missing
+from river_tpmoe.tables.moments import Moments, OrderWatch
+from river_tpmoe.tables.notes import listed, quoted
 from river_tpmoe.tables.records import Record, Records
+from river_tpmoe.tables.selection import Role, Selection, Usage
+from river_tpmoe.tables.stamps import Stamp, find_stamps
 from river_tpmoe.tables.values import Interpreter
+from river_tpmoe.text import reads_as
 
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+_STAMP_LINES = 2000  # that show how dates and times are written
+_CODE_ROWS = 500  # between two looks for codes, since a pipe may never end
+
+Group = tuple[str, ...]
 
 
 class Row(NamedTuple):
     line: int
     cells: dict[str, Any]
-    x: dict[str, Value]
+    x: dict[str, Value | str]
     y: float | None
+    group: Group = ()
+    numbers: Mapping[str, float | None] = {}  # by column, the cells that were read as numbers
 
 
 class Table:
-    """The rows of an input. Without `features`, every number or date but the target is one."""
+    """The rows of an input.
+
+    The columns `by` name each row's group, and are no features. `time` names the clock's column,
+    or its date and its time of day. `missing` has further spellings of a missing value.
+    """
 
     def __init__(
         self,
@@ -38,25 +54,62 @@ class Table:
         target: str,
         features: Sequence[str] | None = None,
         *,
+        by: Sequence[str] = (),
+        time: str | None = None,
+        missing: Sequence[str] = (),
         decimal: str | None = None,
         date_order: str | None = None,
     ) -> None:
-        reader = JsonRecords if is_json_lines(lines) else DelimitedRecords
-        self._records: Records = reader(lines, target)
-        self._notes = lines.notes
+        self._missing, self._notes = Missing(missing), lines.notes
+        self._records: Records = (
+            JsonRecords(lines, target)
+            if is_json_lines(lines)
+            else DelimitedRecords(lines, target, self._missing)
+        )
         self.target = names.resolve(target, self.names, "--target", self._notes)
-        self._chosen = None if features is None else self._resolve_features(features)
-        self._values = Interpreter(self._records, {Kind.NUMBER: decimal, Kind.DATE: date_order})
+        chosen = None if features is None else self._resolve("--features", features)
+        self.by = self._resolve("--by", by)
+        self._timed = self._resolve("--time", (time or "").split(","))
+        if both := [name for name in self._timed if name in self.by]:
+            raise BadChoice(f"--time: {listed(both)} is also in --by")
+        conventions = {Kind.NUMBER: decimal, Kind.DATE: date_order}
+        self._values = Interpreter(self._records, conventions, self._missing)
         self._values.columns[self.target].kind = Kind.NUMBER
-        self._announced = {self.target}
-        self._clocks: dict[str, _Clock] = {}
+        clock = next(iter(self._timed), None)
+        self._selection = Selection(self._records, self._values, self.target, chosen, clock)
+        self._selection.reserved.update(self.by)
+        self._moments = Moments(self._values)
+        self._order, self._codes = OrderWatch(self._notes), CodeWatch(self._notes)
         self._target_sum = 0.0
-        self._n_rows = self._n_features = 0
-        self._warned_of_totals = False
+        self._n_rows = 0
+        self._has_stamps = self._warned_of_totals = False
 
     @property
     def names(self) -> list[str]:
         return self._records.names
+
+    @property
+    def clock(self) -> str | None:
+        """The feature that `time` names. It is known once a row has been read."""
+        return self._selection.clock and self._selection.feature_name(self._selection.clock)
+
+    @property
+    def usage(self) -> Usage:
+        return self._selection.usage(self._moments.stamps, self._missing.spellings)
+
+    def resume(self, saved: Usage) -> None:
+        """Read the rows as an earlier input was read. Call it before the first row."""
+        self._selection.resume(saved)
+        if not self._missing.spellings:
+            self._missing.add(saved.missing)
+
+    def column_of(self, feature: str) -> str:
+        """Return this input's spelling of a name."""
+        return next(iter(names.whole_matches(feature, self.names)), feature)
+
+    def cells_for(self, feature: str, value: float | dt.datetime) -> dict[str, str]:
+        """Return a date or a number as the feature's columns would have it."""
+        return self._moments.write(self.column_of(feature), value)
 
     def __iter__(self) -> Iterator[Row | BadRow]:
         for record in self._records:
@@ -70,77 +123,116 @@ class Table:
             else:
                 if row is not None:
                     yield row
-        unused = [name for name in self._chosen or self.names if name not in self._announced]
-        if unused and self._n_rows:
+        self._codes.report()
+        if self._n_rows and (unused := self._selection.awaited()):
             self._notes.note(f"Left out, having no values: {listed(unused)}.")
 
-    def _resolve_features(self, wanted: Sequence[str]) -> list[str]:
-        # A name with a comma in it was split with the rest: join it up again.
-        chosen, start = [], 0
-        while start < len(wanted):
-            joined = {end: ",".join(wanted[start:end]) for end in range(start + 2, start + 5)}
-            end = next(
-                (end for end, name in joined.items() if names.whole_matches(name, self.names)),
-                start + 1,
-            )
-            if (name := ",".join(wanted[start:end])).strip():
-                chosen.append(names.resolve(name, self.names, "--features", self._notes))
-            start = end
-        if self.target in chosen:
-            raise BadChoice(f"--features: {quoted(self.target)} is the target")
-        return list(dict.fromkeys(chosen))
+    def _resolve(self, option: str, wanted: Sequence[str]) -> list[str]:
+        found = names.resolve_all(wanted, self.names, option, self._notes)
+        if self.target in found:
+            raise BadChoice(f"{option}: {quoted(self.target)} is the target")
+        return found
+
+    def _found(self, record: Record) -> dict[str, Cell]:
+        cell = self._missing.cell
+        return {name: got for name, raw in record.cells.items() if (got := cell(raw)) is not None}
 
     def _row(self, record: Record) -> Row | None:
+        if not self._has_stamps:
+            self._settle_stamps(record)
         self._values.observe(record)
-        found = {
-            name: cell for name, raw in record.cells.items() if (cell := as_cell(raw)) is not None
-        }
+        line, found = record.line, self._found(record)
         y = None
         if self.target in found:
-            y = self._values.value(record.line, self.target, found[self.target])
+            y = self._values.value(line, self.target, found[self.target])
         assert y is None or isinstance(y, float)
-        if self._is_total(record.line, found, y):
-            self._notes.note(f"Skipped line {record.line}, a row of totals.")
+        if self._is_total(line, found, y):
+            self._notes.note(f"Skipped line {line}, a row of totals.")
             return None
-        wanted = found if self._chosen is None else [n for n in self._chosen if n in found]
-        new = [name for name in wanted if name not in self._announced]
-        if new or not self._n_rows:
-            self._announce(record.line, new)
-        x = {
-            name: self._values.value(record.line, name, found[name])
-            for name in wanted
-            if name != self.target and self._values.kind(name) is not Kind.TEXT
-        }
-        for name, value in x.items():
-            if isinstance(value, dt.datetime):
-                self._clocks.setdefault(name, _Clock(name, self._notes)).tick(record.line, value)
+        y = None if self._missing.has_number(y) else y
+        read = self._features(record, found)
+        group = tuple(as_label(record.cells.get(name)) for name in self.by)
+        numbers = {name: value for name, value in read.items() if isinstance(value, float)}
+        for name, value in {self.target: y, **read}.items():
+            if isinstance(value, float):
+                self._codes.add(name, value)
+            elif isinstance(value, dt.datetime):
+                self._order.tick(line, name, group, value)
         self._target_sum += y or 0.0
         self._n_rows += 1
-        return Row(record.line, record.cells, x, y)
+        if self._n_rows % _CODE_ROWS == 0:
+            self._codes.report()
+        x = {self._selection.feature_name(name): value for name, value in read.items()}
+        numbers |= self._stamps_as_numbers(found)
+        return Row(line, record.cells, x, y, group, {**numbers, self.target: y})
 
-    def _announce(self, line: int, new: list[str]) -> None:
-        """Say what becomes of the columns that have their first value on this line."""
-        from river_tpmoe.features import MAX_FEATURES  # loads NumPy, which --help can do without
+    def _features(self, record: Record, found: dict[str, Cell]) -> dict[str, Value | str]:
+        selection = self._selection
+        present = [
+            name
+            for name, raw in record.cells.items()
+            if name in found or (self._may_be_level(raw) and selection.takes_text(name))
+        ]
+        read: dict[str, Value | str] = {}
+        for name in selection.features(record.line, present, self._moments.stamps):
+            if selection.roles[name] is Role.CATEGORY:
+                level = as_label(record.cells[name])
+                read[name] = f"'{level}" if reads_as(level) else level  # the model would refuse 12
+                continue
+            value = self._moments.read(record.line, name, found)
+            if value is not None and not self._missing.has_number(value):
+                read[name] = value
+        return read
 
-        text = [name for name in new if self._values.kind(name) is Kind.TEXT]
-        if text and self._chosen is not None:
-            raise BadChoice(f"--features takes numbers and dates, but {listed(text)} holds text")
-        features = [name for name in new if name not in text]
-        self._n_features += len(features)
-        if self._n_features > MAX_FEATURES:
-            raise BadInput(
-                f"line {line} has too many columns of numbers: the model takes {MAX_FEATURES:,} "
-                "features at most. Choose some with --features"
+    def _may_be_level(self, raw: Any) -> bool:
+        return bool(label := as_label(raw)) and not self._missing.has_text(label)
+
+    def _stamps_as_numbers(self, found: dict[str, Cell]) -> dict[str, float]:
+        """A date in digits or an hour is still a number to whoever copies the row."""
+        return {
+            name: float(str(found[name]))
+            for date, stamp in self._moments.stamps.items()
+            for name in (date, stamp.time_column)
+            if name in found and str(found[name]).isdecimal()
+        }
+
+    def _settle_stamps(self, first: Record) -> None:
+        self._has_stamps, selection = True, self._selection
+        stamps = self._saved_stamps(selection.saved) if selection.saved else self._new_stamps(first)
+        self._moments.stamps = stamps
+        for date, stamp in stamps.items():
+            if stamp.time_column is not None:
+                selection.reserved.add(stamp.time_column)
+                selection.clock = date if stamp.time_column in self._timed else selection.clock
+                self._notes.note(f"Joined {quoted(date)} and {quoted(stamp.time_column)}.")
+        if len([name for name in self._timed if name not in selection.reserved]) > 1:
+            raise BadChoice(
+                f"--time takes one column, or a date and its time of day, not {listed(self._timed)}"
             )
-        if len(self._announced) == 1 and not self._n_rows:
-            self._notes.note(
-                f"Target: {quoted(self.target)}. Features: {listed(features) or 'none'}."
+
+    def _saved_stamps(self, saved: Usage) -> dict[str, Stamp]:
+        stamps = {}
+        for date, stamp in saved.stamps.items():
+            time = stamp.time_column and self.column_of(stamp.time_column)
+            stamps[self.column_of(date)] = stamp._replace(
+                time_column=time if time in self.names else None
             )
-        elif features:
-            self._notes.note(f"Features that start on line {line}: {listed(features)}.")
-        if text:
-            self._notes.note(f"Left out, as text: {listed(text, limit=len(text))}.")
-        self._announced.update(new)
+        return stamps
+
+    def _new_stamps(self, first: Record) -> dict[str, Stamp]:
+        sample = [
+            {name: str(cell) for name, cell in self._found(record).items()}
+            for record in [first, *self._records.peek(_STAMP_LINES)]
+        ]
+        selection = self._selection
+        columns = [name for name in self.names if name not in selection.reserved]
+        return {
+            date: stamp
+            for date, stamp in find_stamps(sample, columns, self._timed).items()
+            if date in self._timed
+            or stamp.time_column in self._timed
+            or all(map(selection.is_wanted, [date, stamp.time_column or date]))
+        }
 
     def _is_total(self, line: int, found: dict[str, Cell], y: float | None) -> bool:
         name, label = next(iter(found.items()), ("", ""))
@@ -159,27 +251,8 @@ class Table:
         return False
 
 
-class _Clock:
-    """Warns, once, when the dates of a column go back."""
-
-    def __init__(self, name: str, notes: Notes) -> None:
-        self._name = name
-        self._notes = notes
-        self._last: dt.datetime | None = None
-        self._has_advanced = self._has_warned = False
-
-    def tick(self, line: int, now: dt.datetime) -> None:
-        last, self._last = self._last, now
-        if last is None or self._has_warned:
-            return
-        self._has_advanced |= in_utc(now) > in_utc(last)
-        if in_utc(now) < in_utc(last):
-            self._has_warned = True
-            how = "step backwards" if self._has_advanced else "run backwards"
-            dates = " follows ".join(
-                str(moment).removesuffix(" 00:00:00") for moment in (now, last)
-            )
-            self._notes.warn(
-                f"the dates in {quoted(self._name)} {how}: on line {line}, {dates}. Rows are "
-                "learnt in the order given, so to forecast the future put the oldest first."
-            )
+def as_label(raw: Any) -> str:
+    """Return a cell as the name of a group or a level. Only a blank one has none."""
+    if raw is None or isinstance(raw, str):
+        return cells.clean(raw or "")
+    return json.dumps(raw, ensure_ascii=False).removesuffix(".0")

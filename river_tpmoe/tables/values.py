@@ -7,21 +7,25 @@ import math
 from collections.abc import Callable
 
 from river_tpmoe.tables.cells import Cell, Value
-from river_tpmoe.tables.columns import NOTATIONS, Column, Kind, as_cell, customary
+from river_tpmoe.tables.columns import NOTATIONS, Column, Kind, customary
 from river_tpmoe.tables.errors import BadInput, BadRow
+from river_tpmoe.tables.missing import Missing
 from river_tpmoe.tables.notes import quoted
 from river_tpmoe.tables.records import MAX_COLUMNS, Record, Records
+from river_tpmoe.tables.variety import Variety
 
 
 class Interpreter:
     """`given` holds the conventions that the user has named."""
 
-    def __init__(self, records: Records, given: dict[Kind, str | None]) -> None:
+    def __init__(self, records: Records, given: dict[Kind, str | None], missing: Missing) -> None:
         from river_tpmoe.features import LARGEST  # loads NumPy, which --help can do without
 
         self._largest = LARGEST
         self.columns: dict[str, Column] = collections.defaultdict(lambda: Column(given))
         self._records = records
+        self._missing = missing
+        self._has_peeked = False
         self._last_observed = 0
 
     def observe(self, record: Record) -> None:
@@ -30,7 +34,7 @@ class Interpreter:
         self._last_observed = record.line
         for name, raw in record.cells.items():
             room = name in self.columns or len(self.columns) <= MAX_COLUMNS
-            if room and (cell := as_cell(raw)) is not None:
+            if room and (cell := self._missing.cell(raw)) is not None:
                 self.columns[name].observe(cell)
 
     def kind(self, name: str) -> Kind:
@@ -41,12 +45,25 @@ class Interpreter:
             column.kind = column.likeliest_kind()
         return column.kind
 
+    def is_text(self, name: str) -> bool:
+        """Whether a column, which need not have had a value yet, is known to hold text."""
+        column = self.columns[name]
+        if self._records.lines.seekable or not self._has_peeked:
+            self._look_ahead(column.has_values)
+        self._has_peeked = True  # a pipe's waiting lines would be read again for each empty cell
+        return column.has_values() and self.kind(name) is Kind.TEXT
+
+    def variety(self, name: str) -> Variety:
+        """Return the evidence on a column of text, with all that can be had without waiting."""
+        self._look_ahead(self.columns[name].variety.is_settled)
+        return self.columns[name].variety
+
     def value(self, line: int, name: str, cell: Cell) -> Value:
         column, kind = self.columns[name], self.kind(name)
         notation = NOTATIONS[kind]
         readings = notation.read(cell)
         if not readings:
-            raise BadRow(line, f"{quoted(cell)} is not a {kind.value}", name)
+            raise BadRow(line, f"{quoted(cell)} is not a {kind.value}", name, str(cell))
 
         def settled() -> bool:
             return len(set(column.narrow(kind, readings).values())) <= 1
@@ -64,8 +81,10 @@ class Interpreter:
                 name,
             )
         value = next(iter(valid.values()))
-        if isinstance(value, float) and abs(value) > self._largest:
-            size = "not a finite number" if math.isinf(value) else f"beyond {self._largest:g}"
+        too_large = isinstance(value, float) and abs(value) > self._largest
+        if too_large and not self._missing.has_number(value):
+            is_infinite = value in (math.inf, -math.inf)
+            size = "not a finite number" if is_infinite else f"beyond {self._largest:g}"
             raise BadRow(line, f"{quoted(cell)} is {size}", name)
         column.value_type = column.value_type or type(value)
         if type(value) is not column.value_type:

@@ -1,0 +1,89 @@
+"""What a run remembers of one series, besides its model."""
+
+from __future__ import annotations
+
+import array
+import bisect
+import datetime as dt
+from typing import Any
+
+from river_tpmoe.tables.cells import in_utc
+from river_tpmoe.tables.table import Row
+
+EPOCH = dt.datetime(1970, 1, 1)
+
+Time = float | dt.datetime
+
+
+def reading(time: Time) -> float:
+    """Return a number as it is, and a date as seconds on its own wall clock."""
+    if isinstance(time, dt.datetime):
+        return (time.replace(tzinfo=None) - EPOCH).total_seconds()
+    return time
+
+
+def in_order(time: Time) -> float:
+    """Return what times sort by, whatever their UTC offsets."""
+    return reading(in_utc(time)) if isinstance(time, dt.datetime) else time
+
+
+class Times:
+    """The latest distinct times of some rows, which may come in any order."""
+
+    def __init__(self) -> None:
+        self.readings = array.array("d")
+        self.latest: Time | None = None
+
+    def add(self, time: Time, most: int) -> None:
+        if self.latest is None or in_order(time) > in_order(self.latest):
+            self.latest = time
+        place = bisect.bisect_left(self.readings, value := reading(time))
+        if place == len(self.readings) or self.readings[place] != value:
+            self.readings.insert(place, value)
+        del self.readings[:-most]
+
+
+class Track:
+    """`cells` are those that name the series, as the input wrote them."""
+
+    def __init__(self, cells: list[Any]) -> None:
+        self.cells = cells
+        self.last_value: float | None = None
+        self.n_learnt = 0
+        self.n_asked = 0  # rows without a target since the last one with
+        self.steady: dict[str, Any] | None = None  # features that have had one value in every row
+        self.learnt_times, self.asked_times = Times(), Times()
+
+    def add(self, row: Row, clock: str | None, most_times: int) -> None:
+        if isinstance(time := row.x.get(clock or ""), Time):
+            (self.asked_times if row.y is None else self.learnt_times).add(time, most_times)
+        if self.steady is None or (row.y is not None and not self.n_learnt):
+            self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
+        if row.y is None:
+            self.n_asked += 1
+            return
+        self.steady = {name: v for name, v in self.steady.items() if row.x.get(name) == v}
+        self.last_value, self.n_learnt, self.n_asked = row.y, self.n_learnt + 1, 0
+
+    def to_plain(self, most_times: int) -> dict[str, Any]:
+        """Return what follows from the learnt rows. The others are asked again, or not at all."""
+        latest = self.learnt_times.latest
+        return {
+            "cells": self.cells,
+            "last_value": self.last_value,
+            "n_learnt": self.n_learnt,
+            "steady": self.steady,
+            "readings": self.learnt_times.readings[-most_times:].tolist(),
+            "latest": latest.isoformat() if isinstance(latest, dt.datetime) else latest,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Track:
+        track, latest = cls(list(plain["cells"])), plain["latest"]
+        track.last_value, track.n_learnt = float(plain["last_value"]), int(plain["n_learnt"])
+        track.steady = dict(plain["steady"])
+        track.learnt_times.readings.extend(plain["readings"])
+        if latest is not None:
+            read = dt.datetime.fromisoformat if isinstance(latest, str) else float
+            track.learnt_times.latest = read(latest)
+        return track
