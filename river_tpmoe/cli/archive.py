@@ -12,7 +12,8 @@ import river_tpmoe
 from river_tpmoe.cli import bookmark_format
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError
-from river_tpmoe.cli.shelf import Shelf, Store
+from river_tpmoe.cli.scratch import Store
+from river_tpmoe.cli.shelf import Shelf
 
 _MAGIC = b"PK\x03\x04"
 _INDEX, _BLANK = "index.json", "blank.tpmoe"

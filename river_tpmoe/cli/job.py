@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import shlex
 import sys
@@ -14,6 +15,7 @@ import click
 from river_tpmoe.cli import paths, summary
 from river_tpmoe.cli.bookmark import Trail, skip_learnt
 from river_tpmoe.cli.errors import DataError, explaining_table_errors
+from river_tpmoe.cli.forecasters import Forecasters
 from river_tpmoe.cli.interrupts import Interrupts
 from river_tpmoe.cli.ledger import Ledger, Series
 from river_tpmoe.cli.notices import announce_compilation, note, warn
@@ -23,7 +25,8 @@ from river_tpmoe.cli.picture import Picture
 from river_tpmoe.cli.predictor import Predictor, regressor_in
 from river_tpmoe.cli.progress import progress_bar
 from river_tpmoe.cli.recipe import Recipe, check_clock
-from river_tpmoe.cli.shelf import Shelf, Store
+from river_tpmoe.cli.scratch import History, Store
+from river_tpmoe.cli.shelf import Shelf
 from river_tpmoe.cli.state import StateFile
 from river_tpmoe.cli.validation import Validation
 from river_tpmoe.tables.errors import BadRow
@@ -67,9 +70,7 @@ class Job:
             if options.output and options.output != STANDARD_STREAM and not lines.seekable:
                 paths.check_not_piped_from("--output", options.output, lines.first_bytes)
             shelf, rows = self._fill_shelf(table, stack)
-            validation, rows = self._take_up(table, shelf, rows)
-            if validation.output:
-                stack.callback(validation.output.close)
+            validation, rows = self._take_up(table, shelf, rows, stack)
             try:
                 self._validate(validation, rows, lines, interrupts)
                 if options.horizon:
@@ -106,25 +107,28 @@ class Job:
             shelf.add((), estimator)
         return shelf, self._within(regressor.bounds, rows, table.target)
 
-    def _equip(self, estimator: Any) -> Predictor:
-        model = Predictor(estimator, self._options.level, self._options.alarms)
+    def _equip(self, estimator: Any, alarms: bool = True) -> Predictor:
+        model = Predictor(estimator, self._options.level, alarms and self._options.alarms)
         self._recipe.adapt(model.regressor)
         return model
 
     def _take_up(
-        self, table: Table, shelf: Shelf, rows: Iterator[Row]
+        self, table: Table, shelf: Shelf, rows: Iterator[Row], stack: contextlib.ExitStack
     ) -> tuple[Validation, Iterator[Row]]:
         """Pass over the rows that the state has learnt, and go on with its output."""
         from river_tpmoe.layout import layout_of
 
         options, saved = self._options, self._state.bookmark if self._state else None
+        history = stack.enter_context(contextlib.closing(History()))
 
         def new_ledger() -> Ledger:
             return Ledger(
                 table,
                 saved.series if saved else Series(),
                 lambda: layout_of(shelf[()].regressor).series,
-                self._picture.n_panels if self._picture else 0,
+                history,
+                horizon=options.horizon > 0,
+                n_sketches=self._picture.n_panels if self._picture else 0,
             )
 
         ledger, trail, output = new_ledger(), None, None
@@ -133,12 +137,23 @@ class Job:
             ledger = ledger if trail else new_ledger()
         if options.output:
             output = Output(options.output, table, alarms=options.alarms)
+            stack.callback(output.close)
             if saved and trail and output.keep(saved.output) and saved.level != options.level:
                 warn(f"the rows that {options.output} already has are of --level {saved.level:g}.")
-        trail = trail or Trail(table.target)
-        return Validation(
-            table, shelf, ledger, trail, level=options.level, output=output, state=self._state
-        ), rows
+        store = stack.enter_context(contextlib.closing(Store()))
+        spare = Shelf(shelf.blank, store, functools.partial(self._equip, alarms=False))
+        stack.callback(spare.close)
+        validation = Validation(
+            table,
+            shelf,
+            ledger,
+            Forecasters(shelf, spare, ledger),
+            trail or Trail(table.target),
+            level=options.level,
+            output=output,
+            state=self._state,
+        )
+        return validation, rows
 
     def _good_rows(self, table: Table) -> Iterator[Row]:
         for row in table:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from river_tpmoe.cli.predictor import Result
 from river_tpmoe.cli.scores import Scores
+from river_tpmoe.cli.scratch import History
 from river_tpmoe.cli.sketch import Sketch
 from river_tpmoe.cli.structure import Structure, find_structure
 from river_tpmoe.cli.tracks import Times, Track
@@ -39,15 +40,23 @@ class Series(NamedTuple):
 
 
 class Ledger:
-    """`of_model` gives the series that the model has found. The first `n_sketches` are drawn."""
+    """`of_model` gives the series that the model has found. The first `n_sketches` are drawn.
+
+    `history` gets the rows of series that share a model and, if there is a `horizon`, of any.
+    """
 
     def __init__(
         self,
         table: Table,
         saved: Series,
         of_model: Callable[[], tuple[str, ...]],
+        history: History,
+        *,
+        horizon: bool,
         n_sketches: int,
     ) -> None:
+        self.history = history
+        self._horizon = horizon
         self._table = table
         self._saved = saved
         self._of_model = of_model
@@ -59,6 +68,7 @@ class Ledger:
 
     def _open(self, structure: Structure) -> None:
         self.structure = structure
+        self.history.clear()
         self.key_columns = self._table.by or list(map(self._table.column_of, structure.series))
         self.tracks: dict[Group, Track] = {}
         self.pooled = Scores()
@@ -136,7 +146,9 @@ class Ledger:
             self.n_alarms += 1
         if sketch := self.sketch(key):
             sketch.add(row.x.get(self.structure.clock or ""), row.y, result)
-        track.add(row, self.structure.clock, self._most_times())
+        track.add(row, self.structure.clock, self._most_times(), is_new=result is not None)
+        if row.y is not None and (self._horizon or self.structure.series):
+            self.history.add(key, track.n_in_input, track.last_time, row.x, row.y)
 
     def sketch(self, key: Group) -> Sketch | None:
         """Return a series' sketch, if it is among the first, which have one."""

@@ -3,49 +3,16 @@
 from __future__ import annotations
 
 import collections
-import json
-import sqlite3
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import river_tpmoe
-from river_tpmoe.cli.errors import EnvironmentFailure, StateError
+from river_tpmoe.cli.errors import StateError
 from river_tpmoe.cli.predictor import Predictor
+from river_tpmoe.cli.scratch import Store
 from river_tpmoe.tables.table import Group
 
 MAX_IN_MEMORY = 64  # models, of 3 to 5 MB each
-
-
-class Store:
-    """Checkpoints by group, in a database that SQLite deletes however the process ends."""
-
-    def __init__(self) -> None:
-        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-        self.run("CREATE TABLE models (name TEXT PRIMARY KEY, checkpoint BLOB)")
-        self.groups: set[Group] = set()
-
-    def run(self, statement: str, *values: object) -> Any:
-        try:
-            return self._database.execute(statement, values).fetchone()
-        except sqlite3.OperationalError as error:
-            raise EnvironmentFailure(
-                f"cannot keep the groups' models in a temporary file: {error}. Set TMPDIR to a "
-                "folder with room"
-            ) from error
-
-    def put(self, group: Group, checkpoint: bytes) -> None:
-        self.run("REPLACE INTO models VALUES (?, ?)", json.dumps(group), checkpoint)
-        self.groups.add(group)
-
-    def get(self, group: Group) -> bytes | None:
-        found = self.run("SELECT checkpoint FROM models WHERE name = ?", json.dumps(group))
-        return found and found[0]
-
-    def roll_back(self) -> None:
-        self._database.rollback()
-
-    def close(self) -> None:
-        self._database.close()
 
 
 class Shelf:
@@ -71,6 +38,10 @@ class Shelf:
     def add(self, group: Group, estimator: Any) -> None:
         self._in_memory[group] = self._equip(estimator)
 
+    def new_model(self) -> Predictor:
+        """Return one that belongs to no group."""
+        return self._equip(self.blank.clone())
+
     def would_swap(self, group: Group) -> bool:
         """Whether a group's model is one of too many to hold, and has to be fetched."""
         if group in self._in_memory or group not in self._store.groups:
@@ -87,11 +58,11 @@ class Shelf:
     def begin(self) -> None:
         """Start a stretch of learning that `roll_back` undoes, up to `commit`."""
         self._keep_all()
-        self._store.run("BEGIN")
+        self._store.begin()
 
     def commit(self) -> None:
         self._keep_all()
-        self._store.run("COMMIT")
+        self._store.commit()
 
     def roll_back(self) -> None:
         self.close()

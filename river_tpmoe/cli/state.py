@@ -13,7 +13,8 @@ from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError, explaining_os_errors
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.predictor import regressor_in
-from river_tpmoe.cli.shelf import Shelf, Store
+from river_tpmoe.cli.scratch import Store
+from river_tpmoe.cli.shelf import Shelf
 from river_tpmoe.tables.cells import fold
 from river_tpmoe.tables.notes import counted, quoted
 from river_tpmoe.tables.selection import Usage

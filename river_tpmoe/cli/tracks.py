@@ -5,12 +5,14 @@ from __future__ import annotations
 import array
 import bisect
 import datetime as dt
+import math
 from typing import Any
 
 from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.table import Row
 
 EPOCH = dt.datetime(1970, 1, 1)
+_LATE = 0.1  # the share of rows that may come after a later one, in a series that is in order
 
 Time = float | dt.datetime
 
@@ -49,21 +51,37 @@ class Track:
     def __init__(self, cells: list[Any]) -> None:
         self.cells = cells
         self.last_value: float | None = None
-        self.n_learnt = 0
+        self.n_learnt = 0  # also from earlier inputs
+        self.n_in_input = 0
         self.n_asked = 0  # rows without a target since the last one with
         self.steady: dict[str, Any] | None = None  # features that have had one value in every row
         self.learnt_times, self.asked_times = Times(), Times()
+        self.last_time = -math.inf  # of the last learnt row that had one, as `in_order` gives it
+        self._n_late = 0
 
-    def add(self, row: Row, clock: str | None, most_times: int) -> None:
+    def add(self, row: Row, clock: str | None, most_times: int, *, is_new: bool) -> None:
+        """A row that is not new is one that the state has learnt, and counted."""
         if isinstance(time := row.x.get(clock or ""), Time):
             (self.asked_times if row.y is None else self.learnt_times).add(time, most_times)
+            if row.y is not None:
+                self.last_time = in_order(time)
+                self._n_late += self._is_late()
         if self.steady is None or (row.y is not None and not self.n_learnt):
             self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
         if row.y is None:
             self.n_asked += 1
             return
         self.steady = {name: v for name, v in self.steady.items() if row.x.get(name) == v}
-        self.last_value, self.n_learnt, self.n_asked = row.y, self.n_learnt + 1, 0
+        self.last_value, self.n_asked, self.n_in_input = row.y, 0, self.n_in_input + 1
+        self.n_learnt = max(self.n_learnt + is_new, self.n_in_input)
+
+    def is_in_order(self) -> bool:
+        """Whether this input's rows came oldest first, but for a few that were not the last."""
+        return not self._n_late or (self._n_late <= _LATE * self.n_in_input and not self._is_late())
+
+    def _is_late(self) -> bool:
+        latest = self.learnt_times.latest
+        return latest is not None and self.last_time < in_order(latest)
 
     def to_plain(self, most_times: int) -> dict[str, Any]:
         """Return what follows from the learnt rows. The others are asked again, or not at all."""

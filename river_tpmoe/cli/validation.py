@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import click
 
 from river_tpmoe.cli.bookmark import Trail
+from river_tpmoe.cli.forecasters import Forecasters
 from river_tpmoe.cli.interrupts import Interrupts
 from river_tpmoe.cli.ledger import Ledger
 from river_tpmoe.cli.notices import note, warn
@@ -29,6 +30,7 @@ class Validation:
         table: Table,
         shelf: Shelf,
         ledger: Ledger,
+        forecasters: Forecasters,
         trail: Trail,
         *,
         level: float,
@@ -40,6 +42,7 @@ class Validation:
         self.output = output
         self.n_rows = self.n_learnt = self.n_saved = 0
         self._table = table
+        self._forecasters = forecasters
         self._trail = trail
         self._level = level
         self._state = state
@@ -47,7 +50,10 @@ class Validation:
 
     def step(self, row: Row) -> None:
         with self._between_rows:
-            model = self.shelf[row.group]
+            if row.y is None:
+                model = self._forecasters.for_row(self.ledger.key(row))
+            else:
+                model = self.shelf[row.group]
             result = _predict(model, row, self.ledger.n_asked(row))
             # Written before it is learnt: if the write fails, a resumed run does this row again.
             position = self._write(row, result)
@@ -89,14 +95,16 @@ class Validation:
         ledger = self.ledger
         horizon = Horizon(n_steps, self._table, ledger)
         for key in ledger.seen:
-            model, sketch = self.shelf[key if self._table.by else ()], ledger.sketch(key)
-            for row, ahead in horizon.rows(key, model):
-                result = model.predict(row.x, None, ahead)
-                self._write(row, result)
-                if sketch:
-                    sketch.add(row.x.get(ledger.structure.clock or ""), None, result)
+            sketch = ledger.sketch(key)
+            with self._forecasters.for_future(key) as model:
+                for row, ahead in horizon.rows(key, model):
+                    result = model.predict(row.x, None, ahead)
+                    self._write(row, result)
+                    if sketch:
+                        sketch.add(row.x.get(ledger.structure.clock or ""), None, result)
         each = f" for each of {len(ledger.seen):,} series" if len(ledger.seen) > 1 else ""
-        note(f"Forecast {counted(n_steps, 'row')}{each}.")
+        how = ", from the rows sorted by their times" if self._forecasters.has_sorted else ""
+        note(f"Forecast {counted(n_steps, 'row')}{each}{how}.")
         horizon.report()
 
     def _write(self, row: Row, result: Result) -> Position:
