@@ -16,7 +16,7 @@ from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.predictor import Predictor
 from river_tpmoe.cli.summary import group_name
 from river_tpmoe.cli.tracks import EPOCH, Time, Track, in_order, reading
-from river_tpmoe.layout import layout_of
+from river_tpmoe.layout import has_unit, layout_of
 from river_tpmoe.schedule import find_schedule
 from river_tpmoe.tables.notes import listed, quoted
 from river_tpmoe.tables.table import Group, Row, Table
@@ -86,6 +86,7 @@ class Horizon:
         self._unknown = set(table.usage.features) - {ledger.structure.clock}
         self._varying: set[str] = set()
         self._undated: list[Group] = []
+        self._guessed: list[Group] = []
 
     def rows(self, key: Group, model: Predictor) -> Iterator[tuple[Row, int]]:
         """Yield each future row of a series, and how many steps ahead it lies."""
@@ -97,6 +98,8 @@ class Horizon:
         times = self._times(track, model) if clock else None
         if clock and not times:
             self._undated.append(key)
+        if not track.n_learnt or not has_unit(model.regressor):
+            self._guessed.append(key)
         for step in range(self._n_rows):
             row = Row(0, cells, x, None)
             if clock and times:
@@ -118,9 +121,9 @@ class Horizon:
                 f"{quoted(ledger.structure.clock)} shows no step from row to row, so the future "
                 f"rows{which} leave it empty."
             )
-        if unlearnt := [key for key in ledger.seen if not ledger.tracks[key].n_learnt]:
-            which = f" of {_named(unlearnt)}" if ledger.key_columns else ""
-            warn(f"no row{which} has had a target, so the forecast has nothing to rest on.")
+        if self._guessed:
+            which = f" of {_named(self._guessed)}" if ledger.key_columns else ""
+            warn(f"the target{which} has not had two different values, so the forecast is a guess.")
 
     def _times(self, track: Track, model: Predictor) -> list[Time] | None:
         known = [t.latest for t in (track.learnt_times, track.asked_times) if t.latest is not None]

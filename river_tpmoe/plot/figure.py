@@ -16,11 +16,11 @@ from river_tpmoe.plot.rows import Rows
 MAX_PANELS = 12
 
 _SLIVER = 0.1  # a forecast with less of the width than this gets a close-up
-_CLOSE_UP_PAST, _CLOSE_UP_ROWS = 3, 20  # its past: forecasts' lengths, and at least so many rows
+_CLOSE_UP_PAST, _CLOSE_UP_ROWS = 3, 40  # its past: forecasts' lengths, and at least so many rows
 _CLOSE_UP_SHARE = 0.4  # of a series' width
 # In inches: a lone panel, the page of several, the height of each, and the title and legend.
 _LONE_SIZE, _PAGE_WIDTH, _PANEL_HEIGHT, _CAPTIONS_HEIGHT = (9.5, 4.8), 12.0, 2.1, 1.2
-_STACKED = 3  # so many series stand under each other
+_STACKED, _MOST_COLUMNS = 3, 3  # series that stand under each other; twice as many with close-ups
 _LONGEST_NAME = 48
 _TITLE_PAD, _LEGEND_ROW = 12, 14  # points
 
@@ -56,7 +56,7 @@ def draw_figure(
         draw_on_axes(ax := style.open_frame(figure.add_subplot()), series[0][1], captions)
         return ax
     shares = [1 - _CLOSE_UP_SHARE, _CLOSE_UP_SHARE] if has_close_ups else [1.0]
-    n_columns = min(math.ceil(len(series) / _STACKED), 2 if has_close_ups else 3)
+    n_columns = min(math.ceil(len(series) / (_STACKED * len(shares))), _MOST_COLUMNS)
     n_rows = math.ceil(len(series) / n_columns)
     height = max(_PANEL_HEIGHT * n_rows + _CAPTIONS_HEIGHT, _LONE_SIZE[1])
     figure.set_size_inches(_PAGE_WIDTH, height)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.lib.stride_tricks import sliding_window_view
 
 from river_tpmoe.plot import style
-from river_tpmoe.plot.rows import Rows
+from river_tpmoe.plot.rows import WARM_UP_ROWS, Rows
 
 _LONG = 5000  # rows; beyond it a vector file holds the data as an image
 # Marks shrink with the rows in each inch of the axes: a total, and the least and the most for one.
@@ -19,20 +19,26 @@ _EDGE = 0.015  # of the height, for the marks of what is off the scale
 _SPIKE_ROWS = 5  # a median of so many drops a spike of one or two
 _NEAR, _SPIKES = 2.0, 0.05  # heights beyond which a point is a spike; the most that can be
 _ROOM, _FORECAST_ROOM = 0.15, 1.0  # heights that a band may add to the view, on each side
-_PLAIN_POWERS = (-4, 9)  # of ten, within which the ticks are written in full
+_PLAIN_POWERS = (-4, 10)  # of ten, within which the ticks are written in full
+_GROUPED = (1e4, 1e10)  # values whose digits are set in threes
 
 
 def draw_panel(ax: Axes, rows: Rows, level: float, inches: float) -> None:
     """Draw tidied rows on axes that are about so wide."""
     past, future = rows.take(slice(rows.n_past)), rows.take(slice(rows.n_past, None))
     _set_ticks(ax, rows, inches)
+    if limits := _limits(past, future):
+        stripes = (past.uppers - past.lowers)[:WARM_UP_ROWS] > limits[1] - limits[0]
+        past = past.without_predictions(np.flatnonzero(stripes).max(initial=-1) + 1)
     if len(past.places):
         _draw_past(ax, past, level, len(rows.places) / inches)
     if np.isfinite(future.means).any():
         _draw_forecast(ax, future, level, past.places[-1:])
-    if limits := _limits(past, future):
+    if limits:
         ax.set_ylim(limits)
         _mark_off_the_scale(ax, past, *limits)
+        if _GROUPED[0] <= max(map(abs, limits)) < _GROUPED[1]:
+            ax.yaxis.set_major_formatter("{x:,.12g}")
     _mark_alarms(ax, past)
     ax.margins(x=0.015)
 

@@ -17,7 +17,7 @@ from river_tpmoe.plot.style import GREY, PALETTE
 _COLOURED_EXPERTS = 24
 # After the target first moves, a band may still be a guess for a few rows. It is one if it is so
 # many times as wide as those that follow.
-_WARM_UP_ROWS, _FOLLOWING_ROWS, _GUESSED = 6, 30, 2.5
+WARM_UP_ROWS, _FOLLOWING_ROWS, _GUESSED = 6, 30, 2.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,13 +42,13 @@ class Rows:
 
     def tidied(self) -> Rows:
         """Return them in the order of their places, without the predictions of the warm-up."""
-        guessed = np.arange(len(self.places)) < self._n_guessed()
-        hidden: dict[str, Any] = {
-            name: np.where(guessed, np.nan, getattr(self, name))
-            for name in ("means", "lowers", "uppers")
-        }
         order = np.argsort(self.places, kind="stable")[: np.isfinite(self.places).sum()]
-        return dataclasses.replace(self, **hidden).take(order)
+        return self.without_predictions(self._n_guessed()).take(order)
+
+    def without_predictions(self, n_first: int) -> Rows:
+        hidden = np.where(np.arange(len(self.places)) < n_first, np.nan, 0.0)
+        means, lowers, uppers = (v + hidden for v in (self.means, self.lowers, self.uppers))
+        return dataclasses.replace(self, means=means, lowers=lowers, uppers=uppers)
 
     @property
     def n_past(self) -> int:
@@ -65,7 +65,7 @@ class Rows:
         following = widths[moved[0] + 1 :][:_FOLLOWING_ROWS]
         if np.isnan(following).all():
             return 0
-        guesses = widths[: moved[0] + _WARM_UP_ROWS] > _GUESSED * np.nanmedian(following)
+        guesses = widths[: moved[0] + WARM_UP_ROWS] > _GUESSED * np.nanmedian(following)
         return int(np.flatnonzero(guesses)[-1]) + 1 if guesses.any() else 0
 
 

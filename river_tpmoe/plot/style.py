@@ -54,6 +54,8 @@ def add_legend(owner: Axes | Figure, axes: Iterable[Axes], **place: Any) -> tupl
     for handle in legend.legend_handles:
         if isinstance(handle, PathCollection):
             handle.set_sizes([_POINT_AREA])
+    for patch in legend.get_patches():
+        patch.set_linewidth(0)
     for text in legend.get_texts():
         text.set_parse_math(False)
     return legend, n_rows
