@@ -14,7 +14,7 @@ YEAR = 365.2425  # days
 MONTH = YEAR / 12.0
 _MONTH_KNOTS = 31  # a day each
 _LAST_DAYS = 3.0  # of a month, which are counted from its end
-_MOST_KNOTS = 1024
+_FEWEST_KNOTS, _MOST_KNOTS = 16, 1024  # the first, where rows fall between the ticks of a turn
 
 CYCLE = np.dtype(
     [
@@ -29,7 +29,8 @@ CYCLE = np.dtype(
 
 def new_cycle(period: float) -> Records:
     """A cycle of equal turns."""
-    return np.array([(period, min(round(period), _MOST_KNOTS), 0.0, 0.0)], CYCLE)
+    knots = round(period) if period == round(period) else max(round(period), _FEWEST_KNOTS)
+    return np.array([(period, min(knots, _MOST_KNOTS), 0.0, 0.0)], CYCLE)
 
 
 def month_cycle(origin: float, tick: float) -> Records:

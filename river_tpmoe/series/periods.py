@@ -22,7 +22,8 @@ _FEWEST_ROWS, _MOST_SERIES = 12, 6
 _LINES = np.arange(1, 13)
 _FEWEST_TURNS = 11 / 6
 _EVIDENCE, _SECOND_EVIDENCE = 3.0, 8.0  # log odds, beyond the cost of naming the period
-_ECHO = 1.2
+_ECHO = 1.2  # a second period within this ratio of the first may be its wobble
+_ASTRAY = 0.5  # turns over the whole span, by which a line may miss its place
 CALENDAR = np.array([1 / 24, 1.0, 7.0, YEAR]) * DAY
 # Without dates: the year in quarters, months, weeks and days; the week in days; days and weeks in
 # hours and their usual parts.
@@ -35,6 +36,8 @@ _SHORTEST_INNER, _FEWEST_INNER, _INNER_SHARE = 7.0, 3, 0.6
 # whole: real seasons wobble, so a familiar one needs more.
 _REFINED, _REFINED_SHARE, _REFINED_FAMILIAR = 6.0, 0.002, 0.1
 _REFINED_LINES, _NEWTON_STEPS = 4, 3
+_STEP = 0.15  # Newton's longest, in turns over the whole span
+_STARTS = np.array(sorted(range(-5, 6), key=abs))  # in such steps
 
 
 class Calendar(NamedTuple):
@@ -63,7 +66,8 @@ class _Search:
 
     def __init__(self, spectra: Sequence[Spectrum], calendar: Calendar | None) -> None:
         self.spectra, self.calendar = spectra, calendar
-        self.longest = max(len(spectrum.ticks) for spectrum in spectra) / _FEWEST_TURNS
+        self._span = max(len(spectrum.ticks) for spectrum in spectra)
+        self.longest = self._span / _FEWEST_TURNS
         familiar = np.round(CALENDAR / abs(calendar.tick), 6) if calendar else FAMILIAR
         self.familiar = familiar[(familiar >= 2.0) & (familiar <= self.longest)]
 
@@ -104,16 +108,26 @@ class _Search:
                 return Found(cycle, np.sum(lines) - math.log(cycle["period"][0]) + _FAMILIAR_BONUS)
         return Found(np.zeros(0, CYCLE), -math.inf)
 
+    def _peak(self) -> float:
+        """The period of the strongest line, which may fall between all the whole ones."""
+        lowest = 1.0 / min(self.longest, LONGEST_PERIOD)
+        frequencies = np.arange(lowest, 0.5, _STEP / self._span)
+        return 1.0 / frequencies[np.sum([s.ratio(frequencies) for s in self.spectra], 0).argmax()]
+
     def best(self) -> Found:
         whole = np.arange(2.0, int(min(self.longest, LONGEST_PERIOD)) + 1)
-        periods = np.concatenate([self.familiar, whole])
+        periods = np.concatenate([self.familiar, whole, [self._peak()]])
         scores, month = self.evidence(periods) - self.cost(periods), self.month()
+        scores[-1] -= max(math.log(self._span / periods[-1] ** 2), 0.0)  # rivals to a whole period
         if month.evidence > scores.max():
             return month
         if scores.max() <= _EVIDENCE:
             return Found(np.zeros(0, CYCLE), float(scores.max()))
-        period = self._refined(self._shortest(float(periods[scores.argmax()])))
-        return Found(new_cycle(period), float(scores.max()))
+        period, peak = periods[[scores.argmax(), -1]].tolist()
+        astray = abs(period / peak - round(period / peak)) * self._span / period
+        if astray > _ASTRAY and scores[-1] > _SECOND_EVIDENCE:  # it may feed on the peak's leaks
+            period = peak
+        return Found(new_cycle(self._refined(self._shortest(period))), float(scores.max()))
 
     def _shortest(self, period: float) -> float:
         """A multiple of a period has all of its lines, and so scores about as well."""
@@ -139,14 +153,18 @@ class _Search:
         def curve(frequency: float) -> Floats:
             return np.sum([s.curve(frequency, n_lines) for s in self.spectra], axis=0)
 
-        frequency, reach = 1.0 / period, 0.15 / (self.longest * _FEWEST_TURNS)
+        reach = _STEP / self._span
+        starts = 1.0 / period + reach * _STARTS  # gaps give a line several peaks
+        lines = np.abs(starts[:, None]) * _LINES[:n_lines]
+        frequency = abs(starts[np.sum([s.ratio(lines) for s in self.spectra], (0, 2)).argmax()])
         for _ in range(_NEWTON_STEPS):
             power, slope, bend = curve(frequency)
             step = -slope / bend if bend < 0.0 else math.copysign(reach, slope)
             frequency += min(max(step, -reach), reach)
             if abs(step * slope) < _REFINED:
                 break
-        near = rounded[np.abs(1.0 / rounded - frequency) < 5.0 * reach]
+        gaps = np.abs(1.0 / rounded - [[frequency], [1.0 / period]])
+        near = rounded[gaps.min(axis=0) < _STARTS.max() * reach]
         shares = np.where(np.isin(near, self.familiar), _REFINED_FAMILIAR, _REFINED_SHARE)
         margins = [curve(1.0 / p)[0] - (1.0 - s) * power for p, s in zip(near, shares, strict=True)]
         if margins and max(margins) > -_REFINED:

@@ -17,6 +17,7 @@ _PADDING = 4  # frequencies for each independent one
 _GAP = 8.0  # usual steps, beyond which a series was not being watched
 # The changes of a random walk with noise have the spectrum 1 + k (1 - cos w), for one of these k.
 _NOISINESS = np.array([0.0, 1.0, 4.0, 20.0, 200.0])
+_FINER, _SWEEPS = 16, 4  # cells to a tick and steps of descent, to fit a period that is not whole
 _SAMPLED = 256  # frequencies, on which k is chosen
 
 
@@ -33,14 +34,16 @@ def _background(power: Floats, width: int) -> Floats:
 
 
 class Spectrum:
-    """That of a series' changes from one whole tick to the next."""
+    """That of a series' changes from one whole tick to the next, where it was `watched`."""
 
-    def __init__(self, ticks: Floats, changes: Floats, watched: float) -> None:
-        self.ticks, self.changes, self.watched = ticks, changes - changes.mean(), watched
+    def __init__(self, ticks: Floats, changes: Floats, watched: np.ndarray) -> None:
+        self.ticks, self.watched = ticks, watched
+        self.changes = (changes - changes[watched].mean()) * watched
         self._size = _PADDING << (len(changes) - 1).bit_length()
         power = np.abs(np.fft.rfft(self.changes, self._size)) ** 2 + 1e-300
         self._power = power
-        self._background = _background(power, min(int(_BAND * self._size / watched), len(power)))
+        width = _BAND * self._size // np.count_nonzero(watched)
+        self._background = _background(power, min(width, len(power)))
 
     @classmethod
     def of(cls, ticks: Floats, targets: Floats) -> Spectrum:
@@ -56,7 +59,7 @@ class Spectrum:
         # Outliers must not drown the lines, but a sawtooth's lines are all in its one large change.
         usual = np.quantile(np.abs(changes[seen[1:] - 1]), 0.9, method="higher")
         steps = np.diff(seen)
-        watched = np.minimum(steps, _GAP * np.median(steps)).sum()
+        watched = np.repeat(steps <= _GAP * np.median(steps), steps)
         usual = usual or np.abs(changes).max() or 1.0
         return cls(grid[1:], np.arcsinh(np.clip(changes / usual, -1e3, 1e3)), watched)
 
@@ -69,10 +72,16 @@ class Spectrum:
         excess = np.maximum(self._power[places] - self._background[places], 0.0)
         return excess * (frequencies <= 0.5)
 
+    def ratio(self, frequencies: Floats) -> Floats:
+        """The power over the background."""
+        places = self._places(frequencies)
+        return self._power[places] / self._background[places]
+
     def evidence(self, frequencies: Floats, power: Floats | None = None) -> Floats:
         """The log odds of a line that is there half of the time, against none."""
-        places = self._places(frequencies)
-        ratio = (self._power[places] if power is None else power) / self._background[places]
+        ratio = self.ratio(frequencies)
+        if power is not None:
+            ratio = power / self._background[self._places(frequencies)]
         # The background is itself an estimate, so the ratio has an F law, not an exponential one.
         dof = _BAND / 2
         odds = ((dof + ratio) / (dof + ratio / _STRONG)) ** (dof + 1.0) / _STRONG
@@ -100,9 +109,16 @@ class Spectrum:
 
     def without(self, cycle: Record) -> Spectrum:
         """With the lines of `cycle` taken out, and all that leaks from them."""
-        n = int(cycle["knots"])
-        if cycle["period"] != n and not cycle["days"]:
-            n = max(min(_PADDING * n, len(self.ticks) // _PADDING), n)
+        knots, rest = int(cycle["knots"]), self.changes
+        whole = cycle["period"] == knots or cycle["days"]
+        n = knots if whole else _FINER * knots
         cells = np.rint(phase(cycle, self.ticks) * n).astype(int) % n
-        means = np.bincount(cells, self.changes) / np.maximum(np.bincount(cells), 1)
-        return Spectrum(self.ticks, self.changes - means[cells], self.watched)
+        if whole:
+            means = np.bincount(cells, rest) / np.maximum(np.bincount(cells, self.watched), 1)
+            return Spectrum(self.ticks, rest - means[cells], self.watched)
+        # Means would take the lines beyond 1/2 too, and with those of 3.5 the whole of a week.
+        for _ in range(_SWEEPS):
+            lines = np.fft.rfft(np.bincount(cells, rest, n))[: int(cycle["period"] / 2) + 1]
+            fit = np.fft.irfft(lines, n)[cells] * self.watched
+            rest = rest - fit * (fit @ rest / (fit @ fit + 1e-300))
+        return Spectrum(self.ticks, rest, self.watched)

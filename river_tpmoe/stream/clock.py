@@ -16,7 +16,7 @@ from river_tpmoe.series.cycles import DAY, MONTH
 
 # Of pairs of rows a quarter of the window apart, this share must agree on which way time runs.
 _LAG_PART, _ONE_WAY = 4, 0.9
-_IN_ORDER, _STRAIGHT = 0.95, 0.97  # share of steps that do not go back; correlation with arrival
+_IN_ORDER = 0.95  # the share of steps that do not go back
 _REGULAR, _REGULAR_WITHIN = 0.6, 0.25  # the share of gaps that lie this near to the usual one
 _FEWEST_REGULAR, _FEWEST_IRREGULAR = 4, 12  # distinct values; fewer often rise by chance
 _GAPS = 128  # the latest, on which a tick is measured, so that it follows the sampling rate
@@ -64,9 +64,7 @@ def _judge(values: Floats, column: int, dated: bool, direction: float) -> Candid
         regular = np.mean(np.abs(gaps / np.median(gaps) - 1.0) < _REGULAR_WITHIN) >= _REGULAR
         in_order = disorder <= 1.0 - _IN_ORDER
         if not (regular and in_order):
-            ranks = np.searchsorted(distinct, values)
-            straight = abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) >= _STRAIGHT
-            if len(distinct) < _FEWEST_IRREGULAR or not (in_order or straight):
+            if len(distinct) < _FEWEST_IRREGULAR:
                 return None
             doubt = Doubt.SOME if in_order or regular else Doubt.MUCH
     return Candidate(doubt, not dated, round(disorder, 1), -len(distinct), column, direction or 1.0)
