@@ -53,7 +53,10 @@ def find_series(
     xs: Sequence[Mapping[Any, Any]], ys: Sequence[float], clock: Hashable | None
 ) -> tuple[Any, ...]:
     """Return the features that tell series apart, whether those take turns or follow each other."""
-    names, table, kinds = _as_table(xs)
+    try:
+        names, table, kinds = _as_table(xs)
+    except (TypeError, ValueError):  # rows that no model would take
+        return ()
     kinds = kinds._replace(clock=names.index(clock) if clock in names else -1)
 
     def sorted_by(column: int | None) -> tuple[int, ...]:

@@ -8,9 +8,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import dates
+from matplotlib import colors, dates, pyplot
 from matplotlib.figure import Figure
 
+from river_tpmoe import StudentTMixture
 from river_tpmoe.plot import plot_calibration, plot_predictions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -118,6 +119,87 @@ def test_what_is_no_lone_spike_stays_in_the_picture(ax, y):
     assert low < min(y) and max(y) < high
 
 
+def legend(owner):
+    found = owner.get_legend() if hasattr(owner, "get_legend") else owner.legends[0]
+    return dict(zip([text.get_text() for text in found.texts], found.legend_handles, strict=True))
+
+
+def line(ax, label):
+    [found] = [line for line in ax.lines if line.get_label() == label]
+    return found.get_xydata().tolist()
+
+
+@pytest.fixture
+def own_figures():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
+
+
+def test_the_forecast_is_in_view_and_set_apart(ax):
+    mean = [*np.sin(range(20)), 10, 20, 30]
+    draw(ax, [*mean[:20], None, None, None], mean=mean, level=0.8)
+    assert line(ax, "forecast") == [[20, 10], [21, 20], [22, 30]]
+    assert line(ax, "one-step mean")[-1][0] == line(ax, "last observation")[0][0] == 19
+    assert ax.get_ylim()[1] > 31
+    assert {"80% interval", "80% forecast interval"} <= legend(ax).keys()
+
+
+def test_alarms_are_marked_even_off_the_scale(ax):
+    y, scores = np.sin(np.arange(100.0)), np.full(100, 0.4)
+    y[70], scores[[30, 70]] = 1e6, 0.5
+    draw(ax, y, alarms=scores)
+    inside, beyond = line(ax, "alarm")
+    assert inside == [30, y[30]]
+    assert beyond[0] == 70 and 1 < beyond[1] < ax.get_ylim()[1]
+
+
+def test_every_colour_of_the_points_is_in_the_legend(ax):
+    draw(ax, np.zeros(22), experts=[*(np.arange(20) // 2), 77, None])
+    points = {label: mark for label, mark in legend(ax).items() if label.startswith("observed")}
+    explained = {colors.to_hex(mark.get_facecolor()[0]) for mark in points.values()}
+    assert explained == set(map(colors.to_hex, ax.collections[0].get_facecolors()))
+    assert {"observed, expert 0 or 8", "observed, other"} <= points.keys()
+
+
+@pytest.mark.parametrize("n_constant", [0, 20])
+def test_the_warm_up_leaves_no_stripe(ax, n_constant):
+    y = 5000 + np.concatenate([np.zeros(n_constant), np.arange(12) % 3])
+    mean, half = np.concatenate([[0], y[:-1]]), np.full(len(y), 3.0)
+    half[1 : n_constant + 2] = 40_000
+    plot_predictions(range(len(y)), y, mean, mean - half, mean + half, ax=ax)
+    band = np.concatenate([path.vertices for path in ax.collections[1].get_paths()])
+    assert band[:, 0].min() == n_constant + 2
+    assert np.nanmin(ax.lines[0].get_ydata()) == 5000
+
+
+def test_a_short_forecast_of_a_long_series_gets_a_close_up(own_figures):
+    mean = np.sin(np.arange(1005) / 9)
+    first = plot_predictions(range(1005), [*mean[:1000], *[None] * 5], mean, mean - 1, mean + 1)
+    whole, close_up = first.figure.axes
+    assert line(whole, "forecast") == line(close_up, "forecast")
+    assert whole.get_xlim()[0] < 0 and close_up.get_xlim()[0] > 900
+
+
+def test_the_first_twelve_groups_get_a_panel_each(own_figures):
+    x, groups = np.divmod(np.arange(42), 14)
+    y = 10.0 * groups + x
+    figure = plot_predictions(x, y, y, y - 1, y + 1, groups=groups, title="Sales").figure
+    assert [ax.get_title("left") for ax in figure.axes] == [str(group) for group in range(12)]
+    assert line(figure.axes[5], "one-step mean") == [[0, 50], [1, 51], [2, 52]]
+    assert figure.get_suptitle() == "Sales: the first 12 of 14 series"
+    assert list(legend(figure)) == ["observed", "one-step mean", "95% interval"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"alarms": [1]}, "alarms has 1"), ({"level": 95}, "level"), ({"groups": "ab"}, "leave ax")],
+)
+def test_bad_options_are_named(ax, options, message):
+    with pytest.raises(ValueError, match=message):
+        draw(ax, [1, 2], **options)
+
+
 def test_text_is_not_read_as_a_formula(ax):
     draw(ax, [1, 2], xlabel="$a_$", ylabel="$b^$", title=r"$\c$")
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == ("$a_$", "$b^$", r"$\c$")
@@ -146,6 +228,17 @@ def test_calibration_shows_the_share_below_each_quantile(ax):
         "80% interval holds 75.0%",
         "95% interval holds 75.0%",
     ]
+
+
+@pytest.mark.parametrize("bounds", [(0, None), (None, 0), (-0.3, 0.3), None])
+def test_a_true_distribution_is_calibrated_whatever_lies_on_its_bounds(ax, bounds):
+    dist = StudentTMixture([1], [0.2], [1], [5], bounds=bounds)
+    outcomes = [dist.quantile(q) for q in np.arange(0.5, 200) / 200]
+    plot_calibration([*((dist, y) for y in outcomes), (dist, None)], ax=ax)
+    levels, shares = ax.lines[0].get_data()
+    assert shares == pytest.approx(levels, abs=0.01)
+    held = [float(text.split()[-1].strip("%")) for text in ax.texts[0].get_text().splitlines()]
+    assert held == pytest.approx([50, 80, 95], abs=1)
 
 
 @pytest.mark.parametrize("pit", [[], [np.nan], [0.5, 1.2], [-0.1]])

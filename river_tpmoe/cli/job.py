@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import os
 import shlex
 import sys
 from collections.abc import Iterator
@@ -85,10 +86,9 @@ class Job:
         """Load or make the models, and read the first row: most mistakes show there."""
         state, saved = self._state, None
         store = stack.enter_context(contextlib.closing(Store()))
-        if state and state.path.exists():
+        if state and os.path.exists(state.path):
             announce_compilation()  # loading runs the model
             saved = state.load(table.target, table.by, store)
-        if state and saved is not None:
             self._recipe.check_fits(regressor_in(saved), state.path)
             state.announce()
             if state.usage:

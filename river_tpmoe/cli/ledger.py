@@ -16,7 +16,7 @@ from river_tpmoe.cli.scratch import History
 from river_tpmoe.cli.sketch import Sketch
 from river_tpmoe.cli.structure import Structure, find_structure
 from river_tpmoe.cli.tracks import Times, Track
-from river_tpmoe.tables.table import Group, Row, Table, as_label
+from river_tpmoe.tables.table import Group, Row, Table, as_label, as_level
 
 MAX_ALARMS_LISTED = 100
 
@@ -25,6 +25,7 @@ _GROWTH = 1.25  # of the kept rows, between two looks at their structure
 # A calendar takes up to 2,000 times to see. Thousands of series share it, so each needs fewer.
 _MOST_TIMES, _FEWEST_TIMES, _TIMES_IN_ALL = 2000, 64, 400_000
 _VALUES_FOR_A_SPREAD = 2
+_MOST_UNUSED = 8  # columns, besides the features, that are tried as the names of series
 
 
 class Entry(NamedTuple):
@@ -120,7 +121,11 @@ class Ledger:
     def _look(self, kept: list[Entry]) -> None:
         saved = self._saved.structure
         series = None if self._table.by else saved.series or self._of_model()
-        found = find_structure([entry.row for entry in kept], self._table.clock, series)
+        rows = [entry.row for entry in kept]
+        # A column that the model is not given may still name the series.
+        for name in [] if self._table.by else self._table.unused_categories()[:_MOST_UNUSED]:
+            rows = [r._replace(x={name: as_level(r.cells.get(name)), **r.x}) for r in rows]
+        found = find_structure(rows, self._table.clock, series)
         if found.n_rows < saved.n_rows and (saved.series or not found.series):
             found = saved if saved.clock else saved._replace(clock=found.clock, tied=found.tied)
         if (found.series, found.clock) == (self.structure.series, self.structure.clock):

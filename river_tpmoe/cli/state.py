@@ -34,18 +34,11 @@ class StateFile:
         self.bookmark: Bookmark | None = None
         self.usage: Usage | None = None
         self.n_loaded = 0  # rows that it had learnt before this run
-        self._by: list[str] = []
         self._digest: str | None = None
 
-    def load(self, target: str, by: list[str], store: Store) -> Any | None:
-        """Return the saved estimator, or None if there is none yet.
-
-        With `by` that is the blank one, and those of the groups are put in `store`.
-        """
-        self._by = by
+    def load(self, target: str, by: list[str], store: Store) -> Any:
+        """Return the saved estimator. With `by` that is a blank one, and `store` gets the rest."""
         with explaining_os_errors(f"read --state {self.path}"):
-            if not self.path.exists():
-                return None
             if archive.is_archive(self.path):
                 saved_by, self.n_loaded, estimator, self.bookmark = archive.read(self.path, store)
             else:
@@ -68,11 +61,11 @@ class StateFile:
         if self.bookmark is None and self.n_loaded:
             warn(f"{self.bookmark_path} is absent or does not fit, so all rows count as new.")
 
-    def save(self, shelf: Shelf, bookmark: Bookmark, n_learnt: int) -> None:
+    def save(self, shelf: Shelf, by: list[str], bookmark: Bookmark, n_learnt: int) -> None:
         """`n_learnt` counts the rows of this run."""
         with explaining_os_errors(f"write --state {self.path}"):
-            if self._by:
-                archive.write(self.path, self._by, self.n_loaded + n_learnt, shelf, bookmark)
+            if by:
+                archive.write(self.path, by, self.n_loaded + n_learnt, shelf, bookmark)
             else:
                 self._save_checkpoint(shelf[()].estimator.to_bytes(), bookmark)
         self.bookmark = bookmark

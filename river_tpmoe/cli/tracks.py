@@ -57,6 +57,7 @@ class Track:
         self.steady: dict[str, Any] | None = None  # features that have had one value in every row
         self.learnt_times, self.asked_times = Times(), Times()
         self.last_time = -math.inf  # of the last learnt row that had one, as `in_order` gives it
+        self._latest_time = -math.inf  # in this input
         self._n_late = 0
 
     def add(self, row: Row, clock: str | None, most_times: int, *, is_new: bool) -> None:
@@ -65,7 +66,8 @@ class Track:
             (self.asked_times if row.y is None else self.learnt_times).add(time, most_times)
             if row.y is not None:
                 self.last_time = in_order(time)
-                self._n_late += self._is_late()
+                self._latest_time = max(self._latest_time, self.last_time)
+                self._n_late += self.last_time < self._latest_time
         if self.steady is None or (row.y is not None and not self.n_learnt):
             self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
         if row.y is None:
@@ -77,11 +79,7 @@ class Track:
 
     def is_in_order(self) -> bool:
         """Whether this input's rows came oldest first, but for a few that were not the last."""
-        return not self._n_late or (self._n_late <= _LATE * self.n_in_input and not self._is_late())
-
-    def _is_late(self) -> bool:
-        latest = self.learnt_times.latest
-        return latest is not None and self.last_time < in_order(latest)
+        return self.last_time == self._latest_time and self._n_late <= _LATE * self.n_in_input
 
     def to_plain(self, most_times: int) -> dict[str, Any]:
         """Return what follows from the learnt rows. The others are asked again, or not at all."""

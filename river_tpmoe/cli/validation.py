@@ -128,7 +128,7 @@ class Validation:
                     usage=self._table.usage,
                     series=self.ledger.to_save(),
                 )
-                self._state.save(self.shelf, bookmark, self.n_learnt)
+                self._state.save(self.shelf, self._table.by, bookmark, self.n_learnt)
                 self.n_saved = self.n_learnt
 
     @contextlib.contextmanager

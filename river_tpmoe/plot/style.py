@@ -38,11 +38,11 @@ def add_legend(owner: Axes | Figure, axes: Iterable[Axes], **place: Any) -> tupl
         handles, labels = ax.get_legend_handles_labels()
         entries |= {a: b for a, b in zip(labels, handles, strict=True) if a not in entries}
     inches = owner.bbox.width / owner.get_figure().dpi  # type: ignore[union-attr]
-    n_rows = math.ceil(len(entries) / max(round(inches / _ENTRY_INCHES), 1))
+    n_rows = max(math.ceil(len(entries) / max(round(inches / _ENTRY_INCHES), 1)), 1)
     legend = owner.legend(
         list(entries.values()),
         list(entries),
-        ncols=math.ceil(len(entries) / n_rows),
+        ncols=max(math.ceil(len(entries) / n_rows), 1),
         frameon=False,
         fontsize="small",
         columnspacing=1.4,

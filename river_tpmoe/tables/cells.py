@@ -25,7 +25,7 @@ _MISSING = {
 # What reports and devices put in a value's place: a row of one mark, a spreadsheet's error in any
 # language, or words that say that there is none.
 _PLACEHOLDER = re.compile(
-    r"([-–—*#?.,;…:_/])(?: ?\1)*|#[^\W\d]+(?:/0)?[!?]|#?[(<\[]?(?:"
+    r"([-–—*#?.…:_/])(?: ?\1)*|#[^\W\d]+(?:/0)?[!?]|#?[(<\[]?(?:"
     r"unavailable|unknown|missing|empty|blank|n[./]?[ad]\.?|k\. ?a\.|n\. ?v\."
     r"|no[ _-]?(?:data|value|reading)|not[ _-]?(?:available|applicable|reported|recorded|measured)"
     r")[)>\]]?",

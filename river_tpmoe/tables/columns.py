@@ -91,7 +91,7 @@ def as_cell(raw: Any) -> Cell | None:
         return None
     cell: Cell
     if isinstance(raw, str):
-        cell = cells.clean(raw)
+        cell = cells.clean(raw) if raw.strip(",;") else ""  # as two programs in turn leave them
     else:
         cell = json.dumps(raw) if isinstance(raw, bool | list | dict) else raw
     return None if cells.is_missing(cell) else cell

@@ -26,9 +26,11 @@ _MOST_DECIMALS = 10
 class Moments:
     """The values of the columns that may tell the time, which are all but text."""
 
-    def __init__(self, values: Interpreter) -> None:
+    def __init__(self, values: Interpreter, notes: Notes) -> None:
         self.stamps: dict[str, Stamp] = {}
         self._values = values
+        self._notes = notes
+        self._warned: set[str] = set()
         self._examples: dict[str, collections.deque[tuple[str, dt.datetime]]] = {}
         self._spellings: dict[str, Spelling] = {}
         self._padded: dict[str, str] = {}  # a cell of each time column, with a leading 0 if any has
@@ -41,7 +43,7 @@ class Moments:
             from_digits(text) if stamp.in_digits else self._values.value(line, name, found[name])
         )
         if value is None:
-            raise BadRow(line, f"{quoted(text)} is not a date", name, text)
+            self._misread(line, name, text, "a date")
         if not isinstance(value, dt.datetime):
             return value
         self._remember(name, text, value)
@@ -50,6 +52,8 @@ class Moments:
         if stamp.time_column not in found:
             return None
         time = self._read_time(line, stamp.time_column, str(found[stamp.time_column]), stamp.style)
+        if time is None:
+            return None
         try:
             moment = value + dt.timedelta(seconds=time.seconds)
             moment = moment.replace(tzinfo=time.zone or value.tzinfo)
@@ -58,9 +62,10 @@ class Moments:
             raise BadRow(line, f"{quoted(text)} is at the end of the calendar", name) from None
         return moment
 
-    def _read_time(self, line: int, name: str, text: str, style: Style) -> DayTime:
+    def _read_time(self, line: int, name: str, text: str, style: Style) -> DayTime | None:
         if (time := day_times.read(text, style)) is None:
-            raise BadRow(line, f"{quoted(text)} is not a time of day", name, text)
+            self._misread(line, name, text, "a time of day")
+            return None
         if time.seconds == _DAY.total_seconds():
             self._ends_at_24.add(name)
         else:
@@ -68,6 +73,15 @@ class Moments:
         if name not in self._padded or re.match(r"0\d", text):
             self._padded[name] = text
         return time
+
+    def _misread(self, line: int, name: str, text: str, what: str) -> None:
+        """Text is a bad row. A value, such as hour 25 when the clocks go back, is only no time."""
+        problem = BadRow(line, f"{quoted(text)} is not {what}", name, text)
+        if not cells.is_value(text):
+            raise problem
+        if name not in self._warned:
+            self._warned.add(name)
+            self._notes.warn(f"{problem}. Such rows are used without a time.")
 
     def _remember(self, name: str, text: str, moment: dt.datetime) -> None:
         examples = self._examples.setdefault(name, collections.deque(maxlen=_EXAMPLES))

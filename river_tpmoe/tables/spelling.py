@@ -6,7 +6,8 @@ import datetime as dt
 import re
 from collections.abc import Callable
 
-_TOKEN = re.compile(r"\d+|[^\W\d_]+|.")
+_OFFSET = r"[-+][01]\d:?[0-4][05]$"
+_TOKEN = re.compile(rf"{_OFFSET}|\d+|[^\W\d_]+|.")
 _ORDINAL_ENDINGS = {1: "st", 2: "nd", 3: "rd", 21: "st", 22: "nd", 23: "rd", 31: "st"}
 
 Field = Callable[[dt.datetime], str]
@@ -30,13 +31,14 @@ def _word(*codes: str) -> list[Field]:
 # The ways to write each part of a moment. A token that could be several parts is the first of them.
 _PARTS: dict[str, list[Field]] = {
     "digits": _formats("%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"),
-    "year": _formats("%Y", "%G", "%y"),
+    "year": _formats("%Y", "%y"),
     "month": [*_number("%m"), *_word("%b", "%B"), lambda moment: str((moment.month + 2) // 3)],
     "day": _number("%d"),
     "hour": [*_number("%H"), *_number("%I"), *_formats("%H%M%S")],
     "minute": _formats("%M"),
     "second": _formats("%S"),
     "fraction": [*_formats("%f"), lambda moment: f"{moment:%f}"[:3]],
+    "week's year": _formats("%G"),
     "week": _formats("%V"),
     "weekday": _word("%a", "%A"),
     "half": _word("%p"),
@@ -76,7 +78,9 @@ class Spelling:
         `order` is that of the day, month and year, or None for a time of day alone.
         """
         unused = list(_TIME_PARTS)
-        if order is not None:
+        if "W" in self._tokens:
+            unused = ["week's year", "week"]
+        elif order is not None:
             year_first = bool(self._tokens) and len(self._tokens[0]) == len("yyyy")
             leading = [_DATE_PARTS[letter] for letter in ("ymd" if year_first else order)]
             unused = list(dict.fromkeys([*leading, *_PARTS]))

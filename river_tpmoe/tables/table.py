@@ -78,7 +78,7 @@ class Table:
         clock = next(iter(self._timed), None)
         self._selection = Selection(self._records, self._values, self.target, chosen, clock)
         self._selection.reserved.update(self.by)
-        self._moments = Moments(self._values)
+        self._moments = Moments(self._values, self._notes)
         self._order, self._codes = OrderWatch(self._notes), CodeWatch(self._notes)
         self._target_sum = 0.0
         self._n_rows = 0
@@ -102,6 +102,16 @@ class Table:
         self._selection.resume(saved)
         if not self._missing.spellings:
             self._missing.add(saved.missing)
+
+    def unused_categories(self) -> list[str]:
+        """Return the columns that look like categories so far, and are no features."""
+        return [
+            name
+            for name, column in self._values.columns.items()
+            if column.has_values() and column.likeliest_kind() is Kind.TEXT
+            if column.variety.is_category() and name not in self._selection.reserved
+            if self._selection.roles.get(name) is not Role.CATEGORY
+        ]
 
     def column_of(self, feature: str) -> str:
         """Return this input's spelling of a name."""
@@ -176,8 +186,7 @@ class Table:
         read: dict[str, Value | str] = {}
         for name in selection.features(record.line, present, self._moments.stamps):
             if selection.roles[name] is Role.CATEGORY:
-                level = as_label(record.cells[name])
-                read[name] = f"'{level}" if reads_as(level) else level  # the model would refuse 12
+                read[name] = as_level(record.cells[name])
                 continue
             value = self._moments.read(record.line, name, found)
             if value is not None and not self._missing.has_number(value):
@@ -249,6 +258,12 @@ class Table:
                 f"line {line} is labelled {quoted(label)} and is used like any other row."
             )
         return False
+
+
+def as_level(raw: Any) -> str:
+    """Return a cell as the model takes a level. It would refuse one that reads as a number."""
+    label = as_label(raw)
+    return f"'{label}" if reads_as(label) else label
 
 
 def as_label(raw: Any) -> str:

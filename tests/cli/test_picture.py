@@ -1,42 +1,48 @@
 import datetime as dt
 import math
 import sys
-import types
 from pathlib import Path
 
-import pytest
-from matplotlib import image
+from matplotlib import dates, image
 
-from river_tpmoe import plot
-from river_tpmoe.cli import picture
+from river_tpmoe.cli import sketch
+from river_tpmoe.cli.predictor import Result
 
 
-@pytest.fixture
-def drawn(monkeypatch):
-    """The arguments of the last call of `plot_predictions`."""
-    seen = {}
-    draw = plot.plot_predictions
-
-    def spy(x, y, mean, lower, upper, **options):
-        seen.update(x=x, y=y, mean=mean, **options)
-        return draw(x, y, mean, lower, upper, **options)
-
-    monkeypatch.setattr(plot, "plot_predictions", spy)
-    return seen
+def lines(ax):
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
 
 
 def test_a_run_is_drawn_in_its_own_dates_and_units(cli, series, parse, drawn):
-    rows = parse(cli("run - --target y --output - --plot a.png", input=series()).stdout)
-    assert drawn["x"] == [dt.datetime.fromisoformat(row["day"]) for row in rows]
-    assert drawn["y"] == [float(row["y"]) for row in rows]
-    assert list(drawn["mean"][1:]) == [float(row["prediction"]) for row in rows[1:]]
-    assert (drawn["xlabel"], drawn["ylabel"]) == ("day", "y")
+    rows = parse(cli("run - --target y --horizon 3 --output - --plot a.png", input=series()).stdout)
+    [ax] = drawn[0].axes
+    days = dates.date2num([dt.date.fromisoformat(row["day"]) for row in rows])
+    observed = [[day, float(row["y"])] for day, row in zip(days, rows[:24], strict=False)]
+    predicted = [[day, float(row["prediction"])] for day, row in zip(days, rows, strict=True)]
+    assert ax.collections[0].get_offsets().tolist() == observed
+    assert lines(ax)["one-step mean"][8:].tolist() == predicted[8:24]
+    assert all(math.isnan(mean) for _, mean in lines(ax)["one-step mean"][:2])
+    assert lines(ax)["forecast"].tolist() == predicted[24:]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("day", "y")
     assert image.imread("a.png").std() > 0
+
+
+def test_each_group_has_a_panel_with_its_forecast(cli, sales, drawn):
+    cli("run - --target y --by store --horizon 2 --plot a.svg", input=sales(0, 8))
+    levels = {ax.get_title("left"): round(lines(ax)["forecast"][-1, 1], -2) for ax in drawn[0].axes}
+    assert levels == {"North": 100, "South": 1000, "East": 400}
+
+
+def test_a_resumed_run_draws_the_skipped_rows_too(cli, series, drawn):
+    cli("run - --target y --state model", input=series(0, 10))
+    cli("run - --target y --state model --plot a.svg", input=series(0, 14))
+    assert len(drawn[0].axes[0].collections[0].get_offsets()) == 14
 
 
 def test_a_feature_out_of_order_is_no_axis(cli, series, drawn):
     cli("run - --target y --features temp --plot a.svg", input=series())
-    assert (drawn["xlabel"], drawn["x"]) == ("row", list(range(1, 25)))
+    [ax] = drawn[0].axes
+    assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == ("row", list(range(1, 25)))
     assert "<svg" in Path("a.svg").read_text()
 
 
@@ -45,17 +51,14 @@ def test_one_row_without_a_target_can_be_drawn(cli):
     assert image.imread("a.png").std() > 0
 
 
-def test_a_long_stream_is_thinned_evenly(tmp_path, monkeypatch, drawn):
-    monkeypatch.setattr(picture, "MAX_POINTS", 100)
-    sketch = picture.Picture(tmp_path / "a.png")
+def test_a_long_stream_is_thinned_evenly_but_for_its_alarms_and_its_end(monkeypatch):
+    monkeypatch.setattr(sketch, "MAX_POINTS", 100)
+    monkeypatch.setattr(sketch, "_KEPT_WHOLE", 5)
+    thinned = sketch.Sketch()
     for i in range(1000):
-        sketch.add({"t": i}, math.sin(i / 50), (0, -1, 1), i)
-        assert len(sketch.points) <= 100
-    model = types.SimpleNamespace(n_samples=1000, assignments=list(range(300, 1000)))
-    sketch.save(model, title="sine", ylabel="y")
-    assert drawn["x"] == list(range(0, 1000, 16))
-    assert drawn["experts"] == [i if i >= 300 else None for i in drawn["x"]]
-    assert drawn["title"] == "sine (one row in 16)"
+        thinned.add(i, math.sin(i / 50), Result(0, -1, 1, has_unit=True, alarm=i == 333))
+    kept = sorted([*range(0, 1000, 16), 333, *range(995, 1000)])
+    assert [point.time for point in thinned.points()] == kept
 
 
 def test_without_matplotlib_the_run_does_not_start(cli, series, monkeypatch):

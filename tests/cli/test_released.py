@@ -9,6 +9,7 @@ import pytest
 
 import river_tpmoe
 from river_tpmoe.cli import main
+from river_tpmoe.layout import layout_of
 from tests import stored
 
 FLAGS = [(name, flag) for name, flags in stored.SURFACE["commands"].items() for flag in flags]
@@ -61,4 +62,24 @@ def test_a_released_state_goes_on_after_its_bookmark(cli, parse):
     model = river_tpmoe.load("state.tpmoe")
     assert model.n_samples == learnt["n_samples"] + learnt["next_rows"]
     assert stored.options(model, learnt["options"]) == learnt["options"]
+    assert layout_of(model).features == ["day", "temperature"], "it was not using the text"
     assert f"Skipped {model.n_samples} rows" in cli(command).stderr
+
+
+def test_a_released_state_forecasts_and_watches(cli, parse):
+    shutil.copytree(stored.FOLDER / "v1-cli", ".", dirs_exist_ok=True)
+    options = "--state state.tpmoe --time day --horizon 2 --alarms --output -"
+    rows = parse(cli(f"run input.csv --target load {options}").stdout)
+    assert [row["day"] for row in rows[-3:]] == ["2024-04-19", "2024-04-20", "2024-04-21"]
+    assert river_tpmoe.load("state.tpmoe").regressor.n_samples == 110
+
+
+def test_a_released_bookmark_passes_over_rows_that_were_bad_then(cli):
+    """The release skipped a row with a placeholder, so its digests lack that row."""
+    shutil.copytree(stored.FOLDER / "v1-cli", ".", dirs_exist_ok=True)
+    lines = Path("input.csv").read_text().splitlines(keepends=True)
+    lines.insert(40, "2024-02-08,Oslo,1.5,unavailable\n")
+    Path("input.csv").write_text("".join(lines))
+    command = "run input.csv --target load --state state.tpmoe --skip-bad-rows"
+    assert "30 learnt, 30 scored" in cli(command).stderr
+    assert "Skipped 111 rows" in cli(command).stderr

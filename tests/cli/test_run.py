@@ -4,7 +4,6 @@ import gzip
 import io
 import json
 import os
-import re
 import statistics
 import sys
 from pathlib import Path
@@ -19,11 +18,7 @@ from river_tpmoe.cli.errors import UsageError
 BRENT = DATA / "sources" / "Europe_Brent_Spot_Price_FOB_Daily.csv"
 
 
-def figures(summary, name):
-    return [float(n) for n in re.search(rf"^{name} +(.*)$", summary, re.M)[1].strip("%").split()]
-
-
-def test_output_and_summary_match_the_python_api(cli, series, parse):
+def test_output_and_summary_match_the_python_api(cli, series, parse, figures):
     Path("in.csv").write_text(series())
     result = cli("run in.csv --target y --output out.csv --seed 3")
     assert result.stdout == ""
@@ -31,6 +26,7 @@ def test_output_and_summary_match_the_python_api(cli, series, parse):
     model, dists, ys = TPMoERegressor(seed=3), [], []
     for given, row in zip(parse(series()), parse(Path("out.csv").read_text()), strict=True):
         x = {"day": dt.date.fromisoformat(given["day"]), "temp": float(given["temp"])}
+        x["site"] = given["site"]
         dist = model.predict_dist_one(x)
         band = dist.interval(0.95)
         added = {"prediction": dist.mean, "lower": band.lower, "upper": band.upper}
@@ -39,8 +35,8 @@ def test_output_and_summary_match_the_python_api(cli, series, parse):
         ys.append(float(given["y"]))
         model.learn_one(x, ys[-1])
 
-    def average(term):
-        terms = [term(dists[i], ys[i], ys[i - 1]) for i in range(1, len(ys))]
+    def average(term, first=1):
+        terms = [term(dists[i], ys[i], ys[i - 1]) for i in range(first, len(ys))]
         return pytest.approx(statistics.fmean(terms), rel=1e-5)
 
     assert figures(result.stderr, "MSE") == [
@@ -51,9 +47,10 @@ def test_output_and_summary_match_the_python_api(cli, series, parse):
         average(lambda dist, y, last: abs(y - dist.mean)),
         average(lambda dist, y, last: abs(y - last)),
     ]
-    assert figures(result.stderr, "CRPS") == [average(lambda dist, y, last: dist.crps(y))]
-    assert figures(result.stderr, "log score") == [average(lambda dist, y, last: dist.logpdf(y))]
-    inside = [0.025 <= dist.cdf(y) <= 0.975 for dist, y in zip(dists[1:], ys[1:], strict=True)]
+    # The second row's interval is a guess: one value gives no unit.
+    assert figures(result.stderr, "CRPS") == [average(lambda dist, y, _: dist.crps(y), 2)]
+    assert figures(result.stderr, "log score") == [average(lambda dist, y, _: dist.logpdf(y), 2)]
+    inside = [0.025 <= dist.cdf(y) <= 0.975 for dist, y in zip(dists[2:], ys[2:], strict=True)]
     assert figures(result.stderr, "95% coverage") == [round(100 * statistics.fmean(inside), 1)]
 
 
@@ -161,6 +158,22 @@ def test_results_never_overwrite_each_other(cli, series, options):
         ("in.csv --target y --encoding hex", 2, "not an encoding"),
         ("in.csv --target y --save-every nan", 2, "number of seconds"),
         ("in.csv --target y --seed -1", 2, "--seed"),
+        ("in.csv --target y --level 80", 2, "such as 0.8"),
+        ("in.csv --target y --horizon -1", 2, "--horizon"),
+        ("in.csv --target y --by shop", 2, "--by: there is no column 'shop'"),
+        ("in.csv --target y --by y", 2, "--by: 'y' is the target"),
+        ("in.csv --target y --time site", 2, "'site' holds text"),
+        ("in.csv --target y --time day --by day", 2, "is also in --by"),
+        ("in.csv --target y --time day,temp", 2, "--time takes one column"),
+        ("in.csv --target y --model-option windwo=3", 2, "Did you mean 'window'"),
+        ("in.csv --target y --model-option window=1", 2, "window must be"),
+        ("in.csv --target y --model-option window", 2, "expected NAME=VALUE"),
+        ("in.csv --target y --model-option seed=1 --seed 2", 2, "give one of them"),
+        (
+            "in.csv --target y --model-option bounds=[50,null]",
+            3,
+            "line 2, column 'y': 20 is outside",
+        ),
     ],
 )
 def test_a_mistake_gets_a_message_and_spares_the_old_output(cli, series, line, code, message):

@@ -90,11 +90,11 @@ def test_new_rows_are_not_held_back():
     def rows(start):
         return (Row(i, {"y": str(i)}, {}, float(i)) for i in itertools.count(start))
 
-    trail = Trail("y", [])
+    trail = Trail("y")
     for row in itertools.islice(rows(0), 100):
         trail.add(row, Position())
     source = rows(500)
-    assert next(skip_learnt(source, trail.bookmark)[0]).y == 500
+    assert next(skip_learnt(source, trail.bookmark, lambda row: None)[0]).y == 500
     assert next(source).y == 501
 
 

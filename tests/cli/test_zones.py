@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib import dates
 
-from river_tpmoe import TPMoERegressor, plot
+from river_tpmoe import TPMoERegressor
 
 # The clocks go back after the third of these, from 02:30 to 02:00.
 NIGHT = pd.date_range("2024-10-27 01:30", periods=6, freq="30min", tz="Europe/Berlin")
@@ -63,13 +64,12 @@ def test_json_lines_keep_their_offsets(cli, given):
     assert [json.loads(line)["at"] for line in Path("out.jsonl").read_text().splitlines()] == ISO
 
 
-def test_times_with_and_without_an_offset_share_a_column(cli, given, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(plot, "plot_predictions", lambda x, *rest, **options: drawn.extend(x))
+def test_times_with_and_without_an_offset_share_a_column(cli, given, drawn):
     cells = ["2024-10-27", "2024-10-27T03:00:00+02:00", "2024-10-27T02:00:00"]
     assert "backwards" not in cli(f"{RESUME} --plot a.svg", input=as_csv(cells)).stderr
     assert given["learn_one"] == ["2024-10-27T00:00:00", *cells[1:]]
-    assert drawn == list(pd.date_range("2024-10-27", periods=3, freq="h"))
+    places = drawn[0].axes[0].collections[0].get_offsets()[:, 0]
+    assert list(places) == list(dates.date2num(pd.date_range("2024-10-27", periods=3, freq="h")))
 
 
 def test_a_later_wall_clock_can_be_a_step_backwards(cli):

@@ -9,12 +9,13 @@ from river_tpmoe.tables.errors import BadChoice, BadInput
 TABLE = 'Day,Wind Speed,"Rain, mm",note,spare,Unit price (EUR)\n2024-01-05,3,0,calm,,9\n'
 
 
-def test_numbers_and_dates_are_features_and_the_rest_is_named(read, notes):
+def test_columns_are_features_and_the_rest_is_named(read, notes):
     [(x, y)] = read(TABLE, "price")
-    assert (x, y) == ({"Day": dt.datetime(2024, 1, 5), "Wind Speed": 3, "Rain, mm": 0}, 9)
+    assert x == {"Day": dt.datetime(2024, 1, 5), "Wind Speed": 3, "Rain, mm": 0, "note": "calm"}
+    assert y == 9
     said = "\n".join(notes)
     assert "--target 'price' is taken to mean the column 'Unit price (EUR)'" in said
-    assert "Left out, as text: 'note'" in said
+    assert "Read as categories: 'note'" in said
     assert "Left out, having no values: 'spare'" in said
 
 
@@ -34,7 +35,6 @@ def test_chosen_features(read):
         ("y,y\n1,2\n", "y", None, "several columns named 'y'"),
         ('{"a": 1}\n', "y", None, "The columns are 'a'"),
         (TABLE, "price", ["gust"], "--features: there is no column 'gust'"),
-        (TABLE, "price", ["note"], "'note' holds text"),
         (TABLE, "price", ["price"], "is the target"),
     ],
 )
@@ -69,7 +69,7 @@ def test_a_typo_in_the_first_row_does_not_make_a_text_column(read):
 
 def test_a_row_far_down_settles_an_ambiguity(read, warnings):
     filler = f"01/02/2024;{'x' * 200};1.234\n" * 1000
-    rows = read(f"d;note;y\n{filler}01/13/2024;x;2,5\n")
+    rows = read(f"d;note;y\n{filler}01/13/2024;x;2,5\n", features=["d"])
     assert len(rows) == 1001
     assert rows[0] == ({"d": dt.datetime(2024, 1, 2)}, 1234)
     assert not warnings

@@ -7,6 +7,7 @@ import io
 import pytest
 
 from benchmarks.data import DATA
+from river_tpmoe.tables.errors import BadInput
 
 BRENT = DATA / "sources" / "Europe_Brent_Spot_Price_FOB_Daily.csv"
 CLEAN = """date,temp,site,y
@@ -16,16 +17,19 @@ CLEAN = """date,temp,site,y
 """
 HEADER, BODY = CLEAN.split("\n", 1)
 EXPECTED = [
-    ({"date": dt.datetime(2024, 1, 5), "temp": 1.5}, 1234.5),
-    ({"date": dt.datetime(2024, 1, 14), "temp": -2.25}, 1300.25),
-    ({"date": dt.datetime(2024, 2, 1)}, 999.125),
+    ({"date": dt.datetime(2024, 1, 5), "temp": 1.5, "site": "Café"}, 1234.5),
+    ({"date": dt.datetime(2024, 1, 14), "temp": -2.25, "site": "Zürich"}, 1300.25),
+    ({"date": dt.datetime(2024, 2, 1), "site": "Café"}, 999.125),
 ]
 JSON_LINES = """{"date": "2024-01-05", "temp": 1.5, "site": "Café", "y": 1234.5}
 {"Y": "1300.25", "site": "Zürich", "temp": -2.25, "date": "2024-01-14"}
 
-{"date": "2024-02-01", "temp": null, "site": {"name": "Café"}, "y": 999.125}
+{"date": "2024-02-01", "temp": null, "site": "Café", "y": 999.125}
 """
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+MISSING = ["NA", "n/a", "NaN", "NULL", "-", "#DIV/0!", "***", "####", ":", "#WERT!", "(NA)", "n.d."]
+MISSING += ["unavailable", "Unknown", "No Data", "not_available"]
 
 
 def dated(*dates):
@@ -51,8 +55,6 @@ FILES = {
     "bars": CLEAN.replace(",", "|"),
     "spaces after commas": CLEAN.replace(",", ", "),
     "all quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
-    "line break in a cell": CLEAN.replace("Zürich", '"Zürich,\n""old"" town"'),
-    "quote in a cell": CLEAN.replace("Zürich", '5" pipe'),
     "decimal commas": GERMAN,
     "thousands points": GERMAN.replace("1234", "1.234").replace("1300", "1.300"),
     "thousands spaces in cp1252": GERMAN.replace("1234", "1\xa0234").encode("cp1252"),
@@ -72,7 +74,7 @@ FILES = {
     "month first": dated("1/5/2024", "1/14/2024", "2/1/2024"),
     "short years": dated("05.01.24", "14.01.24", "01.02.24"),
     "month names": dated("5 Jan 2024", '"January 14, 2024"', "01-Feb-24"),
-    **{na: CLEAN.replace(",,", f",{na},") for na in ["NA", "n/a", "NaN", "NULL", "-", "#DIV/0!"]},
+    **{na: CLEAN.replace(",,", f",{na},") for na in MISSING},
 }
 
 
@@ -91,6 +93,36 @@ def test_same_rows_from_a_pipe_that_gives_a_byte_at_a_time(read, pipe, name):
     stream = pipe(*(bytes([byte]) for byte in data), left_open=False)
     order = {"day first": "dmy", "month first": "mdy"}.get(name)
     assert lowered(read(stream, date_order=order)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("cell", "text"), [('"Zürich,\n""old"" town"', 'Zürich,\n"old" town'), ('5" pipe', '5" pipe')]
+)
+def test_line_breaks_and_quotes_in_a_cell(read, cell, text):
+    assert [x["site"] for x, _ in read(CLEAN.replace("Zürich", cell))] == ["Café", text, "Café"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"t";"y"\n"1";1,5;7\n"2";2,5;8\n"3";3,5;9\n',
+        '"t","y"\n"12",1.5,7\n"4",2.5,8\n"30",3.5,9\n',
+        "t\ty\n1\t1.5\t7\n2\t2.5\t8\n3\t3.5\t9\n",
+    ],
+)
+def test_rows_may_have_names_that_the_header_has_no_cell_for(read, warnings, text):
+    assert read(text) == [({"t": 1.5}, 7), ({"t": 2.5}, 8), ({"t": 3.5}, 9)]
+    assert "taken for its name" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["t,y\n1,2,5\n2,3,5\n3,4,25\n", "t;y\n2024-01-01;1;7\n2024-01-02;2;8\n2024-01-03;3;9\n"],
+    ids=["decimal commas", "a last column with no name"],
+)
+def test_other_extra_cells_are_not_taken_for_names(read, text):
+    with pytest.raises(BadInput, match="cells follow the last column"):
+        read(text)
 
 
 def test_gzip_that_expands_over_many_chunks(read):
@@ -134,7 +166,7 @@ def test_numbers_as_column_names(read):
 
 
 def test_a_first_row_of_text_and_gaps_is_data(read):
-    assert read("site,area,y\nA,north,NA\nB,south,2\n") == [({}, None), ({}, 2)]
+    assert [y for _, y in read("site,area,y\nA,north,NA\nB,south,2\n")] == [None, 2]
 
 
 def test_total_among_text_is_skipped_only_if_it_adds_up(read, notes, warnings):

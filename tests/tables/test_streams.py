@@ -34,7 +34,7 @@ def unfinished_gzip(data):
 )
 def test_the_first_row_needs_no_second(pipe, chunks):
     row = first_row(pipe(*chunks))
-    assert (row.x, row.y) == ({"t": 1}, 2.5)
+    assert (row.x["t"], row.y) == (1, 2.5)
 
 
 @pytest.mark.parametrize("text", ["t,y\n1,\n", '{"t": 1, "y": null}\n', '{"t": 1}\n'])

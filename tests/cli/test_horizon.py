@@ -1,0 +1,113 @@
+"""Future rows: their dates, their distance, and the model that they come from."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from river_tpmoe import TPMoEForecaster
+
+RUN = "run - --target y --output -"
+
+
+def dated(cells, name="t"):
+    return f"{name},y\n" + "".join(f"{cell},{i % 3}\n" for i, cell in enumerate(cells))
+
+
+def means(rows):
+    return [float(row["prediction"]) for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "n_rows"),
+    [
+        ("D", 2),
+        ("B", 30),
+        ("W", 5),
+        ("MS", 3),
+        ("ME", 3),
+        ("ME", 8),
+        ("QS", 6),
+        ("YS", 3),
+        ("h", 5),
+    ],
+)
+def test_dates_go_on_by_the_calendar(cli, parse, frequency, n_rows):
+    dates = pd.date_range("2023-11-01", periods=n_rows + 7, freq=frequency)
+    cells = list(dates.strftime("%Y-%m-%d %H:%M"))
+    rows = parse(cli(f"{RUN} --horizon 7", input=dated(cells[:n_rows])).stdout)
+    assert [row["t"] for row in rows] == cells
+    assert {row["y"] for row in rows[n_rows:]} == {""}
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [([1990, 1995, 2000], ["2005", "2010"]), ([0.1, 0.2, 0.3, 0.5, 0.6], ["0.7", "0.8"])],
+)
+def test_numbers_go_on_in_their_steps(cli, parse, cells, expected):
+    rows = parse(cli(f"{RUN} --horizon 2", input=dated(cells)).stdout)
+    assert [row["t"] for row in rows[-2:]] == expected
+
+
+def test_rows_without_a_date_lie_one_step_further_each(cli, parse):
+    forecaster, ys = TPMoEForecaster(seed=0), [100 + 10 * i + i % 3 for i in range(12)]
+    for y in ys:
+        forecaster.learn_one(y)
+    text = "name,y\n" + "".join(f"P{i},{y}\n" for i, y in enumerate([*ys, "", ""]))
+    rows = parse(cli(f"{RUN} --horizon 2", input=text).stdout)
+    assert means(rows[12:]) == [dist.mean for dist in forecaster.forecast_dist(4)]
+
+
+def test_future_rows_are_those_that_the_user_could_have_added(cli, sales):
+    asked = "".join(f"2024-01-{d},{s},\n" for s in ("North", "South", "East") for d in (13, 14))
+    by_hand = cli(f"{RUN} --by store", input=sales() + asked).stdout
+    assert cli(f"{RUN} --by store --horizon 2", input=sales()).stdout == by_hand
+
+
+def test_a_new_series_takes_the_calendar_of_the_others(cli, sales, parse):
+    result = cli(f"{RUN} --by store --horizon 1", input=sales(0, 5) + "2024-01-05,West,7\n")
+    assert list(parse(result.stdout)[-1].values())[:4] == ["2024-01-06", "West", "", "7.0"]
+    assert "'West' has not had two different values" in result.stderr
+
+
+@pytest.mark.parametrize("options", ["", "--by store"])
+@pytest.mark.parametrize("order", ["by store", "newest first"])
+def test_the_forecast_does_not_depend_on_the_order_of_the_rows(cli, sales, options, order):
+    def forecast(options, text):
+        return sorted(cli(f"{RUN} --horizon 2 {options}", input=text).stdout.splitlines()[-6:])
+
+    header, *lines = sales(by_store=order == "by store").splitlines(keepends=True)
+    text = header + "".join(lines if order == "by store" else lines[::-1])
+    assert forecast(options, text) == forecast(options, sales())
+
+
+def test_a_resumed_run_replaces_the_future_rows(cli, series):
+    command = "run - --target y --horizon 3 --state model --output out.csv"
+    for stop in 10, 14, 14:
+        assert "sorted" not in cli(command, input=series(0, stop)).stderr
+    assert Path("out.csv").read_text() == cli(f"{RUN} --horizon 3", input=series(0, 14)).stdout
+
+
+def test_the_state_remembers_the_calendar(cli, parse):
+    days = list(pd.date_range("2024-01-01", periods=30, freq="B").strftime("%Y-%m-%d"))
+    cli(f"{RUN} --state model", input=dated(days[:-1]))
+    rows = parse(cli(f"{RUN} --state model --horizon 1", input=dated(days[-1:])).stdout)
+    assert [row["t"] for row in rows] == ["2024-02-09", "2024-02-12"]
+
+
+def test_features_that_the_future_lacks_are_named(cli, series):
+    assert "have no 'temp', 'site'" in cli(f"{RUN} --horizon 1", input=series(0, 6)).stderr
+
+
+def test_json_lines_keep_their_types(cli):
+    lines = "".join(json.dumps({"id": 7, "t": t, "y": t % 2}) + "\n" for t in range(4))
+    cli("run - --target y --by id --horizon 1 --alarms --output out.jsonl", input=lines)
+    last = json.loads(Path("out.jsonl").read_text().splitlines()[-1])
+    expected = {"id": 7, "t": 4, "y": None, "anomaly_score": None, "alarm": False}
+    assert last.items() >= expected.items()
+
+
+def test_the_calendar_ends(cli):
+    text = dated(["2020-01-01", "2021-01-01"])
+    assert "beyond the year 9999" in cli(f"{RUN} --horizon 9000", input=text, code=2).stderr
