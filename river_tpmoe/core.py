@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,6 +24,8 @@ from river_tpmoe.stream.timing import Kinds
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
+
+_CLOCK_DUE = 10  # rows, by which a clock that has not come is probably misspelt
 
 
 class Learnt(NamedTuple):
@@ -93,7 +96,12 @@ class Core:
         row, target, weight, columns, kinds = self._admit(x, y, w, columns, learner.kinds)
         if not weight:
             return
-        learner.settle()
+        if learner.settle() == _CLOCK_DUE and kinds.clock < 0 and self._names_clock:
+            warnings.warn(
+                f"clock={self.options.clock!r} is not among the features so far, which are "
+                f"{list(columns)!r:.200}, so rows are counted",
+                stacklevel=3,
+            )
         roomy = learner.with_room(len(columns), kinds)
         roomy.learn(row, target, weight)
         if roomy is not learner:
@@ -121,8 +129,11 @@ class Core:
 
     def _clock_among(self, columns: Mapping[Hashable, int]) -> int:
         """The column that the `clock` option names, or -1."""
-        clock = self.options.clock
-        return -1 if clock is None or clock == "auto" else columns.get(clock, -1)
+        return columns.get(self.options.clock, -1) if self._names_clock else -1
+
+    @property
+    def _names_clock(self) -> bool:
+        return self.options.clock not in (None, "auto")
 
     def check_rows(self, rows: Iterable[tuple[Mapping[Any, Any], Any, Any]]) -> None:
         """Raise what learning these rows of x, y and w in order would, with the row's position."""
@@ -168,6 +179,8 @@ class Core:
     def snapshot(self) -> Snapshot:
         """The whole state, as plain data."""
         params = {name: getattr(self.options, name) for name in PARAMETERS}
+        if not isinstance(params["bounds"], tuple | list | None):  # any pair will do as an option
+            params["bounds"] = self._bounds
         values = {"params": params, "entropy": self._entropy, "features": []}
         if not self.n_samples:
             return Snapshot(values, {})

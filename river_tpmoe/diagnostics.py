@@ -13,7 +13,8 @@ from river_tpmoe.model import hyper as at
 from river_tpmoe.model.expert import overall_scale
 from river_tpmoe.model.kernels import log_stretch
 from river_tpmoe.smc.state import EMPTY
-from river_tpmoe.stream import blend, timing
+from river_tpmoe.stream import timing
+from river_tpmoe.stream.combine import blend
 from river_tpmoe.stream.ensemble import feature_columns
 from river_tpmoe.stream.frame import FEATURE_ROWS
 from river_tpmoe.stream.history import OFFSET, TARGET, latest_rows

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from river_tpmoe.stream.history import Moment
-from river_tpmoe.text import Key, key_of, reads_as
+from river_tpmoe.text import PLACEHOLDERS, Key, key_of, reads_as
 
 #: The most distinct features that one model takes.
 MAX_FEATURES = 1000
@@ -88,6 +88,8 @@ def _read_new(name: Hashable, value: Any) -> float:
     """The first value of a feature, which decides whether it is a category."""
     if not isinstance(value, str):
         return read_feature(name, value)
+    if value.strip().lower() in PLACEHOLDERS:
+        return math.nan
     if kind := reads_as(value):
         advice = (
             f"it reads as {kind}, so convert it. If it is a category, give its levels a prefix "

@@ -88,7 +88,7 @@ def _source_hash() -> str:
         "smc/**/*.py",
         "memory/*.py",
         "series/*.py",
-        "stream/*.py",
+        "stream/**/*.py",
     ):
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())

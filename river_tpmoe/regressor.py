@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from river import base
@@ -269,7 +269,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         from river.utils import dataframe
 
         xs, ys = _rows_of(X), dataframe.into_series(y).to_list()
-        ws = list(w) if isinstance(w, Iterable) and not isinstance(w, str) else [w] * len(xs)
+        ws = _weights_of(w, len(xs))
         for name, values in (("y", ys), ("w", ws)):
             if len(values) != len(xs):
                 raise ValueError(f"X has {len(xs)} rows but {name} has {len(values)}")
@@ -379,6 +379,15 @@ def restore_regressor(snapshot: Snapshot, gaussian: bool) -> TPMoERegressor:
     regressor = (GPMoERegressor if gaussian else TPMoERegressor)(**snapshot.values["params"])
     regressor._core.restore(snapshot)
     return regressor
+
+
+def _weights_of(w: Any, n_rows: int) -> list[Any]:
+    dimensions = len(getattr(w, "shape", [1]))
+    if isinstance(w, Mapping | Set) or dimensions > 1:
+        raise TypeError(f"w must be a number, or one for each row in order: got {type(w).__name__}")
+    if not dimensions:
+        w = w.item()
+    return list(w) if isinstance(w, Iterable) and not isinstance(w, str) else [w] * n_rows
 
 
 def _rows_of(X: Any) -> list[dict[Hashable, Any]]:

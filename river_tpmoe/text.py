@@ -20,6 +20,8 @@ _NUMBER = re.compile(
     r"[-+−]?[$€£¥]?\s?[-+−]?(?:\d{1,3}(?:[,.'\s]\d{3})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:e[-+]?\d+)?"
     r"\s?[%$€£¥]?|[-+]?(?:nan|inf|infinity)"
 )
+#: Spellings of "missing". They are levels of a category, but make no feature into one.
+PLACEHOLDERS = frozenset(["na", "n/a", "#n/a", "null", "?", "-", "--", "."])
 _LONGEST_VALUE = 64  # characters; longer text is no number or date
 
 

@@ -12,6 +12,8 @@ from river_tpmoe.distribution.clipped import clipped_mean
 _LEAST_DOF = 2.5
 # A mean at or beyond a bound would leave a single point, which no target could differ from.
 _LEAST_SHRINKAGE = 0.5
+# A component that sits on a bound stands for that very value, so it goes this many scales beyond.
+_BEYOND = 8.0
 
 
 def fit_within(
@@ -29,6 +31,7 @@ def fit_within(
     that bound moves it back, and leaves the mass on the bound as it is.
     """
     dofs = np.maximum(dofs, _LEAST_DOF)
+    locs = locs + _BEYOND * scales * (1.0 * (locs == high) - (locs == low))
     clipped = clipped_mean(weights, locs, scales, dofs, low, high)
     bound = low if clipped > mean else high
     if math.isinf(bound) or clipped in (mean, bound):

@@ -22,10 +22,11 @@ def to_units(status: Record, target: float) -> float:
 
 @inner
 def write_codes(stored: Stored, values: Floats) -> bool:
-    """Code a row into the spare place. Returns whether a column that was constant has moved."""
+    """Code a row into the spare place. Returns whether a constant or empty column has moved."""
     place, moved = stored.status[0].size, False
     for c, column in enumerate(stored.columns):
         code = values[c]
+        moved |= column.presence == 0.0 and not math.isnan(code)
         if column.role != KEY and not math.isnan(code):
             gap = code - column.origin
             moved |= column.scale == 0.0 and abs(gap) > 0.0
@@ -66,7 +67,8 @@ def encode(stored: Stored, derived: Derived, row: int, regressors: Floats) -> No
         column, code = stored.columns[item.column], float(stored.codes[item.column, row])
         point = z = 0.0
         if item.absence:  # the rarer state is the one that is not 0
-            point = z = 2.0 * (math.isnan(code) == (column.presence > 0.5))
+            share = min(column.presence, 0.5)  # a feature that is seldom there is a rare flag
+            point = z = (math.isnan(code) == (share == 0.5)) / math.sqrt(share * (1.0 - share))
         elif column.role == KEY:
             point = _NO_KEY if math.isnan(code) else code
         elif not math.isnan(code):

@@ -58,7 +58,7 @@ def widened(stored: Stored, roles: Sequence[int]) -> Stored:
 
 def _list_inputs(columns: Records) -> Records:
     """Time, and then each value that varies and each absence that does."""
-    gappy = (columns["presence"] > 0.0) & (columns["presence"] < 1.0) & (columns["role"] != at.KEY)
+    gappy = (columns["presence"] > 0.0) & (columns["presence"] < 1.0)
     varying = np.column_stack([columns["scale"] > 0.0, gappy])
     owners = np.flatnonzero(varying & (columns["ignored"] == 0)[:, None])
     inputs = np.zeros(1 + len(owners), INPUT)

@@ -123,7 +123,7 @@ class _Search:
             return month
         if scores.max() <= _EVIDENCE:
             return Found(np.zeros(0, CYCLE), float(scores.max()))
-        period, peak = periods[[scores.argmax(), -1]].tolist()
+        period, peak = float(periods[scores.argmax()]), float(periods[-1])
         astray = abs(period / peak - round(period / peak)) * self._span / period
         if astray > _ASTRAY and scores[-1] > _SECOND_EVIDENCE:  # it may feed on the peak's leaks
             period = peak
@@ -169,7 +169,9 @@ class _Search:
         margins = [curve(1.0 / p)[0] - (1.0 - s) * power for p, s in zip(near, shares, strict=True)]
         if margins and max(margins) > -_REFINED:
             return float(near[np.argmax(margins)])
-        return max(1.0 / frequency, 2.0)
+        # A strong line that wanders can outweigh many weak ones that keep time.
+        periods = np.append(near, max(1.0 / frequency, 2.0))
+        return float(periods[np.argmax(self.evidence(periods) - _REFINED * np.isin(periods, near))])
 
     def with_second(self, first: Records, fixed: bool) -> Records:
         """`first`, and a multiple of it or another cycle. A multiple may take its place."""

@@ -20,6 +20,9 @@ _FADE = 0.987
 # Errors are not independent, least of all those of forecasts, so a row counts for less than one.
 _NEAR_WORTH, _FAR_WORTH, _NEAR_WHEN_FAR = 0.8, 0.5, 0.3
 _SCALE_ROWS, _USUAL_ROWS, _UNCLIPPED_ROWS = 16, 64, 3
+# Forecasts are checked after a few rows. Their errors overlap, so it takes many to move the scale.
+_SETTLED_ROWS, _FORECAST_FADE, _PRIOR_FORECASTS = 8, 0.997, 30.0
+_LEAST_GROWTH, _MOST_GROWTH = -0.2, 0.6
 _REACH = 7.0  # typical errors, beyond which a target is an outlier
 _LEAST_LEVERAGE = 0.7  # a deep trough says too little of the level to be magnified
 _MOST_LATE = 8  # rows in a run, after which it is the clock that has gone back
@@ -89,6 +92,14 @@ def _loss(smoother: Record, near: float, far: float) -> float:
 
 
 @inner
+def _extra_growth(series: Record) -> float:
+    """The power of the lead by which the errors of forecasts have outgrown what was expected."""
+    surprise = (series.surprises + _PRIOR_FORECASTS) / (series.forecasts + _PRIOR_FORECASTS)
+    power = math.log(surprise) * (series.forecasts + 1.0) / (series.leads + 1.0)
+    return min(max(power, _LEAST_GROWTH), _MOST_GROWTH)
+
+
+@inner
 def predict(bank: Smoothers, key: float, tick: float, ahead: float, weight: float) -> None:
     """Fill in the query. Without a clock, `ahead` counts in place of the tick."""
     _place(bank, key, tick, ahead, weight)
@@ -111,6 +122,7 @@ def predict(bank: Smoothers, key: float, tick: float, ahead: float, weight: floa
     first /= total
     query.mean = series.origin + series.unit * (anchor + first)
     query.scale = series.unit * math.sqrt(max(second / total - first * first, _LEAST_SCALE**2))
+    query.scale *= max(query.lead, 1.0) ** _extra_growth(series)
     query.usual = series.unit * series.usual
     for lag in range(at.N_LAGS):
         query.lags[lag] = series.unit * series.lags[lag] + (lag != at.CHANGE) * series.origin
@@ -168,6 +180,28 @@ def _score(
 
 
 @inner
+def _check_forecasts(bank: Smoothers, series: Record, value: float) -> None:
+    """Compare the errors of the best forecaster with those that its model expected."""
+    query, trial, m, r = bank.query[0], bank.trial[0], 0, 0
+    own = bank.smoothers[query.slot]
+    for i in range(own.shape[0]):
+        for j in range(own.shape[1]):
+            if own[i, j].far < own[m, r].far:
+                m, r = i, j
+    season = _season(bank, query, m, r)
+    for origin in range(1, 1 + ORIGINS):
+        lead, trial.lead = min(query.tick - series.origin_ticks[origin], _LONGEST_LEAD), math.nan
+        if lead <= 1.0:
+            continue
+        kalman.project(bank.models[m], bank.covariances[query.slot, m], lead, query.weight, trial)
+        error = abs(value - _mean(series, bank.moves[m], own[m, r].states[origin], season))
+        expected = max(own[m, r].scale, _LEAST_SCALE) * math.sqrt(trial.variance)
+        series.forecasts = _FORECAST_FADE * series.forecasts + 1.0
+        series.surprises = _FORECAST_FADE * series.surprises + min(error / expected, _REACH)
+        series.leads = _FORECAST_FADE * series.leads + math.log(lead)
+
+
+@inner
 def _adapt(bank: Smoothers, query: Record, m: int, r: int, error: float) -> None:
     """Move the first profile by the part of an error that the level has not taken."""
     own, move = bank.adaptations[query.slot, m, r - 1], bank.moves[m]
@@ -190,11 +224,12 @@ def _shift_lags(series: Record, value: float, weight: float) -> None:
 def _forecast_anew(bank: Smoothers, series: Record, slot: int) -> None:
     """Replace the oldest forecast that is being scored; all of them after the first rows."""
     origins = ORIGINS if series.count < _UNCLIPPED_ROWS else 1
-    if origins == 1 and abs(series.tick - series.origin_tick) < bank.status[0].horizon / ORIGINS:
+    age = abs(series.tick - series.origin_ticks[series.next_origin])
+    if origins == 1 and age < bank.status[0].horizon / ORIGINS:
         return
-    series.origin_tick = series.tick
     for _ in range(origins):
         series.next_origin = series.next_origin % ORIGINS + 1
+        series.origin_ticks[series.next_origin] = series.tick
         for m in range(len(bank.models)):
             for smoother in bank.smoothers[slot, m]:
                 for part in (LEVEL, SLOPE):
@@ -212,6 +247,8 @@ def _learn(bank: Smoothers, target: float) -> None:
         status.size += 1
     value = min(max((target - series.origin) / series.unit, -_FARTHEST), _FARTHEST)
     value, size, shift = _clean(bank, series, value)
+    if series.count > _SETTLED_ROWS:
+        _check_forecasts(bank, series, value)
     for m, move in enumerate(bank.moves):
         for r, smoother in enumerate(bank.smoothers[query.slot, m]):
             season = _season(bank, query, m, r)

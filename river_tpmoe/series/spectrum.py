@@ -42,7 +42,7 @@ class Spectrum:
         self._size = _PADDING << (len(changes) - 1).bit_length()
         power = np.abs(np.fft.rfft(self.changes, self._size)) ** 2 + 1e-300
         self._power = power
-        width = _BAND * self._size // np.count_nonzero(watched)
+        width = _BAND * self._size // int(watched.sum())
         self._background = _background(power, min(width, len(power)))
 
     @classmethod

@@ -66,7 +66,12 @@ SERIES = np.dtype(
         ("side", "f8"),  # 1 or -1 if the latest target was an outlier, else 0
         ("evidence", "f8"),  # the fading count of rows in the losses
         ("next_origin", "i8"),
-        ("origin_tick", "f8"),  # of the newest forecast that is being scored
+        ("origin_ticks", "f8", 1 + ORIGINS),  # of the forecasts that are being scored
+        # Fading sums over those forecasts: of 1, of their errors over what their models expected,
+        # and of the logarithms of their leads.
+        ("forecasts", "f8"),
+        ("surprises", "f8"),
+        ("leads", "f8"),
         ("lags", "f8", N_LAGS),
     ]
 )
@@ -129,6 +134,7 @@ class Smoothers(NamedTuple):
     adaptations: Floats  # (S, M, R - 1, the first cycle's knots): added to its profile
     models: Records  # (M,) of MODEL
     moves: Records  # (M,) of MOVE
+    trial: Records  # (1,) of MOVE: working space
     query: Records  # (1,) of QUERY
 
 
@@ -148,5 +154,6 @@ def allocate(cycles: Records, n_series: int) -> Smoothers:
         adaptations=np.zeros((*shape[:2], shape[2] - 1, knots[:1].sum()), np.float32),
         models=MODELS,
         moves=moves,
+        trial=np.zeros(1, MOVE),
         query=np.zeros(1, QUERY),
     )

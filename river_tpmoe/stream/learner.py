@@ -19,7 +19,9 @@ from river_tpmoe.series import smoothers
 from river_tpmoe.series.state import Smoothers
 from river_tpmoe.smc.filter import ParticleFilter
 from river_tpmoe.smc.state import Sizes
-from river_tpmoe.stream import combine, ensemble, levels, room, settings, smoothing
+from river_tpmoe.stream import ensemble, levels, room, settings, smoothing
+from river_tpmoe.stream.combine.learn import learn
+from river_tpmoe.stream.combine.predict import predict
 from river_tpmoe.stream.frame import (
     FEATURE_ROWS,
     LONGEST_LIFE,
@@ -186,9 +188,10 @@ class Learner:
         self.filter.expire(age, _COLLAPSE * unit if misled else math.inf)
         if misled and self.levels and step <= LONGEST_LIFE:  # their means hold that outlier
             self.levels = levels.new_levels(self.kinds.categories, step)
-        # While the history still has all of its rows, the memory can take them as the series'.
+        # While the history still has all of its rows, the memory can start again from them.
         regrouped = (frame.measures["series"] != before["series"]).any() and step <= FEATURE_ROWS
-        self._apply(frame, history, None if regrouped else self.ensemble)
+        young = self.ensemble is not None and self.ensemble.n_predicted <= LONGEST_LIFE
+        self._apply(frame, history, None if regrouped or (misled and young) else self.ensemble)
 
     @property
     def _deviation(self) -> float:
@@ -204,7 +207,7 @@ class Learner:
         target = float(self.history[place, TARGET])
         if self.ensemble and self.ensemble.step < step:
             change = measures["unit"] if self.options.standardize else 0.0
-            combine.learn(*self.ensemble, target, change, self._filter_density)
+            learn(*self.ensemble, target, change, self._filter_density)
         if self.smoothers and self.smoothers.status[0]["step"] < step:
             smoothers.learn_query(self.smoothers, target)
         if self.levels and self.levels.total[0]["step"] < step:
@@ -266,7 +269,7 @@ class Learner:
             smoothing.predict(self.smoothers, self.frame.measures, row, ahead, relative)
             of_filter = lead, self._mean, self.filter.control["scale"]
             known = self.frame.measures, self.smoothers.query, row[FIRST_RAW:], keys
-            self._mean = combine.predict(*self.ensemble, *known, *of_filter)
+            self._mean = predict(*self.ensemble, *known, *of_filter)
         if ahead == 1.0 and row[WEIGHT] == measures["weight"]:
             self._predicted = (step, x, offset)
 
@@ -294,8 +297,7 @@ class Learner:
         design = self.filter.state.shared.design
         self.history[step % len(self.history), TARGET] = design[step % len(design), at.TARGET] = y
         if self.ensemble:
-            shift, spread = self.ensemble.filter_move()
-            self._filter_density = self.filter.log_density(y - shift, spread)
+            self._filter_density = self.ensemble.filter_density(self.filter.log_density, y)
             control = self.filter.control
             share, control["surge"] = self.ensemble.filter_standing()
             control["move_rate"] = settings.move_rate(self.options, control["n_free"], share)

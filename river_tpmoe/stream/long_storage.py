@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from river_tpmoe.memory import state, upkeep
-from river_tpmoe.stream import blend, combine, shape
+from river_tpmoe.stream.combine import blend, hurdle, shape
+from river_tpmoe.stream.combine.state import N_CUES, STATUS
 from river_tpmoe.stream.ensemble import Ensemble, assemble
 from river_tpmoe.stream.levels import LEVEL, MOST_LEVELS, TOTAL, Levels, new_levels
 from river_tpmoe.stream.stored_arrays import (
@@ -55,6 +56,7 @@ def ensemble_to_arrays(ensemble: Ensemble) -> dict[str, Any]:
         "blend.status": as_table(combination.status),
         "blend.fits": as_table(combination.fits),
         "blend.shape": as_table(combination.shape),
+        "blend.hurdle": as_table(combination.hurdle),
         "blend.terms": combination.terms,
     }
 
@@ -81,12 +83,13 @@ def ensemble_from_arrays(
 ) -> Ensemble:
     """Undo `ensemble_to_arrays`."""
     stored = _read_memory(arrays, roles, capacity)
-    status = read_table(arrays, "blend.status", combine.STATUS, 1)
+    status = read_table(arrays, "blend.status", STATUS, 1)
     require((status["step"] == step) & (status["error"] > 0) & (status["count"] >= 0), "blend")
     return assemble(
         upkeep.build(stored),
         status,
         read_table(arrays, "blend.fits", blend.FIT, len(blend.new_fits())),
         read_table(arrays, "blend.shape", shape.SHAPE, 1),
-        read(arrays, "blend.terms", "f", combine.N_CUES + len(stored.hyper), shape.KNOTS),
+        read_table(arrays, "blend.hurdle", hurdle.HURDLE, 1),
+        read(arrays, "blend.terms", "f", N_CUES + len(stored.hyper), shape.KNOTS),
     )

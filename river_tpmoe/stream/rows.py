@@ -60,6 +60,8 @@ _WILD_CHANGE = 10.0  # units
 # are too few cycles for a median.
 _NEAR_MEDIAN, _NEAR_ZERO = 3.0, 10.0
 _WIDEST_WEIGHT = 1e9  # times an ordinary row's, either way; beyond it nothing would change
+#: A row with less than this share of an ordinary one's weight is not searched for seasons.
+FAINT = 0.02
 _FARTHEST, _LONGEST_LEAD = 1e15, 1e6  # ticks
 _ANCHORS = 4  # a row is placed by the nearest of this many before it, so a stray time does no harm
 # A number that goes back this many ticks, and this many times the usual lead, has wrapped round.
@@ -108,12 +110,15 @@ def _tick_at(history: Floats, measures: Record, step: int) -> float:
 def _extend(past: Past, history: Floats, measures: Record, stop: int) -> None:
     """Insert the steps before `stop`."""
     for step in range(past.span[1], stop):
+        past.span[1] = step + 1
+        if history[step % len(history), WEIGHT] < FAINT * measures.weight:
+            continue
         place, tick = past.span[0], _tick_at(history, measures, step)
         while place and past.ticks[place - 1] > tick:
             past.ticks[place], past.targets[place] = past.ticks[place - 1], past.targets[place - 1]
             place -= 1
         past.ticks[place], past.targets[place] = tick, history[step % len(history), TARGET]
-        past.span[0], past.span[1] = past.span[0] + 1, step + 1
+        past.span[0] += 1
 
 
 @inner

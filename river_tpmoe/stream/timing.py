@@ -13,7 +13,7 @@ from river_tpmoe.series.fitting import Rows, split
 from river_tpmoe.stream import clock, grouping
 from river_tpmoe.stream.clock import Candidate, Doubt
 from river_tpmoe.stream.history import OFFSET, SERIES, TARGET, TIME, WEIGHT
-from river_tpmoe.stream.rows import relative_weight, tick_of
+from river_tpmoe.stream.rows import FAINT, relative_weight, tick_of
 
 _SNAP, _MONTH_SNAP = 0.02, 0.15  # ticks; months and years differ in length by days
 _USUAL_LEADS, _LEAD_ROWS = 0.9, 256  # the share of the latest leads that count as usual
@@ -68,7 +68,9 @@ def cycles_of(measures: Record) -> Records:
 
 
 def _find_cycles(series: list[Rows], calendar: Any, known: int = 0) -> periods.Found:
-    return periods.find_cycles([(own.ticks, own.targets) for own in series], calendar, known)
+    heard = [own.take(own.weights >= FAINT) for own in series]
+    rows = [(own.ticks, own.targets) for own in heard if len(own.ticks)]
+    return periods.find_cycles(rows, calendar, known)
 
 
 def _is_season(gaps: Floats, levels: int, times: Floats, dated: bool) -> bool:
