@@ -1,4 +1,4 @@
-"""Anomaly scores from the predictive distribution."""
+"""Anomaly scores: the tail probability of a point, or an alarm for each incident."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from river import base
 
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.features import read_target
-from river_tpmoe.incidents.watch import Watch
+from river_tpmoe.incidents.watch import PREFIX, Watch
 from river_tpmoe.regressor import TPMoERegressor
 from river_tpmoe.wrapper import RegressorWrapper
 
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
 
 __all__ = ["TPMoEAnomalyDetector", "tail_score"]
+
+# Rows. Before that the regressor has no scale, and a filter would withhold the rows that give one.
+_POINT_WARM_UP = 10
 
 
 def tail_score(dist: StudentTMixture, y: float) -> float:
@@ -27,11 +30,10 @@ def tail_score(dist: StudentTMixture, y: float) -> float:
 
 
 class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
-    """Scores a target by how far out in the predictive distribution it lies.
+    """Scores how odd a target is, or whether it starts an incident.
 
-    The score is one less the two-sided tail probability. On ordinary points it is about uniform,
-    so a threshold of 0.99 flags about 1% of them. It is safe to learn every point: an outlier is
-    set aside, and a lasting shift is flagged and then followed.
+    It is safe to learn every row, and best: an outlier is set aside, and a lasting shift is
+    flagged and then followed. River's filters withhold flagged rows; see docs/alarms.md.
 
     Parameters
     ----------
@@ -40,7 +42,13 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     seed
         Seeds the default regressor.
     kind
-        "point", or "incident", for which a score of 0.5 or more is an alarm.
+        With "point", the score is one less the two-sided tail probability. On ordinary points it
+        is about uniform, so a threshold of 0.99 flags about 1% of them. It is 0 until the
+        regressor has learnt 10 rows.
+
+        With "incident", a score of 0.5 or more is an alarm. There is one for each spike unlike
+        earlier ones, level shift, change of spread, missing season or stuck sensor. The score is 0
+        for the first 100 rows, and while an incident lasts.
 
     Examples
     --------
@@ -54,6 +62,18 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     >>> detector.score_one({"t": 100}, 2000) > 0.99
     True
 
+    A level that shifts for good is one incident.
+
+    >>> import random
+
+    >>> detector, rng = TPMoEAnomalyDetector(kind="incident", seed=1), random.Random(1)
+    >>> for t in range(400):
+    ...     y = rng.gauss(50 if t < 300 else 65, 1)
+    ...     if detector.score_one({"t": t}, y) >= 0.5:
+    ...         print("alarm at", t)
+    ...     detector.learn_one({"t": t}, y)
+    alarm at 300
+
     """
 
     def __init__(
@@ -66,30 +86,49 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         super().__init__(regressor=regressor, seed=seed)
         self.kind = _checked_kind(kind)
         self._watch = Watch()
+        # While a row is being learnt: the regressor's count before it, and the watch after it.
+        self._pending: tuple[int, Watch] | None = None
+
+    def _settled_watch(self) -> Watch:
+        """The watch that has seen just the rows that the regressor took, even after Ctrl-C."""
+        if self._pending is not None:
+            n_samples, watch = self._pending
+            if self._model.n_samples > n_samples:
+                self._watch = watch
+            self._pending = None
+        return self._watch
 
     def learn_one(self, x: Mapping[Any, Any] | None, y: Any) -> None:
-        """Learn one observation; `x` may be None for a plain series."""
-        self._model.learn_one({} if x is None else x, y)
+        """Learn one observation; `x` may be None for a plain series. A bad row changes nothing."""
+        x = {} if x is None else x
         if self.kind == "incident":
-            _, self._watch = self._watch.after(read_target(y))
+            watch = self._settled_watch().after(read_target(y), self._model.predict_one(x))
+            self._pending = self._model.n_samples, watch
+        try:
+            self._model.learn_one(x, y)
+        finally:
+            self._settled_watch()
 
     def score_one(self, x: Mapping[Any, Any] | None, y: Any) -> float:
-        """Return a score from 0 to 1. Score before learning."""
-        target = read_target(y)
-        dist = self._model.predict_dist_one({} if x is None else x)
-        return tail_score(dist, target) if self.kind == "point" else self._watch.after(target)[0]
+        """Return a score from 0 to 1, and change nothing. Score a row before learning it."""
+        x, target = {} if x is None else x, read_target(y)
+        if self.kind == "incident":
+            return self._settled_watch().score(target, self._model.predict_one(x))
+        dist = self._model.predict_dist_one(x)
+        return tail_score(dist, target) if self._model.n_samples >= _POINT_WARM_UP else 0.0
 
     def _snapshot(self) -> Snapshot:
         values, arrays = super()._snapshot()
-        own = self._watch.to_arrays() if self.kind == "incident" else {}
+        own = self._settled_watch().to_arrays() if self.kind == "incident" else {}
         return Snapshot({**values, "kind": self.kind}, {**arrays, **own})
 
     def _restore(self, snapshot: Snapshot) -> None:
         values, arrays = snapshot
-        of_model = {name: array for name, array in arrays.items() if not name.startswith("watch.")}
+        of_model = {name: array for name, array in arrays.items() if not name.startswith(PREFIX)}
         super()._restore(Snapshot(values, of_model))
         self.kind = _checked_kind(values.get("kind", "point"))  # version 1 has no other
         self._watch = Watch.from_arrays(arrays) if self.kind == "incident" else Watch()
+        self._pending = None
 
 
 def _checked_kind(kind: str) -> str:

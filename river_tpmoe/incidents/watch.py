@@ -1,4 +1,4 @@
-"""Decides whether a row starts an incident."""
+"""Decides whether a row starts an incident, and keeps what that takes."""
 
 from __future__ import annotations
 
@@ -6,39 +6,113 @@ from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.incidents import signals, streaks
+from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of
+from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
+from river_tpmoe.model import Floats
 from river_tpmoe.stream.stored_arrays import Arrays, read, require
 
-#: The score from which a row is an alarm.
-ALARM = 0.5
-_HISTORY = 4096  # rows that a new one is compared with
-_WARM_UP = 100  # fewer rows say too little of what is usual
-_QUIET = 100  # rows after an alarm that belong to the same incident
-_MARGIN = 0.15  # of the range seen; noise seldom passes it by this much
+#: The names of a watch's arrays in a checkpoint start with this.
+PREFIX = "watch."
+_TARGETS = 4096  # kept, to look for a shape in
+_ERRORS = 2048  # kept, to rank an error among
+_WARM_UP = 100  # rows; fewer say too little of what is usual
+_QUIET = 64  # rows without evidence that end an incident: the longest signal has then forgotten it
+# Rarities. Noise has some twenty signals to pass the first with, and must do so very seldom.
+_RARE_ALONE = 5.3
+_RARE_IN_A_STREAK = 3.8
+_RARE_STREAK = 4.5
+
+
+class Evidence(NamedTuple):
+    """The rarities at one row."""
+
+    unrest: float
+    stillness: float
+    streak: float
+
+    @property
+    def strength(self) -> float:
+        """1 or more for an incident: a very rare signal, or a rare one with a streak of errors."""
+        in_a_streak = min(self.unrest / _RARE_IN_A_STREAK, self.streak / _RARE_STREAK)
+        return max(self.unrest / _RARE_ALONE, self.stillness / _RARE_ALONE, in_a_streak)
 
 
 class Watch(NamedTuple):
-    """What has been seen. It is never changed: each row gives a new one."""
+    """All that has been seen. It is never changed: each row gives a new one."""
 
-    targets: np.ndarray = np.zeros(0)
-    quiet: int = _WARM_UP
+    n_rows: int = 0
+    quiet: int = 0  # rows for which the last incident still lasts
+    grain: float = 0.0  # of the targets, when the last block ended
+    targets: Floats = np.zeros(0)
+    errors: Floats = np.zeros(0)  # absolute
+    surprises: Floats = np.zeros(streaks.SPAN)
+    maxima: Floats = np.full((1, len(SIGNAL_WIDTHS)), np.nan)  # by block; the last is still open
+    extremes: tuple[Extremes, ...] = (Extremes([], np.zeros(0)),) * len(SIGNAL_WIDTHS)  # derived
 
-    def after(self, target: float) -> tuple[float, Watch]:
-        """The row's score, and the watch that has seen it."""
-        score = 0.0
-        if not self.quiet:
-            low, high = float(self.targets.min()), float(self.targets.max())
-            if (excess := max(target - high, low - target)) > 0:
-                score = excess / (excess + _MARGIN * (high - low))
-        quiet = _QUIET if score >= ALARM else max(self.quiet - 1, 0)
-        return score, Watch(np.append(self.targets[1 - _HISTORY :], target), quiet)
+    def score(self, target: float, prediction: float) -> float:
+        """From 0 to 1 for the next row; 0.5 or more if it starts an incident."""
+        if self.quiet or self.n_rows < _WARM_UP:
+            return 0.0
+        strength = self._see(target, prediction)[0].strength
+        return strength / (1 + strength)
+
+    def after(self, target: float, prediction: float) -> Watch:
+        """The watch that has seen the next row."""
+        evidence, watch = self._see(target, prediction)
+        is_incident = self.n_rows >= _WARM_UP and evidence.strength >= 1
+        watch = watch._replace(quiet=_QUIET if is_incident else max(self.quiet - 1, 0))
+        return watch if watch.n_rows % BLOCK else watch._with_new_block()
+
+    def _see(self, target: float, prediction: float) -> tuple[Evidence, Watch]:
+        """The evidence at the next row, and a watch with that row in its arrays."""
+        targets = np.append(self.targets[1 - _TARGETS :], target)
+        errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
+        surprises = np.append(self.surprises[1:], streaks.surprise(errors))
+        unrest, stillness = signals.measure(targets, errors, self.grain)
+        both = unrest + stillness
+        rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
+        of_unrest, of_stillness = max(rarities[: len(unrest)]), max(rarities[len(unrest) :])
+        of_streak = streaks.rarity(surprises) if of_unrest else 0.0
+        maxima = self.maxima.copy()
+        maxima[-1] = np.fmax(maxima[-1], [signal.value for signal in both])
+        return Evidence(of_unrest, of_stillness, of_streak), self._replace(
+            n_rows=self.n_rows + 1,
+            targets=targets,
+            errors=errors,
+            surprises=surprises,
+            maxima=maxima,
+        )
+
+    def _with_new_block(self) -> Watch:
+        maxima = np.concatenate([self.maxima[-MOST_BLOCKS:], Watch().maxima])
+        return self._replace(maxima=maxima, grain=signals.grain_of(self.targets))._fitted()
+
+    def _fitted(self) -> Watch:
+        columns = zip(self.maxima[:-1].T, SIGNAL_WIDTHS, strict=True)
+        n_blocks = self.n_rows // BLOCK
+        return self._replace(extremes=tuple(extremes_of(*one, n_blocks) for one in columns))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """The whole state."""
-        return {"watch.targets": self.targets, "watch.quiet": np.array(self.quiet)}
+        stored = {name: value for name, value in self._asdict().items() if name != "extremes"}
+        return {PREFIX + name: np.asarray(value) for name, value in stored.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Watch:
-        """Undo `to_arrays`."""
-        watch = cls(read(arrays, "watch.targets", "f", -1), int(read(arrays, "watch.quiet", "i")))
-        require(watch.quiet >= 0, "watch.quiet")
-        return watch
+        """Undo `to_arrays`. Arrays that it cannot have given raise `ValueError` or `KeyError`."""
+        n_rows, quiet = (int(read(arrays, PREFIX + name, "i")) for name in ("n_rows", "quiet"))
+        require(n_rows >= 0 and 0 <= quiet <= _QUIET, "counts of the watch")
+        shape = min(n_rows // BLOCK, MOST_BLOCKS) + 1, len(SIGNAL_WIDTHS)
+        watch = cls(
+            n_rows,
+            quiet,
+            float(read(arrays, PREFIX + "grain", "f")),
+            read(arrays, PREFIX + "targets", "f", min(n_rows, _TARGETS)),
+            read(arrays, PREFIX + "errors", "f", min(n_rows, _ERRORS)),
+            read(arrays, PREFIX + "surprises", "f", streaks.SPAN),
+            read(arrays, PREFIX + "maxima", "f", *shape, gaps=True),
+        )
+        require(watch.grain >= 0 and not np.isinf(watch.maxima).any(), "signals of the watch")
+        require(watch.surprises >= 0, "surprises")
+        return watch._fitted()
