@@ -69,15 +69,15 @@ def find_series(
     if not names:
         return ()
     time = kinds.clock if kinds.clock >= 0 else next(iter(kinds.dates), None)
-    found = sorted_by(time)
-    if not found and time is None and kinds.categories and len(table) > 1:
+    found: tuple[int, ...] = ()
+    if time is None and kinds.categories and len(table) > 1:
         rises = (np.diff(table, axis=0) > 0).mean(axis=0)
         rises[list(kinds.categories)] = 0.0
         if rises.max() >= _RISING:
             found = sorted_by(int(rises.argmax()))
             # The month restarts with each year, which does not make the years series.
             found = found if set(found) <= set(kinds.categories) else ()
-    return tuple(names[column] for column in found)
+    return tuple(names[column] for column in found or sorted_by(time))
 
 
 def _as_table(xs: Sequence[Mapping[Any, Any]]) -> tuple[list[Any], np.ndarray, timing.Kinds]:

@@ -12,12 +12,11 @@ from river_tpmoe.cli.errors import EnvironmentFailure, UsageError, explaining_os
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.paths import check_writable
 from river_tpmoe.cli.sketch import Point, Sketch
-from river_tpmoe.cli.structure import Structure
+from river_tpmoe.cli.structure import MOSTLY_TIED, Structure
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _DOTS_PER_INCH = 150
 _TIMED = 0.9  # the share of points that need a time, for it to be the axis
-_TIED = 0.75  # with more rows tied than this, the points would stand in columns
 
 
 class Picture:
@@ -54,7 +53,7 @@ class Picture:
         from river_tpmoe.plot.rows import read_rows
 
         drawn = {name: sketch.points() for name, sketch in sketches.items()}
-        timed = structure.tied < _TIED and all(map(_is_timed, drawn.values()))
+        timed = structure.tied <= MOSTLY_TIED and all(map(_is_timed, drawn.values()))
         panels = []
         for name, points in drawn.items():
             rows, times, y, mean, lower, upper, alarms = zip(*points, strict=True)

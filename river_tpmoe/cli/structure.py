@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import datetime as dt
+import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.table import Row
 
 _IN_ORDER = 0.99  # the share of a number's steps that go one way, if it is a clock
+MOSTLY_TIED = 0.75  # with more rows tied than this, a feature is too coarse to place them by
+_FEWEST_AMOUNTS, _RISES_WITH = 8, 0.8  # values, and their correlation with their mean targets
+_ROWS_AT_A_TIME = 1.5  # from which rows clearly share their times
 _PRESENT = 0.5  # the share of rows that a clock needs
 
 
@@ -38,17 +42,38 @@ def find_structure(
     """
     from river_tpmoe.layout import find_series
 
-    series: tuple[str, ...] = ()
-    if known_series is not None:
-        xs, ys = [r.x for r in rows if r.y is not None], [r.y for r in rows if r.y is not None]
-        series = find_series(xs, ys, clock) or known_series
+    if known_series is None:
+        return _with_clock(rows, (), clock)
+    xs, ys = [r.x for r in rows if r.y is not None], [r.y for r in rows if r.y is not None]
+    found = _with_clock(rows, find_series(xs, ys, clock) or known_series, clock)
+    if any(_is_amount(rows, name, found.clock) for name in found.series):
+        return _with_clock(rows, (), clock)
+    return found
+
+
+def _is_amount(rows: Sequence[Row], name: str, clock: str | None) -> bool:
+    """Tell a count that the target follows, whose equal values make like rows too, from a label."""
+    if clock and len(rows) >= _ROWS_AT_A_TIME * len({row.x.get(clock) for row in rows}):
+        return False
+    targets = collections.defaultdict(list)
+    for row in rows:
+        if isinstance(value := row.x.get(name), float) and row.y is not None:
+            targets[value].append(row.y)
+    if len(targets) < _FEWEST_AMOUNTS:
+        return False
+    means = [statistics.fmean(targets[value]) for value in sorted(targets)]
+    by_mean = sorted(range(len(means)), key=means.__getitem__)
+    return abs(statistics.correlation(by_mean, range(len(means)))) >= _RISES_WITH
+
+
+def _with_clock(rows: Sequence[Row], series: tuple[str, ...], clock: str | None) -> Structure:
     keys = [(row.group, *map(row.x.get, series)) for row in rows]
     names = [clock] if clock else dict.fromkeys(name for row in rows for name in row.x)
     moves = {
         name: steps
         for name in names
         if name not in series and (steps := _steps([row.x.get(name) for row in rows], keys))
-        if name == clock or not (steps.undated and steps.disordered)
+        if name == clock or not (steps.undated and (steps.disordered or steps.tied > MOSTLY_TIED))
     }
     best = min(moves, key=moves.__getitem__, default=None)
     return Structure(series, best, moves[best].tied if best else 0.0, len(rows))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import bisect
 import datetime as dt
+import itertools
 import math
 from typing import Any
 
@@ -12,6 +13,8 @@ from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.table import Row
 
 EPOCH = dt.datetime(1970, 1, 1)
+# Up to two times are strays if they lie so many times beyond the steps of the rows around them.
+_MOST_STRAYS, _STRAY_STEPS, _STEPS_AROUND = 2, 8, 6
 _LATE = 0.1  # the share of rows that may come after a later one, in a series that is in order
 
 Time = float | dt.datetime
@@ -36,13 +39,26 @@ class Times:
         self.readings = array.array("d")
         self.latest: Time | None = None
 
-    def add(self, time: Time, most: int) -> None:
-        if self.latest is None or in_order(time) > in_order(self.latest):
-            self.latest = time
+    def add(self, time: Time, most: int) -> bool:
+        """Return whether the time has become the latest."""
         place = bisect.bisect_left(self.readings, value := reading(time))
         if place == len(self.readings) or self.readings[place] != value:
             self.readings.insert(place, value)
+        is_latest = self.latest is None or in_order(time) >= in_order(self.latest)
+        if self._are_strays_after(place):
+            del self.readings[place + 1 :]
+            is_latest = True
+        self.latest = time if is_latest else self.latest
         del self.readings[:-most]
+        return is_latest
+
+    def _are_strays_after(self, place: int) -> bool:
+        """Whether the rows have gone on from before the last times, as after a mistyped year."""
+        if place < _STEPS_AROUND or not 0 < len(self.readings) - place - 1 <= _MOST_STRAYS:
+            return False
+        around = self.readings[place - _STEPS_AROUND : place + 2]
+        *steps, leap = (later - earlier for earlier, later in itertools.pairwise(around))
+        return leap > _STRAY_STEPS * max(steps)
 
 
 class Track:
@@ -63,11 +79,12 @@ class Track:
     def add(self, row: Row, clock: str | None, most_times: int, *, is_new: bool) -> None:
         """A row that is not new is one that the state has learnt, and counted."""
         if isinstance(time := row.x.get(clock or ""), Time):
-            (self.asked_times if row.y is None else self.learnt_times).add(time, most_times)
+            times = self.asked_times if row.y is None else self.learnt_times
+            is_latest = times.add(time, most_times)
             if row.y is not None:
-                self.last_time = in_order(time)
-                self._latest_time = max(self._latest_time, self.last_time)
-                self._n_late += self.last_time < self._latest_time
+                self.last_time = now = in_order(time)
+                self._latest_time = now if is_latest else max(self._latest_time, now)
+                self._n_late += now < self._latest_time
         if self.steady is None or (row.y is not None and not self.n_learnt):
             self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
         if row.y is None:

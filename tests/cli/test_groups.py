@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import random
 import statistics
 import zipfile
 from pathlib import Path
@@ -69,6 +70,12 @@ def test_a_column_that_is_no_feature_may_name_the_series(cli, sales, parse):
 
 def test_a_category_alone_makes_no_series(cli, series):
     assert "--by" not in cli(RUN, input=series(0, 40)).stderr
+
+
+def test_nor_does_a_count_that_the_target_follows(cli):
+    counts = random.Random(1).choices(range(12), k=60)
+    text = "visits,y\n" + "".join(f"{n},{10 * n + i % 2}\n" for i, n in enumerate(counts))
+    assert "--by" not in cli(RUN, input=text).stderr
 
 
 def test_a_state_without_by_remembers_each_last_value(cli, sales, figures):

@@ -50,6 +50,11 @@ def test_numbers_go_on_in_their_steps(cli, parse, cells, expected):
     assert [row["t"] for row in rows[-2:]] == expected
 
 
+def test_a_mistyped_year_is_not_where_the_series_goes_on(cli, parse):
+    cells = [f"{2042 if day == 9 else 2024}-01-{day:02}" for day in range(1, 13)]
+    assert parse(cli(f"{RUN} --horizon 1", input=dated(cells)).stdout)[-1]["t"] == "2024-01-13"
+
+
 def test_rows_without_a_date_lie_one_step_further_each(cli, parse):
     forecaster, ys = TPMoEForecaster(seed=0), [100 + 10 * i + i % 3 for i in range(12)]
     for y in ys:
