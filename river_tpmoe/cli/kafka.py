@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from river_tpmoe.cli.errors import EnvironmentFailure, StateError, UsageError
-from river_tpmoe.cli.model_options import read_model_options
+from river_tpmoe.cli.model_options import model_option
 from river_tpmoe.cli.notices import announce_compilation
 
 _BROKER = re.compile(r"(\w+://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
@@ -84,12 +84,7 @@ def _named(
     show_default=True,
     help="The seed of every key's model.",
 )
-@click.option(
-    "--model-option",
-    "model_options",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=read_model_options,
+@model_option(
     help="An argument of TPMoERegressor for new keys, such as window=30. Repeatable.",
 )
 @click.option(

@@ -12,7 +12,7 @@ import click
 from river_tpmoe.cli.errors import abandon
 from river_tpmoe.cli.interrupts import Stopped
 from river_tpmoe.cli.job import Job
-from river_tpmoe.cli.model_options import read_model_options
+from river_tpmoe.cli.model_options import model_option
 from river_tpmoe.cli.notices import note
 from river_tpmoe.cli.options import Options
 from river_tpmoe.cli.output import STANDARD_STREAM
@@ -125,12 +125,7 @@ def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | 
     type=click.IntRange(0, 2**63 - 1),
     help=f"The seed of a new model.  [default: {DEFAULT_SEED}]",
 )
-@click.option(
-    "--model-option",
-    "model_options",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=read_model_options,
+@model_option(
     help="An argument of TPMoERegressor, such as period=7 or bounds=[0,null]. Repeatable.",
 )
 @click.option(

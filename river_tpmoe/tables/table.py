@@ -6,6 +6,7 @@ import datetime as dt
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -269,5 +270,5 @@ def as_level(raw: Any) -> str:
 def as_label(raw: Any) -> str:
     """Return a cell as the name of a group or a level. Only a blank one has none."""
     if raw is None or isinstance(raw, str):
-        return cells.clean(raw or "")
+        return unicodedata.normalize("NFC", cells.clean(raw or ""))
     return json.dumps(raw, ensure_ascii=False).removesuffix(".0")

@@ -1,0 +1,52 @@
+"""The peak memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux.
+
+python -m benchmarks.groups [GROUPS [DAYS]]
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+COMMAND = [sys.executable, "-m", "river_tpmoe"]
+RUN = "run sales.csv --target units --by store --horizon 7 --alarms"
+FILES = "--output out.csv --plot out.png --state state"
+
+
+def write_sales(path: Path, n_groups: int, n_days: int) -> None:
+    rng = random.Random(1)
+    with open(path, "w") as file:
+        file.write("date,store,units\n")
+        for day in range(n_days):
+            date = dt.date(2024, 1, 1) + dt.timedelta(day)
+            for store in range(n_groups):
+                share = 1 + 0.2 * math.sin(math.tau * (day + store) / 7) + rng.gauss(0, 0.05)
+                file.write(f"{date},S{store},{(20 + store % 300) * share:.0f}\n")
+
+
+def main(n_groups: int = 5000, n_days: int = 20) -> None:
+    subprocess.run([*COMMAND, "compile"], check=True)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_sales(folder / "sales.csv", n_groups, n_days)
+        with open(folder / "summary", "w") as summary:
+            arguments = [*COMMAND, *RUN.split(), *FILES.split()]
+            child = subprocess.Popen(arguments, cwd=folder, stderr=summary)
+            _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            sys.exit((folder / "summary").read_text())
+        print(
+            f"{n_groups:,} groups of {n_days} rows: peak {usage.ru_maxrss / 1024:.0f} MB, "
+            f"{usage.ru_utime + usage.ru_stime:.0f} s of processor time, "
+            f"a state of {(folder / 'state').stat().st_size / 2**20:.0f} MB"
+        )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
