@@ -81,7 +81,7 @@ class SineScores(NamedTuple):
     model: TPMoERegressor
 
 
-def sine(faults: Collection[str], seed: int = 1) -> SineScores:
+def sine(faults: Collection[str], seed: int = 1, **options: Any) -> SineScores:
     """Predict each row when it comes, and learn it when its label does."""
     rng = np.random.default_rng(seed)
     hours = _hours(rng, faults)
@@ -95,7 +95,7 @@ def sine(faults: Collection[str], seed: int = 1) -> SineScores:
     labelled = comes + rng.uniform(1, 23, len(comes)) * ("late" in faults)
     events = [(t, n, False, i) for n, (t, i) in enumerate(zip(comes, which, strict=True))]
     events += [(t, n, True, i) for n, (t, i) in enumerate(zip(labelled, which, strict=True))]
-    model, errors = TPMoERegressor(seed=seed, n_jobs=1), []
+    model, errors = TPMoERegressor(seed=seed, n_jobs=1, **options), []
     for _, _, has_label, i in sorted(events):
         x, y = rows[i]
         if has_label:

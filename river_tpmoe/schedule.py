@@ -30,6 +30,7 @@ _EPOCH = datetime.date(1970, 1, 1)
 _ERA_DAYS, _ERA_MONTHS = 146_097, 4_800  # the calendar repeats after 400 years
 _DATE_RANGE = (-62_135_596_800.0, 253_402_300_800.0)  # the years 1 to 9999
 _NUMBER_RANGE = (-1e100, 1e100)  # beyond any clock, and far from overflow
+_FINEST_GAP = 1e-100  # far from underflow
 _MOST_STEPS = 1e12  # in the whole span, so that a float still tells the slots apart
 
 _FEWEST_ROWS = 4  # three fall on one day of the month by chance too often
@@ -74,7 +75,7 @@ def find_schedule(times: np.ndarray, dated: bool) -> Schedule | None:
     if len(times) < _FEWEST_ROWS or not low <= times.min() <= times.max() < high:
         return None
     usual_gap = float(np.sort(np.diff(times))[len(times) // 2 - 1])
-    if times[-1] - times[0] >= _MOST_STEPS * usual_gap:
+    if usual_gap < _FINEST_GAP or times[-1] - times[0] >= _MOST_STEPS * usual_gap:
         return None
     if dated and usual_gap >= _POSITIONS_APART * _DAY and (monthly := _find_monthly(times)):
         return monthly

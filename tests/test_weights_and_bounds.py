@@ -128,3 +128,22 @@ def test_a_target_outside_the_bounds_is_named_and_changes_nothing():
     with pytest.raises(ValueError, match="row 1: the target y is 2.0"):
         model.learn_many(pd.DataFrame({"t": [20, 21]}), pd.Series([1.0, 2.0]))
     assert model.to_bytes() == before
+
+
+def test_faint_rows_make_no_season():
+    rng, model = np.random.default_rng(0), TPMoERegressor(seed=1, n_particles=4)
+    for i in range(410):
+        faint = i % 20 == 10
+        model.learn_one({}, rng.normal() + 1000 * faint, 1e-6 if faint else 1)
+    assert model.predict_one({}, with_interval=True).width < 6
+
+
+@pytest.mark.parametrize("w", [{0: 1.0, 1: 2.0}, np.ones((2, 1))])
+def test_weights_that_are_not_in_a_row_are_refused(w):
+    with pytest.raises(TypeError, match="w must be a number, or one for each row"):
+        TPMoERegressor().learn_many(pd.DataFrame({"a": [1, 2]}), pd.Series([1, 2]), w=w)
+
+
+def test_bounds_in_an_array_survive_a_checkpoint():
+    model = river_tpmoe.from_bytes(TPMoERegressor(bounds=np.array([0, np.inf])).to_bytes())
+    assert model.predict_one({}, with_interval=True).lower == 0

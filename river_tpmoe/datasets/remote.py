@@ -7,6 +7,7 @@ import hashlib
 import http.client
 import json
 import sys
+import urllib.error
 import urllib.request
 from collections.abc import Iterator
 
@@ -62,6 +63,8 @@ class _RemoteSeries(base.RemoteDataset):
             with urllib.request.urlopen(self.url, timeout=_TIMEOUT_SECONDS) as response:
                 content = response.read(self.size + 1)
         except (OSError, http.client.HTTPException) as error:
+            if isinstance(error, urllib.error.HTTPError):  # it holds the connection open
+                error.close()
             raise self._failure(str(error)) from error
         if not self._is_intact(content):
             raise self._failure(f"its SHA-256 checksum is not {self._sha256}")

@@ -5,6 +5,7 @@ import pytest
 
 import river_tpmoe
 from river_tpmoe import TPMoERegressor
+from river_tpmoe.stream.combine.blend import LINEAR, LOCAL
 from tests import streams
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -47,6 +48,15 @@ def test_a_flag_seen_twice_is_remembered_even_beyond_the_memorys_length(flag, me
     assert streams.rmse(errors[~holiday][100:]) < 8
 
 
+@pytest.mark.parametrize("flag", [1, "holiday"])
+@pytest.mark.parametrize("ordinary, noise", [(False, 1), (True, 0)], ids=["absent", "constant"])
+def test_a_flag_that_is_otherwise_absent_or_the_only_move_is_remembered(flag, ordinary, noise):
+    holiday, other = np.arange(640) % 220 == 190, {"kind": 0 if flag == 1 else "working day"}
+    y = 10 + 40 * holiday + noise * np.random.default_rng(0).normal(size=len(holiday))
+    xs = [{"kind": flag} if on else other if ordinary else {} for on in holiday]
+    assert streams.errors(small(), list(zip(xs, y, strict=True)))[holiday][2] > -15
+
+
 def test_a_feature_whose_first_value_is_a_sentinel_is_still_used():
     stream = streams.regression(900)
     for x, _ in stream[:40]:
@@ -55,7 +65,7 @@ def test_a_feature_whose_first_value_is_a_sentinel_is_still_used():
     model = streams.learn(small(), stream)
     model.predict_one({"x0": 1.0, "x1": 0.0, "x2": 0.0})
     means = model._core.learnt.learner.ensemble.combination.row[0]["means"]
-    assert means[1:3] == pytest.approx([2, 2], abs=0.6)
+    assert means[[LOCAL, LINEAR]] == pytest.approx([2, 2], abs=0.6)
 
 
 def test_with_late_labels_the_features_still_count():

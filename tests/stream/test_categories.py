@@ -145,3 +145,11 @@ def test_dataframes(dtype):
     many, one = small(), streams.learn(small(), stream)
     many.learn_many(X, pd.Series([y for _, y in stream]))
     assert many.to_bytes() == one.to_bytes()
+
+
+@pytest.mark.parametrize("placeholder", ["NA", "?", " null"])
+def test_a_placeholder_does_not_make_a_category(placeholder):
+    model = TPMoERegressor(n_particles=1)
+    model.learn_one({"size": placeholder}, 1.0)
+    with pytest.raises(TypeError, match="'size'.*reads as a number"):
+        model.learn_one({"size": "3.5"}, 1.0)

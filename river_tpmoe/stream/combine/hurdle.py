@@ -39,6 +39,7 @@ WATCHED_ROWS = 512
 _COMMON, _FEWEST_VISITS = 0.15, 5  # its share of them; its visits, unless it has most of the rows
 _ONE_SIDED = 0.95  # the share of moves that go one way
 _PRIOR_ROWS, _PRIOR_MOVES = 3.0, 2.0  # that take the blended mean at its word
+_FIRST_CHANCE = 0.1  # but leave a move at least this likely
 _TABLE_ROWS, _MOVE_ROWS = 500.0, 100.0  # older ones fade
 _PRIOR_DISPERSION, _LEAST_DISPERSION = 0.5, 1e-4
 _LARGEST_MOVE, _LEAST_CHANCE = 20.0, 1e-4  # times its expected size; of leaving the value
@@ -91,7 +92,7 @@ def predict(hurdle: Record, mean: float) -> float:
         return mean
     height, knot, part = _place(hurdle, mean)
     moved, rows = _read(hurdle.moved, knot, part), _read(hurdle.rows, knot, part)
-    chance = (moved + _PRIOR_ROWS * min(height, 1.0)) / (rows + _PRIOR_ROWS)
+    chance = (moved + _PRIOR_ROWS * min(max(height, _FIRST_CHANCE), 1.0)) / (rows + _PRIOR_ROWS)
     hurdle.chance = chance = min(max(chance, _LEAST_CHANCE), 1.0)
     sizes = _read(hurdle.sizes, knot, part) + _PRIOR_MOVES * max(height, 1.0)
     hurdle.size = hurdle.unit * sizes / (moved + _PRIOR_MOVES)

@@ -34,6 +34,7 @@ _LEEWAY, _WIDEST_SIZE = 4.0, 8.0
 # A surge begins when this share of the latest errors are large. The filter is the first to recover
 # from a change, so its odds then rise by up to e^6, before the errors can tell.
 _SURGE_MISSES, _SURGE = 0.3, 6.0
+_WIDEST_FACTOR = 1e9  # by which the filter's predictive is scaled to a series
 _STALE = 4.0  # the last targets count for nothing at this many times the usual lead
 
 
@@ -142,7 +143,7 @@ def _take_smoothers(status: Record, row: Record, query: Record, several: bool) -
         growth = min(query.usual / (GAUSSIAN_RATIO * query.scale), 1.0)
         row.scales[LOCAL] = math.hypot(row.scales[LOCAL], query.scale * math.sqrt(1.0 - growth**2))
     if several:  # the filter leans on the other series' rows of the same time, which may not be in
-        row.means[FILTER] = row.means[SMOOTHERS]
+        row.means[FILTER], row.scales[FILTER] = row.means[SMOOTHERS], row.scales[SMOOTHERS]
     if several and query.usual and row.rarity < memory_step.RARE:
         reach = _LEEWAY * query.scale
         for k in range(N_EXPERTS):
@@ -186,5 +187,8 @@ def predict(
         row.oddness[k] -= status.log_scales[k]
     _blend_means(combination)
     _find_scale(memory, combination, excess)
+    own = row.scales[FILTER] / min(max(filter_scale, SMALLEST), LARGEST)
+    own = min(max(own, 1.0 / _WIDEST_FACTOR), _WIDEST_FACTOR)
+    row.widening, row.spread = row.widening * own, row.spread / own
     row.mean = row.blended + bias_scale(row) * shape.bias(combination.shape[0])
     return hurdle.predict(combination.hurdle[0], row.mean)

@@ -52,7 +52,7 @@ ROW = np.dtype(
         ("filter_mean", "f8"),  # its own; among several series, `means` has another for it
         ("blended", "f8"),
         ("spread", "f8"),  # the error to expect of it because the filter may be right
-        ("widening", "f8"),  # a factor on the filter's predictive, far ahead
+        ("widening", "f8"),  # a factor on the filter's predictive: far ahead, or among series
         ("mean", "f8"),  # with the bias
         ("scale", "f8"),
         ("weight", "f8"),

@@ -1,0 +1,77 @@
+"""Several series in one model."""
+
+import numpy as np
+import pytest
+
+from benchmarks import untidy
+from river_tpmoe import TPMoERegressor
+from tests import streams
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def small():
+    return TPMoERegressor(seed=1, n_particles=4)
+
+
+def told_apart(model):
+    return [line[22:] for line in model.debug_one({}).splitlines() if line.startswith("Series:")]
+
+
+@pytest.mark.parametrize(
+    "panel", [untidy.Panel(3, False, True, 90), untidy.Panel(8, True, True, 70)]
+)
+def test_one_model_is_about_as_good_as_a_model_each(panel):
+    pooled, worst = untidy.panel_ratios(panel)
+    assert pooled < 1.2 and worst < 1.5
+
+
+def stores(n_days, features, seed=0):
+    rng, levels = np.random.default_rng(seed), np.array([10, 1000, 100, 30])
+    return [
+        (features(day, s), levels[s] * (1 + 0.2 * (day % 7 > 4) + rng.normal(0, 0.02)))
+        for day in range(n_days)
+        for s in rng.permutation(4).tolist()
+    ]
+
+
+@pytest.mark.parametrize(
+    "features, names",
+    [
+        (lambda day, s: {"day": day, "store": 7 * s, "open": day % 2}, "'store'"),
+        (lambda day, s: {"store": f"s{s}"}, "'store'"),
+        (lambda day, s: {"day": day, "item": s % 2, "store": f"s{s // 2}"}, "'item' and 'store'"),
+    ],
+    ids=["an integer", "no clock", "two features"],
+)
+def test_each_series_gets_its_own_level_season_and_interval(features, names):
+    model, stream = small(), stores(70, features)
+    streams.learn(model, stream[:160])
+    rows = []
+    for x, y in stream[160:]:
+        dist = model.predict_dist_one(x)
+        assert dist.mean == pytest.approx(model.predict_one(x))
+        rows.append((dist.mean / y - 1, y in dist.interval(0.95), dist.interval(0.95).width / y))
+        model.learn_one(x, y)
+    errors, covered, widths = np.array(rows).T
+    assert told_apart(model) == [names]
+    assert streams.rmse(errors) < 0.035
+    assert covered.mean() > 0.88 and np.quantile(widths, 0.9) < 0.25
+
+
+@pytest.mark.parametrize(
+    "features",
+    [lambda h: {"day": h // 24, "hour": h % 24}, lambda h: {"t": h, "hour": h % 24, "odd": h % 2}],
+)
+def test_the_hours_of_one_series_are_not_series(features):
+    hours = np.arange(400)
+    y = 10 * np.sin(2 * np.pi * hours / 24) + np.random.default_rng(0).normal(size=400)
+    model = streams.learn(small(), [(features(h), y[h]) for h in hours.tolist()])
+    assert not told_apart(model)
+
+
+def test_a_new_series_is_followed_from_its_first_rows():
+    model = streams.learn(small(), stores(40, lambda day, s: {"day": day, "store": f"s{s}"}))
+    rng = np.random.default_rng(0)
+    stream = [({"day": day, "store": "new"}, 5000 + rng.normal(0, 50)) for day in range(40, 50)]
+    assert np.abs(streams.errors(model, stream)[2:]).max() < 500
