@@ -41,7 +41,7 @@ _LONGEST_CODE = 30  # characters of a cell that may be a word for "missing"
 
 
 class Job:
-    """All that can be refused is refused before the model compiles or a file is written."""
+    """All that can be refused is refused before a file is written."""
 
     def __init__(self, options: Options) -> None:
         self._options = options
