@@ -15,7 +15,7 @@ from river_tpmoe.series.state import Smoothers, allocate
 MOST_SERIES = 128
 _SHORTEST_HORIZON, _LONGEST_HORIZON = 6.0, 48.0  # ticks; between them it is the first period
 _REPLAYED_ROWS, _REPLAYED_TURNS = 400, 4  # of each series; older ones only shape the profiles
-_LONGEST_SPAN = 32  # ticks for each row; a series' rows that lie further off shape no profile
+_LONGEST_SPAN = 1e6  # ticks; a series' rows that lie further off shape no profile
 _LEAST_TURNS = 1.0  # of the first cycle, for a profile
 _FIRST_ROWS, _FIRST_REACH = 4, 20.0  # these are clipped, in median distances from the median
 _WIDEST = 1e3  # units from the origin; a target beyond is pulled in for the profiles
@@ -54,7 +54,7 @@ def _measure(series: Record, targets: Floats, unit: float) -> None:
 
 def _fit_seasons(series: Record, profile: Floats, cycles: Records, rows: Rows) -> None:
     ages = np.abs(rows.ticks - np.median(rows.ticks[-5:]))
-    near = np.flatnonzero(ages <= _LONGEST_SPAN * len(ages))
+    near = np.flatnonzero(ages <= _LONGEST_SPAN)
     _, ticks, weights, targets = rows.take(near[np.argsort(rows.ticks[near], kind="stable")])
     if len(ticks) < 4 or np.ptp(ticks) < _LEAST_TURNS * cycles["period"][0]:
         return

@@ -13,14 +13,14 @@ import numpy as np
 
 from river_tpmoe.model import Floats, Records
 from river_tpmoe.series.cycles import CYCLE, DAY, YEAR, month_cycle, new_cycle
-from river_tpmoe.series.spectrum import Spectrum
+from river_tpmoe.series.spectrum import GAP, Spectrum
 
 #: The longest period that is looked for, unless it is the calendar's.
 LONGEST_PERIOD = 1008
 _LONGEST_SPAN = 8192  # ticks that are looked at
 _FEWEST_ROWS, _MOST_SERIES = 12, 6
 _LINES = np.arange(1, 13)
-_FEWEST_TURNS = 11 / 6
+_FEWEST_TURNS, _TELLING_TURNS = 11 / 6, 3.0  # to find a cycle at all, and to be sure to
 _EVIDENCE, _SECOND_EVIDENCE = 3.0, 8.0  # log odds, beyond the cost of naming the period
 _ECHO = 1.2  # a second period within this ratio of the first may be its wobble
 _ASTRAY = 0.5  # turns over the whole span, by which a line may miss its place
@@ -67,7 +67,7 @@ class _Search:
     def __init__(self, spectra: Sequence[Spectrum], calendar: Calendar | None) -> None:
         self.spectra, self.calendar = spectra, calendar
         self._span = max(len(spectrum.ticks) for spectrum in spectra)
-        self.longest = self._span / _FEWEST_TURNS
+        self.longest = max(spectrum.watched.sum() for spectrum in spectra) / _FEWEST_TURNS
         familiar = np.round(CALENDAR / abs(calendar.tick), 6) if calendar else FAMILIAR
         self.familiar = familiar[(familiar >= 2.0) & (familiar <= self.longest)]
 
@@ -190,11 +190,26 @@ class _Search:
         return np.sort(np.concatenate([first, other.cycles]), order="period")
 
 
+def _in_view(ticks: Floats) -> np.ndarray:
+    ages = np.median(ticks[-5:]) - ticks  # one time may be a stray
+    return (ages < _LONGEST_SPAN) & (ages > -LONGEST_PERIOD)
+
+
+def is_blind(ticks: Floats, period: float) -> bool:
+    """Whether a long gap or a faster rate hides the rows that showed a period from the search."""
+    whole = np.unique(np.rint(ticks[_in_view(ticks)]))
+    if len(whole) < 2:
+        return True
+    steps = np.diff(whole)
+    watched = steps[steps <= GAP * np.median(steps)].sum()
+    hidden = np.ptp(ticks) > 2.0 * watched or period > LONGEST_PERIOD
+    return bool(hidden and watched < _TELLING_TURNS * period)
+
+
 def _spectra(series: Sequence[tuple[Floats, Floats]]) -> list[Spectrum]:
     spectra = []
     for ticks, targets in sorted(series, key=lambda rows: -len(rows[0]))[:_MOST_SERIES]:
-        ages = np.median(ticks[-5:]) - ticks  # one time may be a stray
-        near = (ages < _LONGEST_SPAN) & (ages > -LONGEST_PERIOD)
+        near = _in_view(ticks)
         if len(np.unique(np.rint(ticks[near]))) >= _FEWEST_ROWS:
             spectra.append(Spectrum.of(ticks[near], targets[near]))
     return spectra

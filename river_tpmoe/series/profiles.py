@@ -62,11 +62,12 @@ class _Profile:
         below = position.astype(int)
         self._knots = np.array([below, below + 1]) % n
         self._parts = np.array([below + 1 - position, position - below])
-        self._turns = np.ptp(ticks) / cycle["period"]
+        gaps = np.diff(ticks, prepend=ticks[0]) / cycle["period"]
+        turns = np.cumsum(np.minimum(gaps, 1.0 + gaps % 1.0))  # without those that have no rows
+        self._turns, self._cells = turns[-1], np.rint(turns * n).astype(int)
         self._weights, self.values = weights, np.zeros(n)
         self._counts = self._gathered(np.ones(len(ticks)))
         self.trend = _Trend(ticks, weights, cycle["period"])
-        self._cells = np.rint((ticks - ticks[0]) / cycle["period"] * n).astype(int)
 
     def _gathered(self, values: Floats) -> Floats:
         weighted = (self._parts * self._weights * values).ravel()

@@ -23,6 +23,8 @@ _SCALE_ROWS, _USUAL_ROWS, _UNCLIPPED_ROWS = 16, 64, 3
 # Forecasts are checked after a few rows. Their errors overlap, so it takes many to move the scale.
 _SETTLED_ROWS, _FORECAST_FADE, _PRIOR_FORECASTS = 8, 0.997, 30.0
 _LEAST_GROWTH, _MOST_GROWTH = -0.2, 0.6
+# Beyond this many ticks a slope is only followed if it is about this many times its mean error.
+_LONGEST_TREND, _PROVEN_SLOPE = 48.0, 4.0
 _REACH = 7.0  # typical errors, beyond which a target is an outlier
 _LEAST_LEVERAGE = 0.7  # a deep trough says too little of the level to be magnified
 _MOST_LATE = 8  # rows in a run, after which it is the clock that has gone back
@@ -92,6 +94,13 @@ def _loss(smoother: Record, near: float, far: float) -> float:
 
 
 @inner
+def _slope_doubt(covariance: Record, smoother: Record) -> float:
+    """From 1 to 0, as a slope stands further from 0 than its own error."""
+    error = _PROVEN_SLOPE * smoother.scale * math.sqrt(covariance.slope) + 1e-300
+    return 1.0 / (1.0 + min(abs(smoother.states[0, SLOPE]) / error, 1e9) ** 4)
+
+
+@inner
 def _extra_growth(series: Record) -> float:
     """The power of the lead by which the errors of forecasts have outgrown what was expected."""
     surprise = (series.surprises + _PRIOR_FORECASTS) / (series.forecasts + _PRIOR_FORECASTS)
@@ -117,6 +126,10 @@ def predict(bank: Smoothers, key: float, tick: float, ahead: float, weight: floa
                 fall, least = math.exp(loss - least), loss
                 total, first, second = fall * total, fall * first, fall * second
             share, gap = math.exp(least - loss), move.means[r] - anchor
+            if query.lead > _LONGEST_TREND:
+                doubt = _slope_doubt(bank.covariances[query.slot, m], smoother)
+                drift = move.travel * smoother.states[0, SLOPE]
+                gap -= doubt * drift * (1.0 - _LONGEST_TREND / query.lead)
             total, first = total + share, first + share * gap
             second += share * (gap * gap + 0.5 * math.pi * smoother.scale**2 * move.variance)
     first /= total

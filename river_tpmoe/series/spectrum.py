@@ -14,7 +14,7 @@ from river_tpmoe.series.cycles import phase
 _BAND = 16  # independent frequencies, over which the background is a median
 _STRONG = 20.0  # the prior has a line this many times as strong as the background
 _PADDING = 4  # frequencies for each independent one
-_GAP = 8.0  # usual steps, beyond which a series was not being watched
+GAP = 8.0  # usual steps, beyond which a series was not being watched
 # The changes of a random walk with noise have the spectrum 1 + k (1 - cos w), for one of these k.
 _NOISINESS = np.array([0.0, 1.0, 4.0, 20.0, 200.0])
 _FINER, _SWEEPS = 16, 4  # cells to a tick and steps of descent, to fit a period that is not whole
@@ -59,9 +59,11 @@ class Spectrum:
         # Outliers must not drown the lines, but a sawtooth's lines are all in its one large change.
         usual = np.quantile(np.abs(changes[seen[1:] - 1]), 0.9, method="higher")
         steps = np.diff(seen)
-        watched = np.repeat(steps <= _GAP * np.median(steps), steps)
+        watched = np.repeat(steps <= GAP * np.median(steps), steps)
         usual = usual or np.abs(changes).max() or 1.0
-        return cls(grid[1:], np.arcsinh(np.clip(changes / usual, -1e3, 1e3)), watched)
+        changes = np.arcsinh(np.clip(changes / usual, -1e3, 1e3))
+        kept = slice(watched.argmax(), len(watched) - watched[::-1].argmax())
+        return cls(grid[1:][kept], changes[kept], watched[kept])
 
     def _places(self, frequencies: Floats) -> np.ndarray:
         return np.rint(np.minimum(frequencies, 0.5) * self._size).astype(int)

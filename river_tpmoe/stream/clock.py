@@ -22,6 +22,8 @@ _FEWEST_REGULAR, _FEWEST_IRREGULAR = 4, 12  # distinct values; fewer often rise 
 _GAPS = 128  # the latest, on which a tick is measured, so that it follows the sampling rate
 _LONG_GAP = 8.0  # ticks
 _ON_GRID, _OFF_GRID = 0.8, 0.12  # the share of gaps that lie within so much of whole ticks
+# The longest few gaps may be outages. A grid with under one row in so many steps is one of bursts.
+_OUTAGES, _EMPTIEST = 3, 16.0
 _MINUTES = [1, 2, 5, 10, 15, 20, 30]
 _ROUND_TICKS = np.array(
     [
@@ -53,12 +55,15 @@ class Candidate(NamedTuple):
 
 
 def _judge(values: Floats, column: int, dated: bool, direction: float) -> Candidate | None:
-    """`direction` is 0 if the values do not go one way."""
+    """`direction` is 0 if the values do not go one way in the long run."""
     distinct = np.unique(values)
     if len(distinct) < (2 if dated else _FEWEST_REGULAR):
         return None
+    doubt = Doubt.NONE
+    if not direction:  # a stretch of rows that is sent again or filled in still runs one way
+        direction = float(_directions(values, 1, _IN_ORDER))
+        doubt = Doubt.SOME if direction else Doubt.MUCH
     disorder = float(np.mean(np.diff(values) * (direction or 1.0) < 0.0))
-    doubt = Doubt.NONE if direction else Doubt.MUCH
     if not dated:
         gaps = np.diff(distinct)
         regular = np.mean(np.abs(gaps / np.median(gaps) - 1.0) < _REGULAR_WITHIN) >= _REGULAR
@@ -66,41 +71,55 @@ def _judge(values: Floats, column: int, dated: bool, direction: float) -> Candid
         if not (regular and in_order):
             if len(distinct) < _FEWEST_IRREGULAR:
                 return None
-            doubt = Doubt.SOME if in_order or regular else Doubt.MUCH
+            doubt = max(doubt, Doubt.SOME if in_order or regular else Doubt.MUCH)
     return Candidate(doubt, not dated, round(disorder, 1), -len(distinct), column, direction or 1.0)
 
 
-def find_candidates(features: Floats, dates: Collection[int], named: int) -> list[Candidate]:
-    """The features that may be the clock, best first: only `named`, unless that is -1."""
-    lag = max(len(features) // _LAG_PART, 1)
+def _directions(features: Floats, lag: int, share: float) -> np.ndarray:
+    """1 or -1 for each feature that moves one way over this share of its lags, and else 0."""
     changes = features[lag:] - features[:-lag]
     rises, falls = (changes > 0.0).sum(axis=0), (changes < 0.0).sum(axis=0)
-    directions = np.sign(rises - falls) * (np.maximum(rises, falls) >= _ONE_WAY * (rises + falls))
+    return np.sign(rises - falls) * (np.maximum(rises, falls) >= share * (rises + falls))
+
+
+def find_candidates(
+    features: Floats, dates: Collection[int], named: int, current: int
+) -> list[Candidate]:
+    """The features that may be the clock, best first: only `named`, unless that is -1."""
+    directions = _directions(features, max(len(features) // _LAG_PART, 1), _ONE_WAY)
     present = ~np.isnan(features)
     if named >= 0:
         moves = len(np.unique(features[present[:, named], named])) > 1
         return [Candidate(Doubt.NONE, False, 0.0, 0, named, directions[named] or 1.0)] * moves
-    found = [
-        _judge(features[present[:, d], d], d, d in dates, float(directions[d]))
-        for d in np.flatnonzero(2 * present.sum(axis=0) >= len(features)).tolist()
-        if directions[d] or d in dates
-    ]
+    found = []
+    for d in np.flatnonzero(2 * present.sum(axis=0) >= len(features)).tolist():
+        if directions[d] or d in dates or d == current:
+            values = features[present[:, d], d]
+            found.append(_judge(values, d, d in dates, float(directions[d])))
     return sorted(filter(None, found))
+
+
+def _grid_step(gaps: Floats, step: float) -> float:
+    """`step` itself or its mean, if nearly all `gaps` are a few of them; else 0."""
+    ratios = gaps / step
+    whole = np.rint(ratios)
+    near = (np.abs(ratios - whole) < _OFF_GRID) & (whole >= 1.0) & (whole <= _LONG_GAP)
+    if near.mean() < _ON_GRID:
+        return 0.0
+    return step * (ratios[near].sum() / whole[near].sum())
 
 
 def find_tick(gaps: Floats, dated: bool) -> float:
     """The step of the grid that distinct times lie on, or else their mean spacing."""
-    latest = gaps[-_GAPS:]
-    step, wide = np.quantile(latest, [0.25, 0.75], method="lower")
-    ratios = latest[latest <= _LONG_GAP * wide] / step
-    whole = np.rint(ratios)
-    near = (np.abs(ratios - whole) < _OFF_GRID) & (whole >= 1.0) & (whole <= _LONG_GAP)
-    on_grid = near.mean() >= _ON_GRID
-    if on_grid and (ratios[near] == whole[near]).all():
-        tick, exact = step, step < 27.0 * DAY or len(latest) > 3  # two months can be equal
-    else:
-        tick = step * (ratios[near].sum() / whole[near].sum() if on_grid else ratios.mean())
-        exact = False
+    latest = np.sort(gaps[-_GAPS:])
+    short, step, wide = latest[np.array([1, 5, 15]) * (len(latest) - 1) // 20]
+    usual = latest[latest <= _LONG_GAP * wide]
+    spacing = latest[latest <= _LONG_GAP * latest[-1 - min(_OUTAGES, len(latest) // 4)]].mean()
+    tick = _grid_step(usual, step) or _grid_step(usual, short)
+    on_grid = spacing < _EMPTIEST * tick
+    exact = on_grid and tick in (short, step)
+    exact = exact and (tick < 27.0 * DAY or len(latest) > 3)  # two months can be equal
+    tick = tick if on_grid else spacing
     if dated and not exact:
         misfits = np.abs(np.log(_ROUND_TICKS / tick))
         if misfits.min() < (_NEARLY_ROUND if on_grid else np.log(2.0)):

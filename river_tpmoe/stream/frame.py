@@ -136,7 +136,7 @@ def measure(
         timing.choose(now, features, recent[:, TARGET], kinds, options.clock == "auto")
         history = timeline.rewrite(history, step, features, previous.measures[0], now)
         rows = history[latest_rows(step, span_of(now), len(history)), : SERIES + 1]
-        timing.measure_time(now, rows, step, options.period)
+        timing.measure_time(now, previous.measures[0], rows, step, options.period)
         if now["clock"] >= 0 and not now["measured"] and options.standardize:
             columns[now["clock"]] = (0.0, np.nan, 0.0, 0.0)
     return Frame(measures, columns), history

@@ -19,6 +19,7 @@ _SNAP, _MONTH_SNAP = 0.02, 0.15  # ticks; months and years differ in length by d
 _USUAL_LEADS, _LEAD_ROWS = 0.9, 256  # the share of the latest leads that count as usual
 _FILLED = 0.7  # of a cycle, by the levels of a key that only names a place in it
 _CLEARER = 5.0  # log odds, by which seasons must be clearer to settle a doubt about a clock
+_LONGEST_KEPT = 20_000.0  # ticks; a longer cycle that cannot be found again is given up
 _SOLAR_DAYS, _SOLAR_EVIDENCE = 3, 1.5  # days that a row is compared with; log odds to change sides
 
 
@@ -80,8 +81,13 @@ def _is_season(gaps: Floats, levels: int, times: Floats, dated: bool) -> bool:
     return bool(levels * step >= _FILLED * usual and np.isclose(usual, cycles, 0.01, 0.0).any())
 
 
-def _take_clock(measures: Record, candidate: Candidate, dated: bool, rows: Rows) -> bool:
-    """Make a candidate the clock if it proves to be one. The `rows` have its readings as ticks."""
+def _take_clock(
+    measures: Record, candidate: Candidate, dated: bool, proven: bool, rows: Rows
+) -> bool:
+    """Make a candidate the clock if it passes as one. The `rows` have its readings as ticks.
+
+    It is `proven` if it has been the clock, and has shown a season.
+    """
     rows = rows.take(~np.isnan(rows.ticks))
     order = np.lexsort((rows.ticks * candidate.direction, rows.keys))
     gaps = np.diff(rows.ticks[order]) * candidate.direction
@@ -90,7 +96,7 @@ def _take_clock(measures: Record, candidate: Candidate, dated: bool, rows: Rows)
         return False
     tick = candidate.direction * clock.find_tick(gaps[kept[np.argsort(order[kept + 1])]], dated)
     origin = np.sort(rows.ticks[-5:])[len(rows.ticks[-5:]) // 2]
-    if candidate.doubt:
+    if candidate.doubt > (Doubt.SOME if proven else Doubt.NONE):
         ticks = np.clip((rows.ticks - origin) / tick, -1e15, 1e15)
         calendar = periods.Calendar(origin, tick) if dated else None
         lead = _find_cycles(split(rows._replace(ticks=ticks), True), calendar).evidence
@@ -113,7 +119,7 @@ def choose(
     numbers, candidates = features.copy(), []
     numbers[:, kinds.categories] = np.nan
     if automatic or kinds.clock >= 0:
-        candidates = clock.find_candidates(numbers, kinds.dates, kinds.clock)
+        candidates = clock.find_candidates(numbers, kinds.dates, kinds.clock, measures["clock"])
     best = candidates[0].column if candidates and candidates[0].doubt < Doubt.MUCH else -1
     names = features.copy()
     names[:, [*kinds.dates, *(c.column for c in candidates)]] = np.nan
@@ -128,6 +134,7 @@ def choose(
     )
     measures["series"] = [*columns, -1, -1][:2]
     keys = np.zeros(len(targets)) + grouping.combine_keys(features[:, columns].T)
+    proven = int(measures["clock"]) if measures["periods"][0] else -1
     count_rows(measures)
     reasons = dict.fromkeys(kinds.dates, "it has not moved, or most rows lack it")
     for candidate in candidates:
@@ -137,7 +144,7 @@ def choose(
             reasons[d] = "another feature follows the rows more closely"
         elif automatic and grouping.ties_are_ordered(rows.ticks[order], targets[order]):
             reasons[d] = "it is too coarse: rows that share it still follow each other"
-        elif not _take_clock(measures, candidate, d in kinds.dates, rows):
+        elif not _take_clock(measures, candidate, d in kinds.dates, d == proven, rows):
             reasons[d] = "it does not follow the order of the rows, and shows no season"
     return {d: reasons[d] for d in kinds.dates if d != measures["clock"]}
 
@@ -175,7 +182,21 @@ def _follow_zone(measures: Record, recent: Floats, step: int) -> None:
     ]
 
 
-def measure_time(measures: Record, recent: Floats, step: int, period: int | str | None) -> None:
+def _untested(before: Record, measures: Record, ticks: Floats) -> Records:
+    """The earlier cycles, while the search could not find them again."""
+    cycles = cycles_of(before)
+    lengths = np.round(cycles["period"] * abs(before["tick"] / measures["tick"]), 6)
+    same = len(cycles) and before["clock"] == measures["clock"] >= 0 and not cycles["days"].any()
+    if not same or lengths[0] < 2.0 or lengths[-1] > _LONGEST_KEPT:
+        return cycles[:0]
+    if not periods.is_blind(ticks, lengths[0]):
+        return cycles[:0]
+    return np.concatenate([new_cycle(length) for length in lengths.tolist()])
+
+
+def measure_time(
+    measures: Record, before: Record, recent: Floats, step: int, period: int | str | None
+) -> None:
     """Measure the zone, the gaps and the cycles, once the history has the chosen clock's times."""
     if measures["dated"]:
         _follow_zone(measures, recent, step)
@@ -187,6 +208,8 @@ def measure_time(measures: Record, recent: Floats, step: int, period: int | str 
     measures["periods"] = measures["monthly"] = 0
     if period and measures["unit"]:
         known = 0 if isinstance(period, str) else period
-        cycles = _find_cycles(series, _calendar(measures), known).cycles
+        cycles = _untested(before, measures, series[0].ticks)
+        if known or not len(cycles):
+            cycles = _find_cycles(series, _calendar(measures), known).cycles
         measures["periods"][: len(cycles)] = cycles["period"]
         measures["monthly"][: len(cycles)] = cycles["days"] != 0.0

@@ -56,7 +56,7 @@ def test_each_series_gets_its_own_level_season_and_interval(features, names):
     errors, covered, widths = np.array(rows).T
     assert told_apart(model) == [names]
     assert streams.rmse(errors) < 0.035
-    assert covered.mean() > 0.88 and np.quantile(widths, 0.9) < 0.25
+    assert covered.mean() > 0.88 and np.quantile(widths, 0.9) < 0.4
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,10 @@ _DOUBT, _MOST_ODDNESS = 0.6, 4.0  # a filter that is less sure than usual loses 
 # Far from the last targets the shares have no record to go by. They are then in proportion to a
 # prior, times each expert's own precision.
 _FAR_FILTER, _FAR_SMOOTHERS = 0.3, 0.6
-_CONFLICT = 3.0  # of the smoothers' scales; a filter so far from them has likely lost the season
+# An expert has likely lost the season if it lies this many of the smoothers' scales from them, or
+# the square of this many of their usual errors.
+_CONFLICT = 3.0
+_FILTER_SPAN = 96.0  # ticks; the filter has seen nothing of how the level moves over more
 _WIDENING = 0.03  # the scale grows by this power of the lead, for changes that no expert foresees
 # Among several series, the other experts can lie this many of the smoothers' scales from them.
 _LEEWAY, _WIDEST_SIZE = 4.0, 8.0
@@ -66,12 +69,15 @@ def _share_far_ahead(status: Record, row: Record) -> None:
     odds, total = row.errors, 0.0
     odds[FILTER], odds[SMOOTHERS] = _FAR_FILTER, _FAR_SMOOTHERS
     odds[LOCAL], odds[LINEAR] = row.shares[LOCAL], row.shares[LINEAR]
-    conflict = abs(row.means[FILTER] - row.means[SMOOTHERS]) / row.scales[SMOOTHERS] / _CONFLICT
-    odds[FILTER] /= 1.0 + min(conflict, 1e9) ** 4
+    reach = _CONFLICT * row.scales[SMOOTHERS]
+    if not math.isnan(row.log_size):
+        reach = min(reach, max(_CONFLICT**2 * math.exp(row.log_size), SMALLEST))
     least = min(row.scales[FILTER], row.scales[LOCAL], row.scales[SMOOTHERS])
     for k in range(N_EXPERTS):
         own = k if k < N_SCALES else LOCAL
         odds[k] *= max(least / row.scales[own] / status.ratios[own], 1e-50) ** 2
+        if row.rarity < memory_step.RARE:
+            odds[k] /= 1.0 + min(abs(row.means[k] - row.means[SMOOTHERS]) / reach, 1e9) ** 4
         total += odds[k]
     for k in range(N_EXPERTS):
         row.shares[k] += row.staleness * (odds[k] / total - row.shares[k])
@@ -141,7 +147,10 @@ def _take_smoothers(status: Record, row: Record, query: Record, several: bool) -
     row.scales[SMOOTHERS] = query.scale if query.usual else row.scales[LOCAL]
     if row.staleness and query.usual:  # the neighbours lean on their mean, and know nothing of this
         growth = min(query.usual / (GAUSSIAN_RATIO * query.scale), 1.0)
-        row.scales[LOCAL] = math.hypot(row.scales[LOCAL], query.scale * math.sqrt(1.0 - growth**2))
+        drift = query.scale * math.sqrt(1.0 - growth**2)
+        row.scales[LOCAL] = math.hypot(row.scales[LOCAL], drift)
+        if abs(query.lead) > _FILTER_SPAN:
+            row.scales[FILTER] = max(row.scales[FILTER], drift)
     if several:  # the filter leans on the other series' rows of the same time, which may not be in
         row.means[FILTER], row.scales[FILTER] = row.means[SMOOTHERS], row.scales[SMOOTHERS]
     if several and query.usual and row.rarity < memory_step.RARE:
