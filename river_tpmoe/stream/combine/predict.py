@@ -25,8 +25,8 @@ from river_tpmoe.stream.combine.state import (
 _CALMER = 3.0  # times the scale, beyond which the neighbours' is that of a wilder past
 _DOUBT, _MOST_ODDNESS = 0.6, 4.0  # a filter that is less sure than usual loses some of its odds
 # Far from the last targets the shares have no record to go by. They are then in proportion to a
-# prior, times each expert's own precision.
-_FAR_FILTER, _FAR_SMOOTHERS = 0.3, 0.6
+# prior, over this power of each expert's own scale. 2 would suit errors that are independent.
+_FAR_FILTER, _FAR_SMOOTHERS, _FAR_POWER = 0.3, 0.6, 3.0
 # An expert has likely lost the season if it lies this many of the smoothers' scales from them, or
 # the square of this many of their usual errors.
 _CONFLICT = 3.0
@@ -75,7 +75,7 @@ def _share_far_ahead(status: Record, row: Record) -> None:
     least = min(row.scales[FILTER], row.scales[LOCAL], row.scales[SMOOTHERS])
     for k in range(N_EXPERTS):
         own = k if k < N_SCALES else LOCAL
-        odds[k] *= max(least / row.scales[own] / status.ratios[own], 1e-50) ** 2
+        odds[k] *= max(least / row.scales[own] / status.ratios[own], 1e-50) ** _FAR_POWER
         if row.rarity < memory_step.RARE:
             odds[k] /= 1.0 + min(abs(row.means[k] - row.means[SMOOTHERS]) / reach, 1e9) ** 4
         total += odds[k]
