@@ -22,5 +22,5 @@ def announce_compilation() -> None:
     from river_tpmoe import compilation
 
     if not compilation.is_compiled():
-        note("Compiling the model for this machine. This happens once and takes about 30 s.")
+        note("Compiling the model for this machine. This happens once and takes about a minute.")
         compilation.compile_all()
