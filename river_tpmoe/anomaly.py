@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 __all__ = ["TPMoEAnomalyDetector", "tail_score"]
 
 # Rows. Before that the regressor has no scale, and a filter would withhold the rows that give one.
-_POINT_WARM_UP = 10
+_POINT_WARM_UP = 20
 
 
 def tail_score(dist: StudentTMixture, y: float) -> float:
@@ -44,7 +44,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     kind
         With "point", the score is one less the two-sided tail probability. On ordinary points it
         is about uniform, so a threshold of 0.99 flags about 1% of them. It is 0 until the
-        regressor has learnt 10 rows.
+        regressor has learnt 20 rows.
 
         With "incident", a score of 0.5 or more is an alarm. There is one for each spike unlike
         earlier ones, level shift, change of spread, missing season or stuck sensor. The score is 0

@@ -48,11 +48,12 @@ class Extremes(NamedTuple):
     peaks: Floats  # the height of each separate rise in the whole history
 
     def rarity(self, signal: Signal) -> float:
-        """The highest that any tail gives; 0 for a value that is ordinary or has recurred."""
+        """The highest that any tail gives; 0 for a value that is ordinary, explained or recurring."""
         found = 0.0
         for tail in self.tails:
             excess = signal.value - tail.threshold
-            if excess * _ALIKE[0] > tail.usual and not self._recurs(tail.threshold, excess):
+            is_news = tail.usual / _ALIKE[0] < excess <= signal.explained
+            if is_news and not self._recurs(tail.threshold, excess):
                 total = max(tail.total, tail.size * signal.grain)
                 ratio = excess / total if excess / _LARGEST_RATIO < total else _LARGEST_RATIO
                 found = max(found, tail.base + tail.size * math.log10(1 + ratio))

@@ -16,6 +16,7 @@ _CALM_WIDTHS = WIDTHS[2:]  # a few rows are often calm by chance
 _ROUNDING = 1e-12  # relative differences below this come from arithmetic
 _GRAIN_OF_STEP = 0.1  # of the typical step from row to row: a smaller difference is no news
 _GRAIN_OF_RESOLUTION = 0.25  # of the smallest step: the mean error of rounding to it
+_EXPLAINED = 4.0  # an excess of so many times the model's error was predicted, for the most part
 _LEAST_LOG_RATIO = 0.02  # the same as the grain, for a signal that is a logarithm
 
 
@@ -25,6 +26,7 @@ class Signal(NamedTuple):
     value: float  # NaN until there are enough rows
     width: int  # the rows that it rests on
     grain: float  # the least difference in it that means anything
+    explained: float = math.inf  # an excess above this is one that the model saw coming
 
 
 def grain_of(targets: Floats) -> float:
@@ -41,17 +43,17 @@ def _mean(values: Floats, width: int) -> float:
     return float(values[-width:].sum()) / width if len(values) > width else math.nan
 
 
-def _novelties(targets: Floats) -> list[float]:
+def _novelties(targets: Floats) -> dict[int, float]:
     """For each width, the mean gap between the latest rows and the earlier stretch most alike."""
     longest = _SHAPE_WIDTHS[-1]
     n_stretches = len(targets) - 2 * longest + 1  # none overlaps the latest rows
     if n_stretches < 1:
-        return [math.nan] * len(_SHAPE_WIDTHS)
-    gaps, found = np.zeros(n_stretches), []
+        return dict.fromkeys(_SHAPE_WIDTHS, math.nan)
+    gaps, found = np.zeros(n_stretches), {}
     for width in range(1, longest + 1):
         gaps += np.abs(targets[longest - width :][:n_stretches] - targets[-width])
         if width in _SHAPE_WIDTHS:
-            found.append(float(gaps.min()) / width)
+            found[width] = float(gaps.min()) / width
     return found
 
 
@@ -71,13 +73,13 @@ def _repeats(targets: Floats) -> float:
 def measure(targets: Floats, errors: Floats, grain: float) -> tuple[list[Signal], list[Signal]]:
     """The signals of unrest, and those of stillness. Both arrays end with the latest row."""
     least = grain + _ROUNDING * abs(float(targets[-1]))
+    novelties = _novelties(targets)
     unrest = []
     for width in WIDTHS:
-        level = _mean(targets, width)
-        for value in level, -level, _mean(errors, width):
-            unrest.append(Signal(value, width, least / width))
-    for width, novelty in zip(_SHAPE_WIDTHS, _novelties(targets), strict=True):
-        unrest.append(Signal(novelty, width, least / width))
+        level, error = _mean(targets, width), _mean(errors, width)
+        unrest.append(Signal(error, width, least / width))
+        of_targets = [level, -level] + ([novelties[width]] if width in novelties else [])
+        unrest += [Signal(v, width, least / width, _EXPLAINED * error) for v in of_targets]
     stillness = [Signal(_calm(targets, w, grain), w, _LEAST_LOG_RATIO) for w in _CALM_WIDTHS]
     return unrest, [*stillness, Signal(_repeats(targets), 1, 1.0)]
 

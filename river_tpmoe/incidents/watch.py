@@ -19,23 +19,27 @@ _ERRORS = 2048  # kept, to rank an error among
 _WARM_UP = 100  # rows; fewer say too little of what is usual
 _QUIET = 64  # rows without evidence that end an incident: the longest signal has then forgotten it
 # Rarities. Noise has some twenty signals to pass the first with, and must do so very seldom.
-_RARE_ALONE = 5.3
+_RARE_ALONE = 5.5
 _RARE_IN_A_STREAK = 3.8
 _RARE_STREAK = 4.5
 
 
 class Evidence(NamedTuple):
-    """The rarities at one row."""
+    """The rarities at one row, for unrest or for stillness."""
 
-    unrest: float
-    stillness: float
-    streak: float
+    signal: float  # of the rarest
+    streak: float  # of large errors for unrest, and of small ones for stillness
 
     @property
     def strength(self) -> float:
-        """1 or more for an incident: a very rare signal, or a rare one with a streak of errors."""
-        in_a_streak = min(self.unrest / _RARE_IN_A_STREAK, self.streak / _RARE_STREAK)
-        return max(self.unrest / _RARE_ALONE, self.stillness / _RARE_ALONE, in_a_streak)
+        """1 or more for an incident: a very rare signal, or a rare one during a streak."""
+        in_a_streak = min(self.signal / _RARE_IN_A_STREAK, self.streak / _RARE_STREAK)
+        return max(self.signal / _RARE_ALONE, in_a_streak)
+
+
+def _evidence(rarities: list[float], ranks: Floats) -> Evidence:
+    rarest = max(rarities)
+    return Evidence(rarest, streaks.rarity(ranks) if rarest else 0.0)
 
 
 class Watch(NamedTuple):
@@ -46,7 +50,7 @@ class Watch(NamedTuple):
     grain: float = 0.0  # of the targets, when the last block ended
     targets: Floats = np.zeros(0)
     errors: Floats = np.zeros(0)  # absolute
-    surprises: Floats = np.zeros(streaks.SPAN)
+    ranks: Floats = np.full(streaks.SPAN, 0.5)  # of the latest errors, each in its own time
     maxima: Floats = np.full((1, len(SIGNAL_WIDTHS)), np.nan)  # by block; the last is still open
     extremes: tuple[Extremes, ...] = (Extremes([], np.zeros(0)),) * len(SIGNAL_WIDTHS)  # derived
 
@@ -54,39 +58,43 @@ class Watch(NamedTuple):
         """From 0 to 1 for the next row; 0.5 or more if it starts an incident."""
         if self.quiet or self.n_rows < _WARM_UP:
             return 0.0
-        strength = self._see(target, prediction)[0].strength
+        strength = max(side.strength for side in self._see(target, prediction)[0])
         return strength / (1 + strength)
 
     def after(self, target: float, prediction: float) -> Watch:
         """The watch that has seen the next row."""
         evidence, watch = self._see(target, prediction)
-        is_incident = self.n_rows >= _WARM_UP and evidence.strength >= 1
+        is_incident = self.n_rows >= _WARM_UP and any(side.strength >= 1 for side in evidence)
         watch = watch._replace(quiet=_QUIET if is_incident else max(self.quiet - 1, 0))
         return watch if watch.n_rows % BLOCK else watch._with_new_block()
 
-    def _see(self, target: float, prediction: float) -> tuple[Evidence, Watch]:
+    def _see(self, target: float, prediction: float) -> tuple[list[Evidence], Watch]:
         """The evidence at the next row, and a watch with that row in its arrays."""
         targets = np.append(self.targets[1 - _TARGETS :], target)
         errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
-        surprises = np.append(self.surprises[1:], streaks.surprise(errors))
+        ranks = np.append(self.ranks[1:], streaks.rank(errors))
         unrest, stillness = signals.measure(targets, errors, self.grain)
         both = unrest + stillness
         rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
-        of_unrest, of_stillness = max(rarities[: len(unrest)]), max(rarities[len(unrest) :])
-        of_streak = streaks.rarity(surprises) if of_unrest else 0.0
+        evidence = [
+            _evidence(rarities[: len(unrest)], ranks),
+            _evidence(rarities[len(unrest) :], 1 - ranks),
+        ]
         maxima = self.maxima.copy()
         maxima[-1] = np.fmax(maxima[-1], [signal.value for signal in both])
-        return Evidence(of_unrest, of_stillness, of_streak), self._replace(
+        return evidence, self._replace(
             n_rows=self.n_rows + 1,
             targets=targets,
             errors=errors,
-            surprises=surprises,
+            ranks=ranks,
             maxima=maxima,
         )
 
     def _with_new_block(self) -> Watch:
         maxima = np.concatenate([self.maxima[-MOST_BLOCKS:], Watch().maxima])
-        return self._replace(maxima=maxima, grain=signals.grain_of(self.targets))._fitted()
+        # While a sensor is stuck, a grain that fell would make it seem calmer still.
+        grain = signals.grain_of(self.targets) if np.ptp(self.targets[-BLOCK - 1 :]) else self.grain
+        return self._replace(maxima=maxima, grain=grain)._fitted()
 
     def _fitted(self) -> Watch:
         columns = zip(self.maxima[:-1].T, SIGNAL_WIDTHS, strict=True)
@@ -110,9 +118,9 @@ class Watch(NamedTuple):
             float(read(arrays, PREFIX + "grain", "f")),
             read(arrays, PREFIX + "targets", "f", min(n_rows, _TARGETS)),
             read(arrays, PREFIX + "errors", "f", min(n_rows, _ERRORS)),
-            read(arrays, PREFIX + "surprises", "f", streaks.SPAN),
+            read(arrays, PREFIX + "ranks", "f", streaks.SPAN),
             read(arrays, PREFIX + "maxima", "f", *shape, gaps=True),
         )
         require(watch.grain >= 0 and not np.isinf(watch.maxima).any(), "signals of the watch")
-        require(watch.surprises >= 0, "surprises")
+        require((watch.ranks > 0) & (watch.ranks < 1), "ranks of the watch")
         return watch._fitted()
