@@ -28,6 +28,8 @@ _TAIL = 16  # maxima in the tail: fewer give a noisy scale, and more reach into 
 _CAPPED_PART = 4  # at most one in so many of them is capped as an earlier incident
 _ALIKE = 1 / 1.2, 1.5  # an earlier peak within these multiples of an excess is of its kind
 _RECURRING = 2  # so many earlier peaks of a kind make it usual
+_DWARFING = 2.0  # times the largest error; even Student-t noise passes it with one record in ten
+_LARGEST_OVERSHOOT = 1e6  # keeps a score below 1
 _LARGEST_RATIO = 1e12  # of an excess to its scale, which is 0 for a constant signal
 
 
@@ -64,6 +66,21 @@ class Extremes(NamedTuple):
         return int(((heights >= low * excess) & (heights <= high * excess)).sum()) >= _RECURRING
 
 
+def _mature(age: int) -> int:
+    """How many of a stream's rows or blocks came after its youth."""
+    return math.ceil((1 - _YOUTH) * age)
+
+
+def overshoot(errors: Floats, n_rows: int, grain: float) -> float:
+    """The latest error over one that would dwarf the earlier ones; 0 if there are none.
+
+    An exponential tail is slow to call a single row rare where the noise is Gaussian.
+    """
+    earlier = errors[-_mature(n_rows) : -1]
+    bar = _DWARFING * (float(earlier.max()) + grain) if len(earlier) else 0.0
+    return min(float(errors[-1]) / bar, _LARGEST_OVERSHOOT) if bar else 0.0
+
+
 def _peaks(maxima: Floats) -> Floats:
     """The local maxima, so that a rise that spans several blocks counts once."""
     padded = np.concatenate([[-math.inf], maxima, [-math.inf]])
@@ -86,7 +103,7 @@ def extremes_of(maxima: Floats, width: int, n_blocks: int) -> Extremes:
     held_back = 1 + width // (2 * BLOCK)  # or a signal that is rising would raise its own bar
     maxima = maxima[:-held_back]
     maxima = maxima[~np.isnan(maxima)]
-    mature = min(len(maxima), math.ceil((1 - _YOUTH) * (n_blocks - held_back)))
+    mature = min(len(maxima), _mature(n_blocks - held_back))
     tails = [_fit(maxima[-mature:], 0.0)] if mature >= _FEWEST_BLOCKS else []
     if mature > _RECENT_BLOCKS:
         tails.append(_fit(maxima[-_RECENT_BLOCKS:], _RECENT_DISCOUNT))

@@ -38,6 +38,11 @@ def grain_of(targets: Floats) -> float:
     return max(_GRAIN_OF_STEP * typical, _GRAIN_OF_RESOLUTION * smallest)
 
 
+def grain_at(target: float, grain: float) -> float:
+    """The grain, with what arithmetic loses on a target of this size."""
+    return grain + _ROUNDING * abs(target)
+
+
 def _mean(values: Floats, width: int) -> float:
     """That of the latest values. The stream's first never counts, since nothing predicts it."""
     return float(values[-width:].sum()) / width if len(values) > width else math.nan
@@ -72,7 +77,7 @@ def _repeats(targets: Floats) -> float:
 
 def measure(targets: Floats, errors: Floats, grain: float) -> tuple[list[Signal], list[Signal]]:
     """The signals of unrest, and those of stillness. Both arrays end with the latest row."""
-    least = grain + _ROUNDING * abs(float(targets[-1]))
+    least = grain_at(float(targets[-1]), grain)
     novelties = _novelties(targets)
     unrest = []
     for width in WIDTHS:

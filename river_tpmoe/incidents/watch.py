@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.incidents import signals, streaks
-from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of
+from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of, overshoot
 from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
 from river_tpmoe.model import Floats
 from river_tpmoe.stream.stored_arrays import Arrays, read, require
@@ -16,30 +16,40 @@ from river_tpmoe.stream.stored_arrays import Arrays, read, require
 PREFIX = "watch."
 _TARGETS = 4096  # kept, to look for a shape in
 _ERRORS = 2048  # kept, to rank an error among
-_WARM_UP = 100  # rows; fewer say too little of what is usual
-_QUIET = 64  # rows without evidence that end an incident: the longest signal has then forgotten it
-# Rarities. Noise has some twenty signals to pass the first with, and must do so very seldom.
-_RARE_ALONE = 5.5
-_RARE_IN_A_STREAK = 3.8
-_RARE_STREAK = 4.5
+#: Rows without an alarm at the start; fewer say too little of what is usual.
+WARM_UP = 100
+#: Rows without evidence that end an incident: the longest signal has then forgotten it.
+QUIET = signals.WIDTHS[-1]
+
+
+class Bars(NamedTuple):
+    """The rarities that make an incident. `benchmarks.nab` cross-validates them."""
+
+    alone: float = 5.5  # noise has some twenty signals to pass it with, and must seldom do so
+    in_a_streak: float = 3.8  # about once in the history that is kept
+    streak: float = 4.5  # which steady noise then all but never adds
+
+
+_BARS = Bars()
 
 
 class Evidence(NamedTuple):
-    """The rarities at one row, for unrest or for stillness."""
+    """What speaks for an incident at one row. All but the last are rarities."""
 
-    signal: float  # of the rarest
-    streak: float  # of large errors for unrest, and of small ones for stillness
+    unrest: float  # of the rarest such signal
+    large_errors: float  # of their streak
+    stillness: float
+    small_errors: float
+    overshoot: float
 
-    @property
-    def strength(self) -> float:
-        """1 or more for an incident: a very rare signal, or a rare one during a streak."""
-        in_a_streak = min(self.signal / _RARE_IN_A_STREAK, self.streak / _RARE_STREAK)
-        return max(self.signal / _RARE_ALONE, in_a_streak)
-
-
-def _evidence(rarities: list[float], ranks: Floats) -> Evidence:
-    rarest = max(rarities)
-    return Evidence(rarest, streaks.rarity(ranks) if rarest else 0.0)
+    def strength(self, bars: Bars = _BARS) -> float:
+        """1 or more for a very rare signal, a rare one during a streak, or a vast error."""
+        return max(
+            max(self.unrest, self.stillness) / bars.alone,
+            min(self.unrest / bars.in_a_streak, self.large_errors / bars.streak),
+            min(self.stillness / bars.in_a_streak, self.small_errors / bars.streak),
+            self.overshoot,
+        )
 
 
 class Watch(NamedTuple):
@@ -56,19 +66,23 @@ class Watch(NamedTuple):
 
     def score(self, target: float, prediction: float) -> float:
         """From 0 to 1 for the next row; 0.5 or more if it starts an incident."""
-        if self.quiet or self.n_rows < _WARM_UP:
+        if self.quiet or self.n_rows < WARM_UP:
             return 0.0
-        strength = max(side.strength for side in self._see(target, prediction)[0])
+        strength = self.evidence(target, prediction).strength()
         return strength / (1 + strength)
+
+    def evidence(self, target: float, prediction: float) -> Evidence:
+        """That at the next row, whether or not the watch is quiet."""
+        return self._see(target, prediction)[0]
 
     def after(self, target: float, prediction: float) -> Watch:
         """The watch that has seen the next row."""
         evidence, watch = self._see(target, prediction)
-        is_incident = self.n_rows >= _WARM_UP and any(side.strength >= 1 for side in evidence)
-        watch = watch._replace(quiet=_QUIET if is_incident else max(self.quiet - 1, 0))
+        is_incident = self.n_rows >= WARM_UP and evidence.strength() >= 1
+        watch = watch._replace(quiet=QUIET if is_incident else max(self.quiet - 1, 0))
         return watch if watch.n_rows % BLOCK else watch._with_new_block()
 
-    def _see(self, target: float, prediction: float) -> tuple[list[Evidence], Watch]:
+    def _see(self, target: float, prediction: float) -> tuple[Evidence, Watch]:
         """The evidence at the next row, and a watch with that row in its arrays."""
         targets = np.append(self.targets[1 - _TARGETS :], target)
         errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
@@ -76,10 +90,14 @@ class Watch(NamedTuple):
         unrest, stillness = signals.measure(targets, errors, self.grain)
         both = unrest + stillness
         rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
-        evidence = [
-            _evidence(rarities[: len(unrest)], ranks),
-            _evidence(rarities[len(unrest) :], 1 - ranks),
-        ]
+        of_unrest, of_stillness = max(rarities[: len(unrest)]), max(rarities[len(unrest) :])
+        evidence = Evidence(
+            of_unrest,
+            streaks.rarity(ranks) if of_unrest else 0.0,
+            of_stillness,
+            streaks.rarity(1 - ranks) if of_stillness else 0.0,
+            overshoot(errors, self.n_rows + 1, signals.grain_at(target, self.grain)),
+        )
         maxima = self.maxima.copy()
         maxima[-1] = np.fmax(maxima[-1], [signal.value for signal in both])
         return evidence, self._replace(
@@ -110,7 +128,7 @@ class Watch(NamedTuple):
     def from_arrays(cls, arrays: Arrays) -> Watch:
         """Undo `to_arrays`. Arrays that it cannot have given raise `ValueError` or `KeyError`."""
         n_rows, quiet = (int(read(arrays, PREFIX + name, "i")) for name in ("n_rows", "quiet"))
-        require(n_rows >= 0 and 0 <= quiet <= _QUIET, "counts of the watch")
+        require(n_rows >= 0 and 0 <= quiet <= QUIET, "counts of the watch")
         shape = min(n_rows // BLOCK, MOST_BLOCKS) + 1, len(SIGNAL_WIDTHS)
         watch = cls(
             n_rows,

@@ -1,0 +1,160 @@
+"""Alarms on the Numenta Anomaly Benchmark: `python -m benchmarks.nab`.
+
+Each file gets a new detector, which scores a row and then learns it. The incident detector is
+judged at 0.5. The others get its warm-up and quiet spell, and their best single threshold.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import datetime
+import itertools
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from river import anomaly, preprocessing
+
+from benchmarks import data
+from benchmarks.nab_score import Tally, Window, tally, total
+from benchmarks.scoring import print_table
+from river_tpmoe import TPMoEAnomalyDetector, TPMoERegressor
+from river_tpmoe.incidents.watch import QUIET, WARM_UP, Bars, Evidence, Watch
+
+_LAGS = 3  # targets that PredictiveAnomalyDetection's linear model sees
+_FLAGGED_SHARES = np.geomspace(1e-5, 0.1, 41)  # the thresholds that are tried, as quantiles
+_BARS = [Bars(*b) for b in itertools.product((5, 5.5, 6, 7), (3, 3.4, 3.8, 4.2, 4.6), (4, 4.5, 5))]
+
+
+class File(NamedTuple):
+    name: str  # category/file.csv
+    rows: data.Stream
+    windows: list[Window]
+
+    def tally(self, alarms: Iterable[int]) -> Tally:
+        return tally(alarms, self.windows, len(self.rows))
+
+
+class Run(NamedTuple):
+    """What the detectors said about each row of a file."""
+
+    incident: np.ndarray
+    evidence: list[Evidence]
+    others: dict[str, np.ndarray]
+
+
+def read_files() -> list[File]:
+    folder, when = data.DATA / "nab", datetime.datetime.fromisoformat
+    if not (folder / "windows.json").exists():
+        raise SystemExit(f"no file {folder / 'windows.json'}: see docs/alarms.md")
+    files = []
+    for name, spans in json.loads((folder / "windows.json").read_text()).items():
+        with open(folder / name, newline="") as file:
+            rows = [({"t": when(r["timestamp"])}, float(r["value"])) for r in csv.DictReader(file)]
+        times = [x["t"] for x, _ in rows]
+        windows = [(times.index(when(first)), times.index(when(last))) for first, last in spans]
+        files.append(File(name, rows, windows))
+    return files
+
+
+def _scores(detector: Any, rows: Iterable[tuple[Any, ...]]) -> np.ndarray:
+    found = []
+    for row in rows:
+        found.append(detector.score_one(*row))
+        detector.learn_one(*row)
+    return np.array(found, float)
+
+
+def _peers(targets: Sequence[float], seed: int) -> dict[str, np.ndarray]:
+    trees = preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=seed)
+    padded = [targets[0]] * _LAGS + list(targets)
+    lagged = [(dict(enumerate(padded[i : i + _LAGS])), y) for i, y in enumerate(targets)]
+    return {
+        "HalfSpaceTrees": _scores(trees, [({"y": y},) for y in targets]),
+        "PredictiveAnomalyDetection": _scores(anomaly.PredictiveAnomalyDetection(), lagged),
+    }
+
+
+def run(rows: data.Stream, seed: int = 1) -> Run:
+    model, watch = TPMoERegressor(seed=seed, n_jobs=1), Watch()
+    incident = TPMoEAnomalyDetector(regressor=model, kind="incident")
+    point = TPMoEAnomalyDetector(regressor=model)  # it only scores, so one model serves both
+    scores, evidence = [], []
+    for x, y in rows:
+        scores.append((incident.score_one(x, y), point.score_one(x, y)))
+        prediction = model.predict_one(x)
+        evidence.append(watch.evidence(y, prediction))
+        watch = watch.after(y, prediction)
+        incident.learn_one(x, y)
+    of_incident, of_point = np.array(scores).T
+    return Run(of_incident, evidence, {"point": of_point, **_peers([y for _, y in rows], seed)})
+
+
+def first_of_each(flagged: Sequence[bool] | np.ndarray) -> list[int]:
+    """The flagged rows that follow the warm-up and a quiet spell, as the detector's alarms do."""
+    rows = WARM_UP + np.flatnonzero(flagged[WARM_UP:])
+    return rows[np.diff(rows, prepend=-np.inf) > QUIET].tolist()
+
+
+def at_best_threshold(files: Sequence[File], scores: Sequence[np.ndarray]) -> list[Tally]:
+    thresholds = np.unique(np.nanquantile(np.concatenate(scores), 1 - _FLAGGED_SHARES))
+    tried = (
+        [file.tally(first_of_each(s >= threshold)) for file, s in zip(files, scores, strict=True)]
+        for threshold in thresholds
+    )
+    return max(tried, key=lambda tallies: total(tallies).worth)
+
+
+def cross_validated(tried: Sequence[Sequence[Tally]], folds: Sequence[Any]) -> list[Tally]:
+    """Each file's tally under the setting that does best on the files of the other folds."""
+    worth = np.array([[one.worth for one in tallies] for tallies in tried])
+    best = {fold: worth[:, [f != fold for f in folds]].sum(axis=1).argmax() for fold in set(folds)}
+    return [tried[best[fold]][i] for i, fold in enumerate(folds)]
+
+
+def _print(columns: Mapping[str, Sequence[Tally]], categories: Sequence[str]) -> None:
+    def line(label: str, keep: Sequence[bool], show: Callable[[Tally], str]) -> list[str]:
+        return [label, *(show(total(itertools.compress(c, keep))) for c in columns.values())]
+
+    def score(found: Tally) -> str:
+        return f"{found.score:.1f}" if found.windows else f"{found.false_alarms} false"
+
+    every = [True] * len(categories)
+    rows = [line(one, [c == one for c in categories], score) for one in dict.fromkeys(categories)]
+    rows.append(line("All", every, score))
+    rows.append(line("Windows found", every, lambda found: f"{found.found} of {found.windows}"))
+    rows.append(line("False alarms", every, lambda found: str(found.false_alarms)))
+    print_table(["Standard score", *columns], rows)
+
+
+def report(files: Sequence[File], runs: Sequence[Run]) -> None:
+    pairs, categories = list(zip(files, runs, strict=True)), [f.name.split("/")[0] for f in files]
+    tried = [
+        [f.tally(first_of_each([e.strength(bars) >= 1 for e in r.evidence])) for f, r in pairs]
+        for bars in _BARS
+    ]
+    columns = {
+        "incident": [f.tally(np.flatnonzero(r.incident >= 0.5)) for f, r in pairs],
+        "tuned on other categories": cross_validated(tried, categories),
+        "tuned on alternate files": cross_validated(tried, [i % 2 for i in range(len(files))]),
+    }
+    for name in runs[0].others:
+        columns[name] = at_best_threshold(files, [r.others[name] for r in runs])
+    _print(columns, categories)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1, help="default: 1")
+    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
+    options, files = parser.parse_args(arguments), read_files()
+    with ProcessPoolExecutor(options.jobs) as pool:
+        runs = list(pool.map(run, [file.rows for file in files], itertools.repeat(options.seed)))
+    report(files, runs)
+
+
+if __name__ == "__main__":
+    main()
