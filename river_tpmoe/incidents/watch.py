@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.incidents import signals, streaks
-from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of
+from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of, overshoot
 from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
 from river_tpmoe.model import Floats
 from river_tpmoe.stream.stored_arrays import Arrays, read, require
@@ -16,26 +16,40 @@ from river_tpmoe.stream.stored_arrays import Arrays, read, require
 PREFIX = "watch."
 _TARGETS = 4096  # kept, to look for a shape in
 _ERRORS = 2048  # kept, to rank an error among
-_WARM_UP = 100  # rows; fewer say too little of what is usual
-_QUIET = 64  # rows without evidence that end an incident: the longest signal has then forgotten it
-# Rarities. Noise has some twenty signals to pass the first with, and must do so very seldom.
-_RARE_ALONE = 5.3
-_RARE_IN_A_STREAK = 3.8
-_RARE_STREAK = 4.5
+#: Rows without an alarm at the start; fewer say too little of what is usual.
+WARM_UP = 100
+#: Rows without evidence that end an incident: the longest signal has then forgotten it.
+QUIET = signals.WIDTHS[-1]
+
+
+class Bars(NamedTuple):
+    """The rarities that make an incident. `benchmarks.nab` cross-validates them."""
+
+    alone: float = 5.5  # noise has some twenty signals to pass it with, and must seldom do so
+    in_a_streak: float = 3.8  # about once in the history that is kept
+    streak: float = 4.5  # which steady noise then all but never adds
+
+
+_BARS = Bars()
 
 
 class Evidence(NamedTuple):
-    """The rarities at one row."""
+    """What speaks for an incident at one row. All but the last are rarities."""
 
-    unrest: float
+    unrest: float  # of the rarest such signal
+    large_errors: float  # of their streak
     stillness: float
-    streak: float
+    small_errors: float
+    overshoot: float
 
-    @property
-    def strength(self) -> float:
-        """1 or more for an incident: a very rare signal, or a rare one with a streak of errors."""
-        in_a_streak = min(self.unrest / _RARE_IN_A_STREAK, self.streak / _RARE_STREAK)
-        return max(self.unrest / _RARE_ALONE, self.stillness / _RARE_ALONE, in_a_streak)
+    def strength(self, bars: Bars = _BARS) -> float:
+        """1 or more for a very rare signal, a rare one during a streak, or a vast error."""
+        return max(
+            max(self.unrest, self.stillness) / bars.alone,
+            min(self.unrest / bars.in_a_streak, self.large_errors / bars.streak),
+            min(self.stillness / bars.in_a_streak, self.small_errors / bars.streak),
+            self.overshoot,
+        )
 
 
 class Watch(NamedTuple):
@@ -46,47 +60,59 @@ class Watch(NamedTuple):
     grain: float = 0.0  # of the targets, when the last block ended
     targets: Floats = np.zeros(0)
     errors: Floats = np.zeros(0)  # absolute
-    surprises: Floats = np.zeros(streaks.SPAN)
+    ranks: Floats = np.full(streaks.SPAN, 0.5)  # of the latest errors, each in its own time
     maxima: Floats = np.full((1, len(SIGNAL_WIDTHS)), np.nan)  # by block; the last is still open
     extremes: tuple[Extremes, ...] = (Extremes([], np.zeros(0)),) * len(SIGNAL_WIDTHS)  # derived
 
     def score(self, target: float, prediction: float) -> float:
         """From 0 to 1 for the next row; 0.5 or more if it starts an incident."""
-        if self.quiet or self.n_rows < _WARM_UP:
+        if self.quiet or self.n_rows < WARM_UP:
             return 0.0
-        strength = self._see(target, prediction)[0].strength
+        strength = self.evidence(target, prediction).strength()
         return strength / (1 + strength)
+
+    def evidence(self, target: float, prediction: float) -> Evidence:
+        """That at the next row, whether or not the watch is quiet."""
+        return self._see(target, prediction)[0]
 
     def after(self, target: float, prediction: float) -> Watch:
         """The watch that has seen the next row."""
         evidence, watch = self._see(target, prediction)
-        is_incident = self.n_rows >= _WARM_UP and evidence.strength >= 1
-        watch = watch._replace(quiet=_QUIET if is_incident else max(self.quiet - 1, 0))
+        is_incident = self.n_rows >= WARM_UP and evidence.strength() >= 1
+        watch = watch._replace(quiet=QUIET if is_incident else max(self.quiet - 1, 0))
         return watch if watch.n_rows % BLOCK else watch._with_new_block()
 
     def _see(self, target: float, prediction: float) -> tuple[Evidence, Watch]:
         """The evidence at the next row, and a watch with that row in its arrays."""
         targets = np.append(self.targets[1 - _TARGETS :], target)
         errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
-        surprises = np.append(self.surprises[1:], streaks.surprise(errors))
+        ranks = np.append(self.ranks[1:], streaks.rank(errors))
         unrest, stillness = signals.measure(targets, errors, self.grain)
         both = unrest + stillness
         rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
         of_unrest, of_stillness = max(rarities[: len(unrest)]), max(rarities[len(unrest) :])
-        of_streak = streaks.rarity(surprises) if of_unrest else 0.0
+        evidence = Evidence(
+            of_unrest,
+            streaks.rarity(ranks) if of_unrest else 0.0,
+            of_stillness,
+            streaks.rarity(1 - ranks) if of_stillness else 0.0,
+            overshoot(errors, self.n_rows + 1, signals.grain_at(target, self.grain)),
+        )
         maxima = self.maxima.copy()
         maxima[-1] = np.fmax(maxima[-1], [signal.value for signal in both])
-        return Evidence(of_unrest, of_stillness, of_streak), self._replace(
+        return evidence, self._replace(
             n_rows=self.n_rows + 1,
             targets=targets,
             errors=errors,
-            surprises=surprises,
+            ranks=ranks,
             maxima=maxima,
         )
 
     def _with_new_block(self) -> Watch:
         maxima = np.concatenate([self.maxima[-MOST_BLOCKS:], Watch().maxima])
-        return self._replace(maxima=maxima, grain=signals.grain_of(self.targets))._fitted()
+        # While a sensor is stuck, a grain that fell would make it seem calmer still.
+        grain = signals.grain_of(self.targets) if np.ptp(self.targets[-BLOCK - 1 :]) else self.grain
+        return self._replace(maxima=maxima, grain=grain)._fitted()
 
     def _fitted(self) -> Watch:
         columns = zip(self.maxima[:-1].T, SIGNAL_WIDTHS, strict=True)
@@ -102,7 +128,7 @@ class Watch(NamedTuple):
     def from_arrays(cls, arrays: Arrays) -> Watch:
         """Undo `to_arrays`. Arrays that it cannot have given raise `ValueError` or `KeyError`."""
         n_rows, quiet = (int(read(arrays, PREFIX + name, "i")) for name in ("n_rows", "quiet"))
-        require(n_rows >= 0 and 0 <= quiet <= _QUIET, "counts of the watch")
+        require(n_rows >= 0 and 0 <= quiet <= QUIET, "counts of the watch")
         shape = min(n_rows // BLOCK, MOST_BLOCKS) + 1, len(SIGNAL_WIDTHS)
         watch = cls(
             n_rows,
@@ -110,9 +136,9 @@ class Watch(NamedTuple):
             float(read(arrays, PREFIX + "grain", "f")),
             read(arrays, PREFIX + "targets", "f", min(n_rows, _TARGETS)),
             read(arrays, PREFIX + "errors", "f", min(n_rows, _ERRORS)),
-            read(arrays, PREFIX + "surprises", "f", streaks.SPAN),
+            read(arrays, PREFIX + "ranks", "f", streaks.SPAN),
             read(arrays, PREFIX + "maxima", "f", *shape, gaps=True),
         )
         require(watch.grain >= 0 and not np.isinf(watch.maxima).any(), "signals of the watch")
-        require(watch.surprises >= 0, "surprises")
+        require((watch.ranks > 0) & (watch.ranks < 1), "ranks of the watch")
         return watch._fitted()
