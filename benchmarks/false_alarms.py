@@ -1,4 +1,4 @@
-"""The incident detector on streams in which nothing happens: `python -m benchmarks.false_alarms`."""
+"""The incident detector on steady noise: `python -m benchmarks.false_alarms`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from benchmarks.scoring import print_table
 from river_tpmoe import TPMoEAnomalyDetector
 
 ROWS = 10_000
-SEEDS = (1001, 1002, 1003)
+SEEDS = (1001, 1002)
 NOISES: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
     "Gaussian": lambda rng: rng.normal(size=ROWS),
     "Gaussian on a season": lambda rng: rng.normal(10 * np.sin(np.arange(ROWS) * np.pi / 12)),

@@ -1,11 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
-from river import anomaly
 from scipy import stats
 
 from river_tpmoe import StudentTMixture, TPMoEAnomalyDetector
 from river_tpmoe.anomaly import tail_score
-from tests import streams
+from tests import stored, streams
 
 
 def scores(detector, targets):
@@ -36,13 +37,16 @@ def test_a_spike_and_a_shift_are_flagged_and_then_left_behind():
     assert max(np.median(found[101:112]), np.median(found[203:214])) < 0.8
 
 
-def test_inside_rivers_threshold_filter():
-    gate = anomaly.ThresholdFilter(
-        TPMoEAnomalyDetector(seed=1), threshold=0.99, protect_anomaly_detector=False
-    )
-    scores(gate.anomaly_detector, streams.noisy_sine(100))
-    assert gate.classify(gate.score_one(None, 9.0))
-    assert not gate.classify(gate.score_one(None, np.sin(10)))
+def test_the_score_is_0_until_the_regressor_has_learnt_20_rows():
+    detector = TPMoEAnomalyDetector(seed=1)
+    assert not scores(detector, 50 + streams.noisy_sine(20)).any()
+    assert detector.score_one({"t": 20}, 99) > 0.99
+
+
+def test_a_released_detector_scores_points():
+    detector = pickle.loads((stored.FOLDER / "v1-detector.pickle").read_bytes())
+    assert detector.kind == "point"
+    assert detector.score_one({}, 1.0) == tail_score(detector.regressor.predict_dist_one({}), 1.0)
 
 
 def test_a_missing_target_cannot_be_scored():

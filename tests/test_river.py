@@ -29,6 +29,7 @@ ESTIMATORS = {
     "gaussian": GPMoERegressor.paper(n_particles=10, seed=1),
     "forecaster": TPMoEForecaster(),
     "detector": TPMoEAnomalyDetector(regressor=TPMoERegressor(n_particles=4)),
+    "incidents": TPMoEAnomalyDetector(kind="incident"),
 }
 
 

@@ -88,6 +88,8 @@ class Watch(NamedTuple):
         errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
         ranks = np.append(self.ranks[1:], streaks.rank(errors))
         unrest, stillness = signals.measure(targets, errors, self.grain)
+        if self.quiet:  # the model's getting used to a new level does not end the incident
+            unrest = [signal._replace(explained=np.inf) for signal in unrest]
         both = unrest + stillness
         rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
         of_unrest, of_stillness = max(rarities[: len(unrest)]), max(rarities[len(unrest) :])

@@ -25,6 +25,7 @@ ESTIMATORS = {
     "gaussian": GPMoERegressor.paper,
     "forecaster": lambda **options: TPMoEForecaster(regressor=TPMoERegressor(**options)),
     "detector": lambda seed, **_: TPMoEAnomalyDetector(seed=seed),
+    "incidents": lambda seed, **_: TPMoEAnomalyDetector(seed=seed, kind="incident"),
 }
 
 
