@@ -11,7 +11,7 @@ from benchmarks import data
 from benchmarks.scoring import print_table
 from river_tpmoe import TPMoEAnomalyDetector
 
-ROWS = 10_000
+ROWS = 5000
 SEEDS = (1001, 1002)
 NOISES: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
     "Gaussian": lambda rng: rng.normal(size=ROWS),

@@ -28,7 +28,7 @@ _TAIL = 16  # maxima in the tail: fewer give a noisy scale, and more reach into 
 _CAPPED_PART = 4  # at most one in so many of them is capped as an earlier incident
 _ALIKE = 1 / 1.2, 1.5  # an earlier peak within these multiples of an excess is of its kind
 _RECURRING = 2  # so many earlier peaks of a kind make it usual
-_DWARFING = 2.0  # times the largest error; even Student-t noise passes it with one record in ten
+_DWARFING = 2.0  # times the largest error; with tails like x^-3, one record in eight does that
 _LARGEST_OVERSHOOT = 1e6  # keeps a score below 1
 _LARGEST_RATIO = 1e12  # of an excess to its scale, which is 0 for a constant signal
 
@@ -50,7 +50,7 @@ class Extremes(NamedTuple):
     peaks: Floats  # the height of each separate rise in the whole history
 
     def rarity(self, signal: Signal) -> float:
-        """The highest that any tail gives; 0 for a value that is ordinary, explained or recurring."""
+        """The highest that any tail gives; 0 if the value is ordinary, explained or recurring."""
         found = 0.0
         for tail in self.tails:
             excess = signal.value - tail.threshold
