@@ -62,7 +62,7 @@ def find_series(
     def sorted_by(column: int | None) -> tuple[int, ...]:
         order = slice(None) if column is None else np.argsort(table[:, column], kind="stable")
         measures = np.zeros(1, MEASURES)[0]
-        measures["series"] = -1
+        measures["series"] = measures["clock"] = -1
         timing.choose(measures, table[order], np.array(ys)[order], kinds, kinds.clock < 0)
         return timing.series_columns(measures)
 

@@ -77,3 +77,11 @@ def test_a_clone_with_attributes_keeps_its_regressor():
     clone = model.clone(include_attributes=True)
     clone.learn_one(4)
     assert (model.regressor.n_samples, clone.regressor.n_samples) == (3, 4)
+
+
+@pytest.mark.parametrize("n_rows", [5, 12, 13, 40])
+def test_the_forecast_is_the_mean_of_its_distribution(n_rows):
+    model = TPMoEForecaster(seed=1)
+    for i in range(n_rows):
+        model.learn_one(100 + 10 * i + i % 3)
+    assert model.forecast(6) == pytest.approx([dist.mean for dist in model.forecast_dist(6)])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import datetime as dt
-import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,8 +12,6 @@ from river_tpmoe.tables.table import Row
 
 _IN_ORDER = 0.99  # the share of a number's steps that go one way, if it is a clock
 MOSTLY_TIED = 0.75  # with more rows tied than this, a feature is too coarse to place them by
-_FEWEST_AMOUNTS, _RISES_WITH = 8, 0.8  # values, and their correlation with their mean targets
-_ROWS_AT_A_TIME = 1.5  # from which rows clearly share their times
 _PRESENT = 0.5  # the share of rows that a clock needs
 
 
@@ -45,25 +42,7 @@ def find_structure(
     if known_series is None:
         return _with_clock(rows, (), clock)
     xs, ys = [r.x for r in rows if r.y is not None], [r.y for r in rows if r.y is not None]
-    found = _with_clock(rows, find_series(xs, ys, clock) or known_series, clock)
-    if any(_is_amount(rows, name, found.clock) for name in found.series):
-        return _with_clock(rows, (), clock)
-    return found
-
-
-def _is_amount(rows: Sequence[Row], name: str, clock: str | None) -> bool:
-    """Tell a count that the target follows, whose equal values make like rows too, from a label."""
-    if clock and len(rows) >= _ROWS_AT_A_TIME * len({row.x.get(clock) for row in rows}):
-        return False
-    targets = collections.defaultdict(list)
-    for row in rows:
-        if isinstance(value := row.x.get(name), float) and row.y is not None:
-            targets[value].append(row.y)
-    if len(targets) < _FEWEST_AMOUNTS:
-        return False
-    means = [statistics.fmean(targets[value]) for value in sorted(targets)]
-    by_mean = sorted(range(len(means)), key=means.__getitem__)
-    return abs(statistics.correlation(by_mean, range(len(means)))) >= _RISES_WITH
+    return _with_clock(rows, find_series(xs, ys, clock) or known_series, clock)
 
 
 def _with_clock(rows: Sequence[Row], series: tuple[str, ...], clock: str | None) -> Structure:

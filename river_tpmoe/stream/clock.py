@@ -19,6 +19,7 @@ _LAG_PART, _ONE_WAY = 4, 0.9
 _IN_ORDER = 0.95  # the share of steps that do not go back
 _REGULAR, _REGULAR_WITHIN = 0.6, 0.25  # the share of gaps that lie this near to the usual one
 _FEWEST_REGULAR, _FEWEST_IRREGULAR = 4, 12  # distinct values; fewer often rise by chance
+_CURVED = 0.7  # gaps that grow or shrink on so many rows in a run are those of a function of time
 _GAPS = 128  # the latest, on which a tick is measured, so that it follows the sampling rate
 _LONG_GAP = 8.0  # ticks
 _ON_GRID, _OFF_GRID = 0.8, 0.12  # the share of gaps that lie within so much of whole ticks
@@ -66,6 +67,9 @@ def _judge(values: Floats, column: int, dated: bool, direction: float) -> Candid
     disorder = float(np.mean(np.diff(values) * (direction or 1.0) < 0.0))
     if not dated:
         gaps = np.diff(distinct)
+        bends = np.sign(np.diff(gaps))
+        if len(distinct) >= _FEWEST_IRREGULAR and np.mean(bends[1:] * bends[:-1] > 0.0) > _CURVED:
+            return None
         regular = np.mean(np.abs(gaps / np.median(gaps) - 1.0) < _REGULAR_WITHIN) >= _REGULAR
         in_order = disorder <= 1.0 - _IN_ORDER
         if not (regular and in_order):

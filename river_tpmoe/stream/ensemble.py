@@ -92,15 +92,15 @@ class Ensemble(NamedTuple):
 
     def _ordinary(self, of_filter: Components) -> Components:
         row, own = self.combination.row[0], self.combination.shape[0]
-        if not own["count"]:
-            return of_filter
         weights, locs, scales, dofs = of_filter
+        locs = row["mean"] + row["widening"] * (locs - row["filter_mean"])
+        scales = row["widening"] * np.hypot(scales, row["spread"])
+        if not own["count"]:
+            return weights, locs, scales, dofs
         shares = own["balanced"]
         stretch = np.exp(own["log_stretch"] * shape.IN_TAILS)
         offsets, scale = stretch * shape.LOCS, row["scale"]
         offsets -= shares.dot(offsets) / shares.sum()
-        locs = row["mean"] + row["widening"] * (locs - row["filter_mean"])
-        scales = row["widening"] * np.hypot(scales, row["spread"])
         return (
             np.concatenate([own["weights"][-1] * weights, shares]),
             np.concatenate([locs, row["mean"] + scale * offsets]),

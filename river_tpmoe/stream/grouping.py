@@ -22,12 +22,16 @@ _INTERLEAVED = 0.55  # without ties, the series changes on more than this share 
 _UNTIED, _ORDERED, _SLACK = 0.3, 0.5, 1.5
 _FURTHER, _ALIKE = 3, 0.8  # tied rows are in order if neighbours differ less than those further off
 _FEWEST_ORDERED = 24
+# A number is an amount if it has this many values, their mean targets rise with them, and they do
+# not take turns: the rows between a value's visits vary by this much of their mean.
+_FEWEST_AMOUNTS, _RISES_WITH, _IN_TURNS = 8, 0.8, 0.5
 
 
 class _Key(NamedTuple):
     change: float  # within a series, over that from row to row
     columns: tuple[int, ...]
     levels: int
+    labels: Floats  # of each row's series
     earlier: np.ndarray  # pairs of rows that follow each other in a series
     later: np.ndarray
 
@@ -65,20 +69,32 @@ def ties_are_ordered(times: Floats, targets: Floats) -> bool:
 
 
 def _describe(features: Floats, columns: tuple[int, ...], targets: Floats, overall: float) -> _Key:
-    earlier, later = pairs_within(np.asarray(combine_keys(features[:, columns].T)))
+    labels = np.asarray(combine_keys(features[:, columns].T))
+    earlier, later = pairs_within(labels)
     change = _size(targets[later] - targets[earlier]) / overall if len(later) else np.inf
-    return _Key(change, columns, len(targets) - len(later), earlier, later)
+    return _Key(change, columns, len(targets) - len(later), labels, earlier, later)
 
 
 def _untie(key: _Key, times: Floats, n_times: int) -> bool:
     """Whether each series has about one row at each time."""
-    left = int(np.count_nonzero(times[key.later] == times[key.earlier]))
+    order = np.lexsort((times, key.labels))
+    left = int(((np.diff(times[order]) == 0.0) & (np.diff(key.labels[order]) == 0.0)).sum())
     few = key.levels <= _LEVELS_PER_TIE * len(times) / n_times
     return (
         bool(few)
         and len(key.later) >= _FEWEST_TIED
         and left <= _STILL_TIED * (len(times) - n_times)
     )
+
+
+def _is_amount(key: _Key, features: Floats, targets: Floats) -> bool:
+    """Whether a number is a count that the target follows: its equal values make like rows too."""
+    turns = key.later - key.earlier
+    if key.levels < _FEWEST_AMOUNTS or turns.std() < _IN_TURNS * turns.mean():
+        return False
+    levels = np.unique(features[:, key.columns[0]], return_inverse=True)[1]
+    ranks = np.argsort(np.argsort(np.bincount(levels, targets) / np.bincount(levels)))
+    return bool(abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) >= _RISES_WITH)
 
 
 def find_series(
@@ -123,6 +139,7 @@ def find_series(
             len(key.later) >= max(_FEWEST_UNTIED, len(targets) / 2)
             and switches > _INTERLEAVED * len(targets)
             and stands_out(key, _UNTIED)
+            and (key.columns[0] in categories or not _is_amount(key, features, targets))
             and (times is None or not is_season(times[key.later] - times[key.earlier], key.levels))
         ):
             return key.columns

@@ -218,7 +218,8 @@ class Learner:
         """Start the long memory from the history, or measure it again, if that is due."""
         options, current, bank = self.options, self.ensemble, self.smoothers
         measures = self.frame.measures[0]
-        if current is None and options.memory and step >= ensemble.FEWEST_ROWS:
+        needed = step >= ensemble.FEWEST_ROWS or measures["series"][0] >= 0
+        if current is None and options.memory and needed:
             roles = ensemble.column_roles(self.filter.sizes.features, self.kinds.categories)
             keys = self.keys[latest_rows(step, FEATURE_ROWS, len(self.keys))].astype(float)
             current = ensemble.start(

@@ -75,3 +75,14 @@ def test_a_new_series_is_followed_from_its_first_rows():
     rng = np.random.default_rng(0)
     stream = [({"day": day, "store": "new"}, 5000 + rng.normal(0, 50)) for day in range(40, 50)]
     assert np.abs(streams.errors(model, stream)[2:]).max() < 500
+
+
+def test_a_count_that_the_target_follows_is_no_series():
+    rng = np.random.default_rng(0)
+    stream = [({"n": n}, 10 * n + rng.normal()) for n in rng.integers(0, 15, 200).tolist()]
+    assert not told_apart(streams.learn(small(), stream))
+
+
+def test_series_are_told_apart_from_their_third_row():
+    stream = [({"day": d, "store": f"s{s}"}, 10**s + d % 2) for d in range(6) for s in (2, 3, 1)]
+    assert np.abs(streams.errors(small(), stream)[9:]).max() < 5

@@ -91,6 +91,11 @@ def test_no_clock_leaves_the_model_worse_than_a_running_mean(name, season):
     assert streams.rmse(streams.errors(small(), stream)[150:]) < 1.15 * y.std()
 
 
+def test_a_smooth_function_of_time_is_no_clock():
+    stream = [({"cos": np.cos(0.5 + h / 500)}, y) for h, y in enumerate(daily(np.zeros(100)))]
+    assert lines(streams.learn(small(), stream), "Clock") == ["Clock: none, so rows are counted"]
+
+
 def two_dates(n=120):
     rng = np.random.default_rng(0)
     born, y = rng.uniform(-1e5, 0, n), daily(np.arange(n))

@@ -36,7 +36,8 @@ HURDLE = np.dtype(
 
 #: The latest targets, among which the value is looked for.
 WATCHED_ROWS = 512
-_COMMON, _FEWEST_VISITS = 0.15, 5  # its share of them; its visits, unless it has most of the rows
+_COMMON, _FEWEST_VISITS = 0.3, 5  # its share of them; its visits, unless it has most of the rows
+_SLACK = 0.7  # of that share, for the value in use
 _ONE_SIDED = 0.95  # the share of moves that go one way
 _PRIOR_ROWS, _PRIOR_MOVES = 3.0, 2.0  # that take the blended mean at its word
 _FIRST_CHANCE = 0.1  # but leave a move at least this likely
@@ -58,7 +59,9 @@ def measure(before: Records, targets: Floats) -> Records:
     moves, visits = targets[targets != value] - value, np.diff(targets == value).sum() // 2
     same = before["unit"][0] != 0.0 and before["value"][0] == value
     share, rises = counts.max() / len(targets), np.count_nonzero(moves > 0.0)
-    common = share >= _COMMON * (0.5 if same else 1.0) and (visits >= _FEWEST_VISITS or share > 0.5)
+    common = share >= _COMMON * (_SLACK if same else 1.0) and (
+        visits >= _FEWEST_VISITS or share > 0.5
+    )
     if not common or max(rises, len(moves) - rises) < _ONE_SIDED * len(moves):
         return hurdle
     if same and (not len(moves) or (2 * rises > len(moves)) == (before["unit"][0] > 0.0)):

@@ -38,6 +38,7 @@ _LEEWAY, _WIDEST_SIZE = 4.0, 8.0
 # from a change, so its odds then rise by up to e^6, before the errors can tell.
 _SURGE_MISSES, _SURGE = 0.3, 6.0
 _WIDEST_FACTOR = 1e9  # by which the filter's predictive is scaled to a series
+_FRESH = 0.2  # a lead over the usual one by less than this logarithm is usual too
 _STALE = 4.0  # the last targets count for nothing at this many times the usual lead
 
 
@@ -175,6 +176,7 @@ def predict(
     status, row, query = combination.status[0], combination.row[0], smoothed[0]
     several = frame[0].series[0] >= 0
     excess = math.log(max(abs(query.lead if several else lead) / frame[0].reach, 1.0))
+    excess *= excess > _FRESH
     row.staleness = min(excess / math.log(_STALE), 1.0) if query.known else 1.0
     row.weight, row.log_size = query.weight, math.log(query.usual) if query.usual else math.nan
     row.size = 1.0
