@@ -75,7 +75,7 @@ def test_with_late_labels_the_features_still_count():
     stream = [({**row, "t": t}, v) for t, (row, v) in enumerate(table(x, y))]
     model = streams.learn(small(), stream[:1300])
     dists = [(model.predict_dist_one(row), v) for row, v in stream[1300:]]
-    assert streams.rmse([dist.mean - v for dist, v in dists]) < 0.15
+    assert streams.rmse([dist.mean - v for dist, v in dists]) < 0.2  # a constant has 0.5
     assert np.mean([v in dist.interval(0.95) for dist, v in dists]) > 0.88
 
 

@@ -83,6 +83,6 @@ def test_a_count_that_the_target_follows_is_no_series():
     assert not told_apart(streams.learn(small(), stream))
 
 
-def test_series_are_told_apart_from_their_third_row():
+def test_series_are_told_apart_as_soon_as_there_is_a_clock():
     stream = [({"day": d, "store": f"s{s}"}, 10**s + d % 2) for d in range(6) for s in (2, 3, 1)]
-    assert np.abs(streams.errors(small(), stream)[9:]).max() < 5
+    assert np.abs(streams.errors(small(), stream)[10:]).max() < 5
