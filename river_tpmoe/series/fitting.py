@@ -18,6 +18,8 @@ _REPLAYED_ROWS, _REPLAYED_TURNS = 400, 4  # of each series; older ones only shap
 _LONGEST_SPAN = 1e6  # ticks; a series' rows that lie further off shape no profile
 _LEAST_TURNS = 1.0  # of the first cycle, for a profile
 _FIRST_ROWS, _FIRST_REACH = 4, 20.0  # these are clipped, in median distances from the median
+_UNMOVED = 1e-3  # the least error of a series that has not varied, in the whole stream's unit
+_MOSTLY_MOVED = 0.6  # with a larger share of rows off its median, a series has no flat stretches
 _WIDEST = 1e3  # units from the origin; a target beyond is pulled in for the profiles
 
 
@@ -52,6 +54,14 @@ def _measure(series: Record, targets: Floats, unit: float) -> None:
     series["unit"] = moves[len(moves) * 3 // 4] if len(moves) else unit
 
 
+def _least_error(moved: float) -> float:
+    """In a series' units, from the share of its rows that are off its median.
+
+    A flat stretch has no errors, and must not outweigh the other series without limit.
+    """
+    return _UNMOVED if not moved else moved * (moved < _MOSTLY_MOVED)
+
+
 def _fit_seasons(series: Record, profile: Floats, cycles: Records, rows: Rows) -> None:
     ages = np.abs(rows.ticks - np.median(rows.ticks[-5:]))
     near = np.flatnonzero(ages <= _LONGEST_SPAN)
@@ -83,9 +93,13 @@ def fit(series: list[Rows], cycles: Records, clocked: bool, unit: float, spare: 
     period = float(cycles["period"][0]) if len(cycles) else 0.0
     horizon = min(max(period, _SHORTEST_HORIZON), _LONGEST_HORIZON)
     bank.status[0] = (0, len(series), clocked, horizon, unit)
+    several = len(series) > 1
+    bank.series["least"] = _UNMOVED * several
     for own, record, profile in zip(series, bank.series, bank.profiles, strict=False):
         record["key"] = own.keys[0]
         _measure(record, own.targets, unit)
+        if several:
+            record["least"] = _least_error(np.mean(own.targets != record["origin"]))
         if len(cycles):
             _fit_seasons(record, profile, cycles, own)
         latest = own.take(slice(-int(max(_REPLAYED_ROWS, _REPLAYED_TURNS * period)), None))

@@ -134,7 +134,8 @@ def predict(bank: Smoothers, key: float, tick: float, ahead: float, weight: floa
             second += share * (gap * gap + 0.5 * math.pi * smoother.scale**2 * move.variance)
     first /= total
     query.mean = series.origin + series.unit * (anchor + first)
-    query.scale = series.unit * math.sqrt(max(second / total - first * first, _LEAST_SCALE**2))
+    least = max(series.least, _LEAST_SCALE)
+    query.scale = series.unit * math.sqrt(max(second / total - first * first, least**2))
     query.scale *= max(query.lead, 1.0) ** _extra_growth(series)
     query.usual = series.unit * series.usual
     for lag in range(at.N_LAGS):
@@ -172,7 +173,7 @@ def _clean(bank: Smoothers, series: Record, value: float) -> tuple[float, float,
     series.side = side
     if series.count:
         series.scale += (abs(error) / deviation - series.scale) / min(series.count, _SCALE_ROWS)
-        series.scale = max(series.scale, _LEAST_SCALE)
+        series.scale = max(series.scale, series.least, _LEAST_SCALE)
         series.usual += (series.scale - series.usual) / min(series.count, _USUAL_ROWS)
     return value, series.scale * deviation, shift
 

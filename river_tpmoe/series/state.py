@@ -62,6 +62,7 @@ SERIES = np.dtype(
         ("tick", "f8"),  # that its states are for
         ("late", "i8"),  # rows in a run that were earlier than that
         ("scale", "f8"),  # the typical error of its best smoother
+        ("least", "f8"),  # that this is taken to be
         ("usual", "f8"),  # the same over many more rows
         ("side", "f8"),  # 1 or -1 if the latest target was an outlier, else 0
         ("evidence", "f8"),  # the fading count of rows in the losses

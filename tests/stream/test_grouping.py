@@ -86,3 +86,15 @@ def test_a_count_that_the_target_follows_is_no_series():
 def test_series_are_told_apart_as_soon_as_there_is_a_clock():
     stream = [({"day": d, "store": f"s{s}"}, 10**s + d % 2) for d in range(6) for s in (2, 3, 1)]
     assert np.abs(streams.errors(small(), stream)[10:]).max() < 5
+
+
+@pytest.mark.parametrize("rate", [0, 0.05, 0.4])
+def test_a_series_that_is_mostly_0_does_not_spoil_the_others(rate):
+    rng, rates = np.random.default_rng(3), {"a": 40, "b": 400, "c": rate}
+    stream = [
+        ({"day": day, "store": store}, rng.poisson(mean) * (day > 5 or store != "c"))
+        for day in range(120)
+        for store, mean in rates.items()
+    ]
+    errors = streams.errors(small(), stream).reshape(-1, 3)[10:]
+    assert (np.sqrt(np.mean(errors**2, axis=0)) < 1.3 * np.sqrt([40, 400, rate]) + 0.2).all()

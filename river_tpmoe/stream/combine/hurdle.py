@@ -44,6 +44,7 @@ _FIRST_CHANCE = 0.1  # but leave a move at least this likely
 _TABLE_ROWS, _MOVE_ROWS = 500.0, 100.0  # older ones fade
 _PRIOR_DISPERSION, _LEAST_DISPERSION = 0.5, 1e-4
 _LARGEST_MOVE, _LEAST_CHANCE = 20.0, 1e-4  # times its expected size; of leaving the value
+_SMALLEST_MOVE = 1e-9  # in units
 _WIDTH, _DOF = 0.01, 20.0  # of the value's own component, in sizes
 # The lognormal is a row of components at these normal deviates, each as wide as their spacing
 # allows, but not so wide as to reach back over the value.
@@ -89,15 +90,19 @@ def _read(table: Floats, knot: int, part: float) -> float:
 
 
 @inner
-def predict(hurdle: Record, mean: float) -> float:
-    """Work out the chance and the size of a move. Returns the mean that they lead to."""
+def predict(hurdle: Record, mean: float, reach: float) -> float:
+    """Work out the chance and the size of a move. Returns the mean that they lead to.
+
+    Before the evidence, a move goes at most `reach` beyond the mean.
+    """
     if not hurdle.unit:
         return mean
     height, knot, part = _place(hurdle, mean)
     moved, rows = _read(hurdle.moved, knot, part), _read(hurdle.rows, knot, part)
     chance = (moved + _PRIOR_ROWS * min(max(height, _FIRST_CHANCE), 1.0)) / (rows + _PRIOR_ROWS)
     hurdle.chance = chance = min(max(chance, _LEAST_CHANCE), 1.0)
-    sizes = _read(hurdle.sizes, knot, part) + _PRIOR_MOVES * max(height, 1.0)
+    first = min(max(height, 1.0), max(height + reach / abs(hurdle.unit), _SMALLEST_MOVE))
+    sizes = _read(hurdle.sizes, knot, part) + _PRIOR_MOVES * first
     hurdle.size = hurdle.unit * sizes / (moved + _PRIOR_MOVES)
     return mean + (1.0 - chance) * (hurdle.value + chance * hurdle.size - mean)
 

@@ -201,5 +201,10 @@ def predict(
     own = row.scales[FILTER] / min(max(filter_scale, SMALLEST), LARGEST)
     own = min(max(own, 1.0 / _WIDEST_FACTOR), _WIDEST_FACTOR)
     row.widening, row.spread = row.widening * own, row.spread / own
-    row.mean = row.blended + bias_scale(row) * shape.bias(combination.shape[0])
-    return hurdle.predict(combination.hurdle[0], row.mean)
+    bias = bias_scale(row) * shape.bias(combination.shape[0])
+    reach = _LEEWAY * query.scale if several and query.usual else math.inf
+    if several and query.usual and row.rarity < memory_step.RARE:  # both were learnt on all series
+        row.scale = min(row.scale, _LEEWAY * row.scales[SMOOTHERS])
+        bias = min(max(bias, -query.scale / _LEEWAY), query.scale / _LEEWAY)
+    row.mean = row.blended + bias
+    return hurdle.predict(combination.hurdle[0], row.mean, reach)
