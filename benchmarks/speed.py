@@ -83,6 +83,7 @@ def rows() -> Iterator[Row]:
 def plot(path: str) -> None:
     """Cost against particles, window and features."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     def regression(n_features: int) -> data.Stream:
         x = np.random.default_rng(0).normal(size=(700, n_features + 1))
@@ -102,6 +103,7 @@ def plot(path: str) -> None:
         ax.minorticks_off()
         ax.set_xticks(list(sweep), map(str, sweep))
         ax.set_xlabel(name)
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
     figure.axes[0].set_ylabel("predict + learn, in ARF steps")
     figure.savefig(path, dpi=110)

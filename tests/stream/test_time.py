@@ -139,7 +139,7 @@ def test_text_cannot_be_the_clock():
 
 @pytest.mark.parametrize(
     "frequency, effect",
-    [("B", lambda d: 10 * (d.dayofweek == 0)), ("ME", lambda d: 10 * (d.month == 12))],
+    [("B", lambda d: 10 * (d.day_of_week == 0)), ("ME", lambda d: 10 * (d.month == 12))],
     ids=["business days", "month ends"],
 )
 def test_a_forecast_without_features_continues_the_calendar(frequency, effect):
