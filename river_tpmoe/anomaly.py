@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from river import base
 
 from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.distribution.bounds import cdf_span
 from river_tpmoe.features import read_target
 from river_tpmoe.incidents.watch import PREFIX, Watch
 from river_tpmoe.regressor import TPMoERegressor
@@ -24,8 +25,7 @@ _POINT_WARM_UP = 20
 
 def tail_score(dist: StudentTMixture, y: float) -> float:
     """The level of the narrowest central interval that holds `y`: 0 at the median, up to 1."""
-    at_most = dist.cdf(y)
-    below = at_most - dist(y) if y in (dist.bounds or ()) else at_most  # a bound has probability
+    below, at_most = cdf_span(dist, y)
     return max(0.0, 2.0 * below - 1.0, 1.0 - 2.0 * at_most)
 
 

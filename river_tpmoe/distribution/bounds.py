@@ -27,6 +27,13 @@ def read_bounds(bounds: Any) -> tuple[float, float]:
     return low, high
 
 
+def cdf_span(dist: Any, y: float) -> tuple[float, float]:
+    """The probability of a value below `y`, and of one that is at most `y`. A bound has mass."""
+    at_most = dist.cdf(y)
+    mass = dist(y) if y in (getattr(dist, "bounds", None) or ()) else 0.0
+    return max(at_most - mass, 0.0), at_most
+
+
 def _limit(value: Any, absent: float) -> float:
     if value is None:
         return absent

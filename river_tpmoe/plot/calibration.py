@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from river_tpmoe.distribution.bounds import cdf_span
 from river_tpmoe.plot import style
 from river_tpmoe.plot.rows import floats
 
@@ -80,6 +81,4 @@ def _span(entry: Any) -> tuple[Any, Any]:
     dist, y = entry
     if y is None or y != y:
         return None, None
-    at_most = dist.cdf(y)
-    mass = dist(y) if y in (getattr(dist, "bounds", None) or ()) else 0.0
-    return max(at_most - mass, 0.0), at_most
+    return cdf_span(dist, y)

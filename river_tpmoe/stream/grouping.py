@@ -44,6 +44,11 @@ def combine_keys(values: Sequence[float] | Floats) -> float | Floats:
     return key
 
 
+def keys_of(features: Floats, columns: tuple[int, ...]) -> Floats:
+    """Each row's series, by the features at `columns`. With none, all rows are one series."""
+    return np.zeros(len(features)) + combine_keys(features[:, columns].T)
+
+
 def _size(changes: Floats) -> float:
     """The root mean square, with the largest hundredth pulled in."""
     ordered = np.sort(np.abs(changes))
@@ -69,7 +74,7 @@ def ties_are_ordered(times: Floats, targets: Floats) -> bool:
 
 
 def _describe(features: Floats, columns: tuple[int, ...], targets: Floats, overall: float) -> _Key:
-    labels = np.asarray(combine_keys(features[:, columns].T))
+    labels = keys_of(features, columns)
     earlier, later = pairs_within(labels)
     change = _size(targets[later] - targets[earlier]) / overall if len(later) else np.inf
     return _Key(change, columns, len(targets) - len(later), labels, earlier, later)

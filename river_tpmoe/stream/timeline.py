@@ -9,7 +9,7 @@ import numpy as np
 
 from river_tpmoe.model import Floats, Record
 from river_tpmoe.schedule import Schedule, find_schedule
-from river_tpmoe.stream.grouping import combine_keys
+from river_tpmoe.stream.grouping import combine_keys, keys_of
 from river_tpmoe.stream.history import OFFSET, SERIES, TIME, latest_rows
 from river_tpmoe.stream.rows import tick_of
 from river_tpmoe.stream.timing import series_columns
@@ -32,7 +32,7 @@ def rewrite(
     history, rows = history.copy(), latest_rows(step, len(history) - 1, len(history))
     older = len(rows) - len(features)
     if columns != series_columns(before):
-        keys = np.zeros(len(features)) + combine_keys(features[:, columns].T)
+        keys = keys_of(features, columns)
         history[rows, SERIES] = _UNKNOWN if columns and series_columns(before) else keys[0]
         history[rows[older:], SERIES] = keys
     if clock < 0:

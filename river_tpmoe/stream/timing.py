@@ -133,12 +133,13 @@ def choose(
         lambda gaps, levels: _is_season(gaps, levels, numbers[:, best], best in kinds.dates),
     )
     measures["series"] = [*columns, -1, -1][:2]
-    keys = np.zeros(len(targets)) + grouping.combine_keys(features[:, columns].T)
+    keys = grouping.keys_of(features, columns)
+    order = np.argsort(keys, kind="stable")
     proven = int(measures["clock"]) if measures["periods"][0] else -1
     count_rows(measures)
     reasons = dict.fromkeys(kinds.dates, "it has not moved, or most rows lack it")
     for candidate in candidates:
-        d, order = candidate.column, np.argsort(keys, kind="stable")
+        d = candidate.column
         rows = Rows(keys, numbers[:, d], np.ones(len(keys)), targets)
         if measures["clock"] >= 0:
             reasons[d] = "another feature follows the rows more closely"
@@ -166,8 +167,7 @@ def _solar_evidence(recent: Floats) -> float:
 
 def _follow_zone(measures: Record, recent: Floats, step: int) -> None:
     """The day follows the rows' own zones, unless the rows since a change of offset say not."""
-    offsets, firsts = np.unique(recent[:, OFFSET], return_index=True)
-    if len(offsets) > 1:
+    if np.ptp(recent[:, OFFSET]):
         latest = np.unique(recent[-_LEAD_ROWS:, OFFSET], return_index=True)[1].max()
         if latest:
             measures["new_zone"] = step - min(len(recent), _LEAD_ROWS) + latest
