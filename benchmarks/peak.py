@@ -9,9 +9,9 @@ import numba
 import numpy as np
 
 from benchmarks import data, timing
+from river_tpmoe.jit.simd import LANES, add_product, load, store
 from river_tpmoe.model.expert import fit
 from river_tpmoe.model.kernels import fill_matrix, prepare
-from river_tpmoe.model.simd import LANES, add_product, load, store
 from river_tpmoe.smc.blocks import gather_block
 
 

@@ -19,7 +19,7 @@ from river_tpmoe.stream import storage
 from river_tpmoe.stream.ensemble import Components
 from river_tpmoe.stream.history import Moment
 from river_tpmoe.stream.learner import Learner
-from river_tpmoe.stream.room import first_sizes
+from river_tpmoe.stream.room import sizes_at
 from river_tpmoe.stream.timing import Kinds
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Core:
     def learnt(self) -> Learnt:
         """The learner, and the column of each feature."""
         if self._learnt is None:
-            learner = Learner(self.options, self._entropy, first_sizes(self.options))
+            learner = Learner(self.options, self._entropy, sizes_at(self.options, 0), 0)
             learner.start(0)
             self._learnt = Learnt(learner, {})
         return self._learnt

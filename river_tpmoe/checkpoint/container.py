@@ -10,6 +10,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+import zstandard
 
 VERSION = 2
 MAX_BYTES = 1 << 30  # of a checkpoint, both as stored and with its arrays unpacked
@@ -18,6 +19,8 @@ MAX_HEADER_BYTES = 1 << 24
 _MAGIC = b"\x89TPMOE\r\n"  # as in PNG, a transfer in text mode breaks it
 PREAMBLE = struct.Struct("<8sIIQ")  # magic, version, size of the header, size of the whole
 _DIGEST_BYTES = 32
+# An array is compressed if some stretches of so many bytes shrink to this share.
+_SAMPLES, _SAMPLED, _WORTH_IT = 4, 1024, 0.8
 _DTYPES = {"|b1", "|i1", "|u1", "<f2", "<f4", "<f8", "<c8", "<c16"} | {
     f"<{kind}{size}" for kind in "iu" for size in (2, 4, 8)
 }
@@ -31,11 +34,11 @@ class CheckpointError(ValueError):
 
 def pack(header: dict[str, Any], arrays: dict[str, np.ndarray], *, limited: bool) -> bytes:
     """Return the bytes for a JSON header and arrays; if `limited`, only ones that `load` takes."""
-    entries, blocks = [], []
+    entries, blocks, compressor = [], [], zstandard.ZstdCompressor(level=1)
     for name, array in sorted(arrays.items()):
         if array.dtype.str not in _DTYPES:
             raise TypeError(f"array {name!r} has dtype {array.dtype}, which cannot be stored")
-        codec, block = _compress(array.tobytes())
+        codec, block = _compress(compressor, array.tobytes())
         entries.append([name, array.dtype.str, array.shape, codec, len(block)])
         blocks.append(block)
     text = json.dumps({**header, "arrays": entries}, separators=(",", ":"), ensure_ascii=False)
@@ -47,14 +50,16 @@ def pack(header: dict[str, Any], arrays: dict[str, np.ndarray], *, limited: bool
     return body + hashlib.sha256(body).digest()
 
 
-def _compress(raw: bytes) -> tuple[str, bytes]:
-    """Deflate if a sample says that it pays: on noisy floats it takes long and saves nothing."""
-    stride = max(len(raw) // 4, 1024)
-    sample = b"".join(raw[start : start + 1024] for start in range(0, len(raw), stride))
-    packed = zlib.compress(sample, 1)
-    if len(packed) >= 0.8 * len(sample):
+def _compress(compressor: zstandard.ZstdCompressor, raw: bytes) -> tuple[str, bytes]:
+    """Compress if a sample says that it pays: on noisy floats it takes long and saves little."""
+    if len(raw) < _SAMPLED:
         return "raw", raw
-    return "zlib", packed if len(sample) == len(raw) else zlib.compress(raw, 1)
+    stride = max(len(raw) // _SAMPLES, _SAMPLED)
+    sample = b"".join(raw[start : start + _SAMPLED] for start in range(0, len(raw), stride))
+    packed = compressor.compress(sample)
+    if len(packed) >= _WORTH_IT * len(sample):
+        return "raw", raw
+    return "zstd", packed if len(sample) == len(raw) else compressor.compress(raw)
 
 
 def _check_limits(header_size: int, size: int) -> None:
@@ -111,11 +116,11 @@ def unpack(data: bytes, *, limited: bool) -> tuple[int, dict[str, Any], dict[str
     sizes = [_unpacked_size(dtype, shape) for _, dtype, shape, _, _ in entries]
     if limited:
         _check_limits(header_size, sum(sizes))
-    arrays = {}
+    arrays, decompressor = {}, zstandard.ZstdDecompressor()
     for (name, dtype, shape, codec, length), n_bytes in zip(entries, sizes, strict=True):
         if not 0 <= length <= len(body) - position:
             raise ValueError(f"array {name!r} lies outside the checkpoint")
-        raw = _decompress(codec, body[position : position + length], n_bytes)
+        raw = _decompress(decompressor, codec, body[position : position + length], n_bytes)
         arrays[name] = np.frombuffer(raw, dtype).reshape(shape).copy()
         position += length
     if position != len(body):
@@ -131,10 +136,19 @@ def _unpacked_size(dtype: str, shape: list[int]) -> int:
     return math.prod(shape) * np.dtype(dtype).itemsize
 
 
-def _decompress(codec: str, block: memoryview, n_bytes: int) -> bytes | memoryview:
+def _decompress(
+    decompressor: zstandard.ZstdDecompressor, codec: str, block: memoryview, n_bytes: int
+) -> bytes | memoryview:
     if codec == "raw":
         return block
-    if codec != "zlib":
+    if codec == "zstd":
+        try:
+            if zstandard.frame_content_size(block) != n_bytes:
+                raise ValueError("an array does not unpack to the size of its shape")
+            return decompressor.decompress(block, allow_extra_data=False)
+        except zstandard.ZstdError as error:
+            raise ValueError(error) from None
+    if codec != "zlib":  # that of version 1
         raise ValueError(f"an array has codec {codec!r:.40}")
     inflater = zlib.decompressobj()
     raw = inflater.decompress(block, n_bytes + 1)

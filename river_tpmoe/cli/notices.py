@@ -19,8 +19,8 @@ def warn(message: str) -> None:
 
 def announce_compilation() -> None:
     """Compile the model if its on-disk cache is cold, and say so: the pause looks like a hang."""
-    from river_tpmoe import compilation
+    from river_tpmoe import compilation, jit
 
     if not compilation.is_compiled():
-        note("Compiling the model for this machine. This happens once and takes about a minute.")
+        jit.announce(note)
         compilation.compile_all()

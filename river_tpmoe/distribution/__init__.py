@@ -1,10 +1,10 @@
 """The predictive distribution.
 
-`student` is the class. `mixture` and `crps` are its arithmetic, `bounds` reads its bounds,
-`clipped` has its moments within them, and `fitting` fits a model's components within them.
+`student` is the class. `component`, `mixture`, `quantiles` and `crps` are its arithmetic. `bounds`
+reads its bounds, `clipped` has its moments within them, and `fitting` fits a model within them.
 
-The class loads on first use, because River's `proba`
-imports `scipy.stats`, which is slow and which the other modules do without.
+The class loads on first use, because River's `proba` imports `scipy.stats`, which is slow and which
+the other modules do without.
 """
 
 from __future__ import annotations

@@ -44,7 +44,7 @@ def clipped_mean(
 
     """
     table = np.array((weights, locs, scales, dofs), dtype=float)
-    mixture.normalise(table[0], table[0].max())
+    mixture.normalise(table)
     if low == -math.inf and high == math.inf:
         return mixture.centre(table[0], table[1])
     with np.errstate(all="ignore"):
@@ -89,7 +89,7 @@ def _shifts(mix: Mixture, medians: np.ndarray, low: float, high: float) -> np.nd
 
 def _log_heights(mix: Mixture) -> np.ndarray:
     """Return the log of h, a component's density at its location times its squared scale."""
-    return mix.log_peaks - np.log(mix.weights) + 2 * np.log(mix.scales)
+    return mix.log_heights + np.log(mix.scales)
 
 
 def _area_beyond(mix: Mixture, start: np.ndarray) -> np.ndarray:

@@ -13,33 +13,42 @@ the other end is the error estimate, and no component is narrow enough to hide f
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from river_tpmoe.distribution.mixture import Mixture, log_densities, lower_tails
+from river_tpmoe.distribution.mixture import Mixture, lower_tails, mass
+from river_tpmoe.jit import entry, inner, simd
+from river_tpmoe.jit.simd import LANES, load, store
 
 _TOLERANCE = 2e-8  # of one panel, relative to the score
 _REACH = 1e5  # in widths of the mixture: beyond it each tail is a pure power
 _MAX_REACH = 1e307  # leaves room for sums
 _MAX_SPLITS = 50
-_BLOCK = 1 << 18  # densities held at once
-_EDGES = np.concatenate([[0.8, 2.0, 4.0], np.arange(8.0, 1500.0, 8.0)])  # of the first panels, in u
+_FIRST_ROOM, _GROWTH = 512, 8  # panels; the first ones always fit
+_SIDE_EDGES = np.concatenate([[0.8, 2.0, 4.0], np.arange(8.0, 1500.0, 8.0)])
+_EDGES = np.concatenate([-_SIDE_EDGES[::-1], _SIDE_EDGES])  # of the first panels, in u
+_FARTHEST, _HIGHEST = 1e150, 600.0  # a z, and the logarithm of a spike, that stay finite
 
-_NODES, _NODE_WEIGHTS = legendre.leggauss(16)
+_NODES, _NODE_WEIGHTS = legendre.leggauss(2 * LANES)
 # values @ _RUNNING integrates the polynomial through the values from -1 to each node.
 _RUNNING = legendre.legval(
     _NODES, legendre.legint(np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1)), lbnd=-1)
 )
+# The rows of the working space, which has a value for each node.
+_X, _DX, _LOG_DX, _DG = range(0, 4 * len(_NODES), len(_NODES))
 
-# A panel is a row. It runs from its outer end, where G is lower, towards the outcome.
-_OUTER, _INNER, _G_OUTER, _G_INNER, _SIDE = range(5)
+#: A panel runs from its outer end, where G is lower, towards the outcome.
+_PANEL = np.dtype(
+    [(name, "f8") for name in ("outer", "inner", "g_outer", "g_inner", "side", "area", "error")]
+)
 
 
 def crps(mix: Mixture, y: float, low: float, high: float) -> float:
     """Return the score of the mixture clipped to `low` and `high`, which may be infinite."""
-    open_sides = math.isinf(low) + math.isinf(high)
-    if math.isinf(y) or (open_sides and mix.dofs.min() <= 0.5):
+    open_sides, least_dof = math.isinf(low) + math.isinf(high), mix.dofs.min()
+    if math.isinf(y) or (open_sides and least_dof <= 0.5):
         return math.inf
     if not low <= y <= high:
         nearest = low if y < low else high
@@ -49,85 +58,114 @@ def crps(mix: Mixture, y: float, low: float, high: float) -> float:
     unit = min(float(mix.scales[heaviest]), high - low)
     mix, y = mix._replace(locs=mix.locs - centre), y - centre
     reach = min(_REACH * max(float((np.abs(mix.locs) + mix.scales).max()), abs(y)), _MAX_REACH)
-    log_unit = math.log(unit)
 
     start = -reach if math.isinf(low) else max(low - centre, -_MAX_REACH)
     end = reach if math.isinf(high) else min(high - centre, _MAX_REACH)
-    panels = _first_panels(mix, log_unit, _to_u(start, unit), _to_u(y, unit), _to_u(end, unit))
-    score = open_sides * _far_tail(mix, reach) if open_sides else 0.0
-    rows = max(1, _BLOCK // (len(_NODES) * len(mix.weights)))
-    for _ in range(_MAX_SPLITS):
-        blocks = [
-            _integrate(mix, log_unit, panels[i : i + rows]) for i in range(0, len(panels), rows)
-        ]
-        areas, errors = np.concatenate(blocks, axis=1)
-        estimate = score + float(areas.sum())
-        rough = errors > _TOLERANCE * estimate
-        if not rough.any():
-            break
-        score += float(areas[~rough].sum())
-        panels = _split(mix, log_unit, panels[rough])
-    return estimate
+    ends = _to_u(start, unit), _to_u(y, unit), _to_u(end, unit)
+    beyond = open_sides * _far_tail(mix, reach) if open_sides and least_dof < 2 else 0.0
+    score, room, work = -1.0, _FIRST_ROOM, np.empty(_DG + len(_NODES))
+    while score < 0.0:
+        score = _score(mix, math.log(unit), *ends, beyond, np.empty(room, _PANEL), work)
+        room *= _GROWTH
+    return score
 
 
 def _to_u(x: float, unit: float) -> float:
     return math.copysign(math.log(abs(x) + math.hypot(x, unit)) - math.log(unit), x)
 
 
-def _to_x(u: np.ndarray, log_unit: float) -> np.ndarray:
-    """Return unit · sinh(u), also where sinh(u) alone overflows."""
-    return 0.5 * (np.exp(log_unit + u) - np.exp(log_unit - u))
+@inner
+def _tail(mix: Mixture, log_unit: float, u: float, side: float) -> float:
+    """G at unit · sinh(u), also where sinh(u) alone overflows."""
+    return mass(mix, 0.5 * (math.exp(log_unit + u) - math.exp(log_unit - u)), side)
 
 
-def _tail(mix: Mixture, x: np.ndarray, side: np.ndarray) -> np.ndarray:
-    """Return G, given side = 1 left of the outcome and -1 right of it."""
-    return lower_tails(mix, side[:, None] * (x[:, None] - mix.locs)).dot(mix.weights)
+@inner
+def _write_densities(mix: Mixture, work: np.ndarray) -> None:
+    """The mixture's at each node, times dx."""
+    for node in range(0, len(_NODES), LANES):
+        x, log_dx, total = load(work, _X + node), load(work, _LOG_DX + node), simd.splat(0.0)
+        for k in range(len(mix.locs)):
+            z = simd.minimum(simd.absolute(x - mix.locs[k]) / mix.scales[k], _FARTHEST)
+            fall = simd.log1p(z * z / mix.dofs[k]) * (0.5 * (mix.dofs[k] + 1.0))
+            total = total + simd.exp(simd.minimum(log_dx + mix.log_peaks[k] - fall, _HIGHEST))
+        store(work, _DG + node, total)
 
 
-def _first_panels(
-    mix: Mixture, log_unit: float, start: float, outcome: float, end: float
-) -> np.ndarray:
-    below, above = _EDGES[: _EDGES.searchsorted(-start)], _EDGES[: _EDGES.searchsorted(end)]
-    grid = np.concatenate([[start], -below[::-1], above, [end]])
-    left, right = grid[grid < outcome], grid[grid > outcome][::-1]
-    u = np.concatenate([left, [outcome], right, [outcome]])
-    side = np.ones(len(u))
-    side[len(left) + 1 :] = -1
-    tails = _tail(mix, _to_x(u, log_unit), side)
-    panels = np.array([u[:-1], u[1:], tails[:-1], tails[1:], side[1:]]).T
-    return panels[side[:-1] == side[1:]]
+@inner
+def _integrate(mix: Mixture, log_unit: float, panel: Any, work: np.ndarray) -> None:
+    """Work out a panel's ∫ G² dx, and the error to expect of it."""
+    half = 0.5 * (panel.inner - panel.outer)
+    for i, node in enumerate(_NODES):
+        u = panel.outer + half * (node + 1.0)
+        rising, falling = math.exp(log_unit + u), math.exp(log_unit - u)
+        work[_X + i], work[_DX + i] = 0.5 * (rising - falling), 0.5 * abs(half) * (rising + falling)
+        work[_LOG_DX + i] = math.log(work[_DX + i])
+    _write_densities(mix, work)
+    panel.area = found = width = 0.0
+    for i, weight in enumerate(_NODE_WEIGHTS):
+        g = panel.g_outer
+        for j in range(len(_NODES)):
+            g += work[_DG + j] * _RUNNING[j, i]
+        g = min(max(g, panel.g_outer), panel.g_inner)
+        panel.area += weight * g * work[_DX + i] * g
+        found, width = found + weight * work[_DG + i], width + weight * work[_DX + i]
+    exact = abs(panel.g_inner - panel.g_outer)
+    panel.error = min(abs(found - exact), exact) * width * panel.g_inner
 
 
-def _integrate(mix: Mixture, log_unit: float, panels: np.ndarray) -> np.ndarray:
-    """Return two rows: each panel's ∫ G² dx, and the error to expect of it."""
-    g_outer, g_inner = panels[:, _G_OUTER], panels[:, _G_INNER]
-    half = 0.5 * (panels[:, _INNER] - panels[:, _OUTER])[:, None]
-    u = panels[:, _OUTER, None] + half * (_NODES + 1)
-    rising, falling = np.exp(log_unit + u), np.exp(log_unit - u)
-    x, dx = 0.5 * (rising - falling), 0.5 * np.abs(half) * (rising + falling)
-    terms = log_densities(mix, x[..., None] - mix.locs) + np.log(dx)[..., None]
-    # The bounds keep a spike finite, and `exp` off its slow path for results that underflow.
-    dg = np.exp(terms.clip(-700, 600)).sum(axis=-1)
-    g = (g_outer[:, None] + dg.dot(_RUNNING)).clip(g_outer[:, None], g_inner[:, None])
-    mass = np.abs(g_inner - g_outer)
-    missed = np.minimum(np.abs(dg.dot(_NODE_WEIGHTS) - mass), mass)
-    return np.array([(g * dx * g).dot(_NODE_WEIGHTS), missed * dx.dot(_NODE_WEIGHTS) * g_inner])
+@inner
+def _lay_out(mix: Mixture, log_unit: float, u: float, stop: float, side: float, panels: Any) -> int:
+    """The first panels of one side, from `u` to the outcome `stop`. Returns how many they are."""
+    n, g = 0, _tail(mix, log_unit, u, side)
+    for edge in _EDGES:
+        edge = side * min(edge, side * stop)
+        if side * edge > side * u:
+            panel = panels[n]
+            panel.outer, panel.g_outer, panel.side, panel.error = u, g, side, math.nan
+            n, u, g = n + 1, edge, _tail(mix, log_unit, edge, side)
+            panel.inner, panel.g_inner = u, g
+    return n
 
 
-def _split(mix: Mixture, log_unit: float, panels: np.ndarray) -> np.ndarray:
-    middle = 0.5 * (panels[:, _OUTER] + panels[:, _INNER])
-    tails = _tail(mix, _to_x(middle, log_unit), panels[:, _SIDE])
-    outer, inner = panels.copy(), panels.copy()
-    outer[:, _INNER] = inner[:, _OUTER] = middle
-    outer[:, _G_INNER] = inner[:, _G_OUTER] = tails
-    return np.concatenate([outer, inner])
+@entry
+def _score(
+    mix: Mixture,
+    log_unit: float,
+    start: float,
+    outcome: float,
+    end: float,
+    beyond: float,
+    panels: np.ndarray,
+    work: np.ndarray,
+) -> float:
+    """The integral, plus `beyond`; -1 if it takes more panels. A new panel's error is NaN."""
+    n, score = 0, beyond
+    for u, side in ((start, 1.0), (end, -1.0)):
+        n += _lay_out(mix, log_unit, u, outcome, side, panels[n:])
+    for _ in range(_MAX_SPLITS):
+        score, before = beyond, n
+        for panel in panels[:n]:
+            if math.isnan(panel.error):
+                _integrate(mix, log_unit, panel, work)
+            score += panel.area
+        for i, panel in enumerate(panels[:before]):
+            if panel.error > _TOLERANCE * score:
+                if n == len(panels):
+                    return -1.0
+                panel.error, middle = math.nan, 0.5 * (panel.outer + panel.inner)
+                panels[n] = panels[i]
+                panel.inner = panels[n].outer = middle
+                panel.g_inner = panels[n].g_outer = _tail(mix, log_unit, middle, panel.side)
+                n += 1
+        if n == before:
+            break
+    return score
 
 
 def _far_tail(mix: Mixture, reach: float) -> float:
     """Return ∫ G² dx over x > reach, where each component's tail falls as x^-ν."""
     heavy = mix.dofs < 2  # the others leave less than reach^-3
-    if not heavy.any():
-        return 0.0
     tails = (mix.weights * lower_tails(mix, np.full(len(heavy), -reach)))[heavy]
     dofs = mix.dofs[heavy]
     return float((reach * tails) @ (1 / (dofs[:, None] + dofs - 1)) @ tails)

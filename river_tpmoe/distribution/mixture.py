@@ -1,43 +1,64 @@
-"""Density, tails, quantiles and mode of a mixture of Student-t distributions.
+"""Density, tails and mode of a mixture of Student-t distributions.
 
-Each formula has a plain form and, where a point lies so many scales from a component that z²
-overflows, a form in logarithms. Callers silence NumPy's floating-point warnings.
+A `side` of 1 asks for the lower tail and one of -1 for the upper. Callers of the functions that are
+not compiled silence NumPy's floating-point warnings.
 """
 
 from __future__ import annotations
 
 import math
-import struct
-import sys
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-_LARGEST = sys.float_info.max
+from river_tpmoe.distribution import component
+from river_tpmoe.jit import entry, inner
+
 _NORMAL_DOF = 1e300  # stands for infinity, so that one formula serves every component
-_FAR = 1e140  # a z beyond which only the leading power of a tail matters
-_FAINT = 1e-290  # a tail below this is about to underflow, and lies at least 36 scales out
-_NEWTON_STEPS = 12
-_BISECTIONS = 64  # a float has 64 bits
+_MODE_STARTS, _MODE_STEPS = 64, 500
+#: What `normalise` may find wrong.
+RULES = (
+    "weights must be finite, at least 0 and not all 0",
+    "locs must be finite",
+    "scales must be finite and above 0",
+    "dofs must be above 0",
+)
 
 
 class Mixture(NamedTuple):
-    """The components that have weight. Every field has shape (K,)."""
+    """The components that have weight. Every field has shape (K,), and is contiguous."""
 
     weights: np.ndarray
     locs: np.ndarray
     scales: np.ndarray
     dofs: np.ndarray
-    powers: np.ndarray  # (ν + 1) / 2
-    log_peaks: np.ndarray  # log of the weighted density at the component's own location
+    log_heights: np.ndarray  # of the standard density at 0
+    log_peaks: np.ndarray  # of the weighted density at the component's own location
 
 
-def normalise(weights: np.ndarray, most: float) -> None:
-    """Rescale the weights, of which `most` is the largest, in place to sum to 1."""
-    if most > 1:
-        weights /= most  # their sum could overflow
-    weights /= weights.sum()
+@entry
+def normalise(table: np.ndarray) -> int:
+    """Make the weights of a table sum to 1. Returns the first of RULES that it breaks, or -1.
+
+    Its rows are weights, locs, scales and dofs.
+    """
+    most = total = 0.0
+    broken = sound = len(table)
+    for k in range(table.shape[1]):
+        weight, loc, scale, dof = table[0, k], table[1, k], table[2, k], table[3, k]
+        kept = 0.0 <= weight < math.inf, math.isfinite(loc), 0.0 < scale < math.inf, dof > 0.0
+        for rule in range(broken):
+            if not kept[rule]:
+                broken = min(broken, rule)
+        most = max(most, weight)
+    if broken < sound or not most:
+        return broken if most else 0
+    most = max(most, 1.0)  # a sum of larger ones could overflow
+    for k in range(table.shape[1]):
+        total += table[0, k] / most
+    for k in range(table.shape[1]):
+        table[0, k] = table[0, k] / most / total
+    return -1
 
 
 def centre(weights: np.ndarray, locs: np.ndarray) -> float:
@@ -46,138 +67,109 @@ def centre(weights: np.ndarray, locs: np.ndarray) -> float:
     return float(origin + weights.dot(locs - origin))
 
 
+@entry
+def _fill(table: np.ndarray, fields: np.ndarray) -> int:
+    n = 0
+    for k in range(table.shape[1]):
+        if table[0, k] > 0.0:
+            weight, scale, dof = table[0, k], table[2, k], min(table[3, k], _NORMAL_DOF)
+            height = component.log_height(dof)
+            peak = math.log(weight) + height - math.log(scale)
+            for field, value in enumerate((weight, table[1, k], scale, dof, height, peak)):
+                fields[field, n] = value
+            n += 1
+    return n
+
+
 def prepare(table: np.ndarray) -> Mixture:
-    """Build a mixture from the rows weights, locs, scales and dofs."""
-    if not table[0].all():
-        table = table[:, table[0] > 0]
-    weights, locs, scales = table[0], table[1], table[2]
-    dofs = np.minimum(table[3], _NORMAL_DOF)
-    half = 0.5 * dofs
-    heights = special.poch(half, 0.5) / np.sqrt(math.pi * dofs)
-    log_peaks = np.log(weights) + np.log(heights / scales)
-    return Mixture(weights, locs, scales, dofs, half + 0.5, log_peaks)
+    """Build a mixture from a table that `normalise` has passed."""
+    fields = np.empty((len(Mixture._fields), table.shape[1]))
+    return Mixture(*fields[:, : _fill(np.ascontiguousarray(table), fields)])
+
+
+@inner
+def _add_logs(a: float, b: float) -> float:
+    return a if b == -math.inf else max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+@entry
+def logpdf(mix: Mixture, x: float) -> float:
+    """The logarithm of the density."""
+    total = -math.inf
+    for k in range(len(mix.locs)):
+        stretch = component.log_stretch(x - mix.locs[k], mix.scales[k], mix.dofs[k])
+        total = _add_logs(total, mix.log_peaks[k] - 0.5 * (mix.dofs[k] + 1.0) * stretch)
+    return total
+
+
+@inner
+def own_tail(mix: Mixture, k: int, gap: float) -> tuple[float, float, float]:
+    """`component.lower_tail`, of component `k`."""
+    return component.lower_tail(gap, mix.scales[k], mix.dofs[k], mix.log_heights[k])
+
+
+@inner
+def mass(mix: Mixture, x: float, side: float) -> float:
+    """The probability of the tail beyond `x`."""
+    total = 0.0
+    for k in range(len(mix.locs)):
+        factor, power, _ = own_tail(mix, k, side * (x - mix.locs[k]))
+        total += mix.weights[k] * factor * math.exp(power)
+    return min(total, 1.0)
+
+
+@entry
+def tail(mix: Mixture, x: float, side: float) -> tuple[float, float]:
+    """`mass`, and its logarithm, which holds also where it underflows."""
+    total = mass(mix, x, side)
+    if total > 1e-290:
+        return total, math.log(total)
+    logarithm = -math.inf
+    for k in range(len(mix.locs)):
+        factor, power, _ = own_tail(mix, k, side * (x - mix.locs[k]))
+        logarithm = _add_logs(logarithm, math.log(mix.weights[k]) + math.log(factor) + power)
+    return total, logarithm
+
+
+@entry
+def _replace_gaps(mix: Mixture, gaps: np.ndarray, by_tails: bool) -> None:
+    for i, gap in enumerate(gaps):
+        k = i % len(mix.locs)
+        if by_tails:
+            factor, power, _ = own_tail(mix, k, gap)
+            gaps[i] = factor * math.exp(power)
+        else:
+            gaps[i] = component.log_stretch(gap, mix.scales[k], mix.dofs[k])
+
+
+def _for_each(mix: Mixture, gaps: np.ndarray, tails: bool) -> np.ndarray:
+    values = gaps.flatten()
+    _replace_gaps(mix, values, tails)
+    return values.reshape(gaps.shape)
 
 
 def log_stretch(mix: Mixture, gaps: np.ndarray) -> np.ndarray:
     """Return log(1 + z²/ν), where `gaps`, of shape (..., K), is a point minus the locations."""
-    z = gaps / mix.scales
-    stretch = np.log1p(z * z / mix.dofs)
-    if stretch.max() == math.inf:
-        far = 2 * (np.log(np.abs(gaps)) - np.log(mix.scales)) - np.log(mix.dofs)
-        return np.where(stretch == math.inf, np.logaddexp(0, far), stretch)
-    return stretch
-
-
-def log_densities(mix: Mixture, gaps: np.ndarray) -> np.ndarray:
-    """Return the log of each component's weighted density."""
-    return mix.log_peaks - mix.powers * log_stretch(mix, gaps)
-
-
-def logpdf(mix: Mixture, y: float) -> float:
-    return float(np.logaddexp.reduce(log_densities(mix, y - mix.locs)))
+    return _for_each(mix, gaps, tails=False)
 
 
 def lower_tails(mix: Mixture, gaps: np.ndarray) -> np.ndarray:
     """Return each component's own cdf. Negated gaps give the upper tails."""
-    z = gaps / mix.scales
-    tails = special.stdtr(mix.dofs, z)
-    if np.vdot(z, z) > _FAR * _FAR:  # the quickest way to ask whether any is far
-        # Far out, the tail is the density times distance / ν.
-        log_far = log_densities(mix, gaps) + np.log(np.abs(gaps)) - np.log(mix.weights)
-        far = np.where(np.isinf(gaps), 0.0, np.exp(log_far) / mix.dofs)
-        return np.where(np.abs(z) > _FAR, np.where(z < 0, far, 1 - far), tails)
-    return tails
-
-
-def log_tail(mix: Mixture, gaps: np.ndarray) -> float:
-    """Return the log of the mixture's lower tail, also where the tail itself underflows."""
-    tails = lower_tails(mix, gaps)
-    logs = np.log(mix.weights) + np.log(tails)
-    if tails.min() < _FAINT:
-        # The tail is the density times scale · (1 + z²/ν) / |z|, times a series in 1/z².
-        inverse = (mix.scales / gaps) ** 2
-        series = -inverse / (1 + 2 / mix.dofs) * (1 - 3 * inverse / (1 + 4 / mix.dofs))
-        faint = mix.log_peaks - (mix.powers - 1) * log_stretch(mix, gaps) + np.log1p(series)
-        logs = np.where(tails < _FAINT, faint + 2 * np.log(mix.scales) - np.log(-gaps), logs)
-    return min(float(np.logaddexp.reduce(logs)), 0.0)
-
-
-def quantile(mix: Mixture, tail: float, *, upper: bool) -> float:
-    """Return the point that leaves the probability `tail` ≤ 1/2 below it, or above it."""
-    if upper:
-        return 0.0 - _lower_quantile(Mixture(mix.weights, -mix.locs, *mix[2:]), tail)
-    return _lower_quantile(mix, tail)
-
-
-def _lower_quantile(mix: Mixture, p: float) -> float:
-    """Solve log F(x) = log p by Halley's method, inside a bracket that bisection falls back on."""
-    if p == 0:
-        return -math.inf
-    low, high = -math.inf, math.inf
-    x = _first_guess(mix, p)
-    smooth = 1e-3 * float(mix.scales.min())  # F holds no surprise over a step this short
-    for attempt in range(_NEWTON_STEPS + _BISECTIONS + 1):
-        gaps = x - mix.locs
-        mass = float(lower_tails(mix, gaps).dot(mix.weights))
-        if mass < p:
-            low = x
-        else:
-            high = x
-        miss = math.log(mass) - math.log(p) if mass > 0 else -math.inf
-        if abs(miss) < 1e-12:
-            return x
-        step = _halley_step(mix, gaps, mass, miss) if attempt < _NEWTON_STEPS else math.nan
-        if abs(step) < smooth and abs(miss) < 1e-3:
-            return x + step
-        x += step
-        if not low < x < high:
-            x = _middle_float(low, high)
-            if x == low:
-                break
-    return -math.inf if high == -_LARGEST else high
-
-
-def _first_guess(mix: Mixture, p: float) -> float:
-    """Return the weighted median of the components' own quantiles, roughly."""
-    z = float(special.ndtri(p))
-    guesses = mix.locs + mix.scales * (z + (z**3 + z) / 4 / mix.dofs)
-    order = guesses.argsort()
-    guess = float(guesses[order[mix.weights[order].cumsum().searchsorted(0.5)]])
-    return max(guess, -_LARGEST)
-
-
-def _halley_step(mix: Mixture, gaps: np.ndarray, mass: float, miss: float) -> float:
-    """Return the step towards the root of `miss`, or NaN where F is flat."""
-    z = gaps / mix.scales
-    squares = z * z
-    densities = np.exp(mix.log_peaks - mix.powers * np.log1p(squares / mix.dofs))
-    density = float(densities.sum())
-    if not (mass > 0 and 0 < density < math.inf):
-        return math.nan
-    newton = -miss * mass / density
-    slopes = mix.powers / (mix.dofs + squares) * z * (newton / mix.scales)
-    bend = 1 + miss / 2 - float(densities.dot(slopes)) / density
-    return newton / max(bend, 0.25)
-
-
-def _middle_float(low: float, high: float) -> float:
-    """Return the float with as many floats between it and `low` as between it and `high`."""
-    sizes = struct.unpack("<2q", struct.pack("<2d", abs(low), abs(high)))
-    rank = ((sizes[0] if low > 0 else -sizes[0]) + (sizes[1] if high > 0 else -sizes[1])) // 2
-    return math.copysign(struct.unpack("<d", struct.pack("<q", abs(rank)))[0], rank)
+    return _for_each(mix, gaps, tails=True)
 
 
 def mode(mix: Mixture, low: float, high: float) -> float:
-    """Return the densest point from `low` to `high`, by mean shift from the 64 likeliest locs."""
+    """Return the densest point from `low` to `high`, by mean shift from the likeliest locs."""
     points = mix.locs.clip(low, high)
-    heights = special.logsumexp(log_densities(mix, points[:, None] - mix.locs), axis=1)
-    starts = np.argsort(-heights)[:64]
+    starts = np.argsort([-logpdf(mix, point) for point in points.tolist()])[:_MODE_STARTS]
     points = points[starts]
     log_precisions = mix.log_peaks + np.log1p(1 / mix.dofs) - 2 * np.log(mix.scales)
-    for _ in range(500):
+    for _ in range(_MODE_STEPS):
         gaps = points[:, None] - mix.locs
-        pulls = special.softmax(log_precisions - (mix.powers + 1) * log_stretch(mix, gaps), axis=1)
-        before, points = points, (points - (pulls * gaps).sum(axis=1)).clip(low, high)
+        log_pulls = log_precisions - 0.5 * (mix.dofs + 3) * log_stretch(mix, gaps)
+        pulls = np.exp(log_pulls - log_pulls.max(axis=1, keepdims=True))
+        shifts = (pulls * gaps).sum(axis=1) / pulls.sum(axis=1)
+        before, points = points, (points - shifts).clip(low, high)
         if (np.abs(points - before) <= 1e-9 * mix.scales[starts]).all():
             break
     return max(points.tolist(), key=lambda point: logpdf(mix, point))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from river import conf
 from river.proba.base import ContinuousDistribution
 
-from river_tpmoe.distribution import clipped, crps, mixture
+from river_tpmoe.distribution import clipped, crps, mixture, quantiles
 from river_tpmoe.distribution.bounds import Bounds, read_bounds
 
 # Pickles of format version 1 ask for the class, and then for `mixture` by this name.
@@ -174,7 +174,6 @@ class StudentTMixture(ContinuousDistribution):
         """Return the density at `x` or, on a bound, the probability of that bound."""
         return float(np.exp(self.logpdf(x)))
 
-    @_quietly
     def logpdf(self, x: float) -> float:
         """Return the log of the density at `x`, also where the density itself underflows.
 
@@ -185,39 +184,35 @@ class StudentTMixture(ContinuousDistribution):
             return mixture.logpdf(mix, x)
         if math.isinf(x) or x not in (self._low, self._high):
             return -math.inf
-        return mixture.log_tail(mix, x - mix.locs if x == self._low else mix.locs - x)
+        return mixture.tail(mix, x, 1.0 if x == self._low else -1.0)[1]
 
-    @_quietly
     def cdf(self, x: float) -> float:
         """Return the probability of a value of at most `x`."""
         mix, x = self._mix, _number(x)
         if self._bounded and not self._low <= x < self._high:
             return float(x >= self._high)
-        return min(float(mixture.lower_tails(mix, x - mix.locs).dot(mix.weights)), 1.0)
+        return mixture.tail(mix, x, 1.0)[0]
 
-    @_quietly
     def sf(self, x: float) -> float:
         """Return the probability of a value above `x`, also where `1 - cdf(x)` rounds to 0."""
         mix, x = self._mix, _number(x)
         if self._bounded and not self._low <= x < self._high:
             return float(x < self._low)
-        return min(float(mixture.lower_tails(mix, mix.locs - x).dot(mix.weights)), 1.0)
+        return mixture.tail(mix, x, -1.0)[0]
 
-    @_quietly
     def quantile(self, q: float) -> float:
         """Return the value that has the probability `q` below it."""
         q = _probability("q", q)
-        return self._clip(mixture.quantile(self._mix, min(q, 1 - q), upper=q > 0.5))
+        return self._clip(quantiles.quantile(self._mix, min(q, 1 - q), -1.0 if q > 0.5 else 1.0))
 
-    @_quietly
     def interval(self, level: float = 0.95) -> conf.Interval:
         """Return the interval that holds the probability `level` and leaves equal tails.
 
         An interval that ends on a bound includes all of that bound's probability, so it holds more.
         """
         tail = (1 - _probability("level", level)) / 2
-        lower = self._clip(mixture.quantile(self._mix, tail, upper=False))
-        upper = self._clip(mixture.quantile(self._mix, tail, upper=True))
+        lower = self._clip(quantiles.quantile(self._mix, tail, 1.0))
+        upper = self._clip(quantiles.quantile(self._mix, tail, -1.0))
         # At a level near 0, rounding can swap the two.
         return conf.Interval(lower=min(lower, upper), upper=max(lower, upper))
 
@@ -257,6 +252,9 @@ class StudentTMixture(ContinuousDistribution):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_prepared": None}  # so that a pickle names no internal class
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _prepared=None)  # one of format version 1 has other fields
+
     def __repr__(self) -> str:
         bounds = f", bounds={self.bounds}" if self._bounded else ""
         return (
@@ -278,16 +276,8 @@ def _checked_table(*rows: ArrayLike) -> np.ndarray:
         raise ValueError(shape_rule) from error
     if table.ndim != 2 or not table.size:
         raise ValueError(shape_rule)
-    least, most = table.min(axis=1).tolist(), table.max(axis=1).tolist()  # NaN fails every test
-    if not (least[0] >= 0 and 0 < most[0] < math.inf):
-        raise ValueError("weights must be finite, at least 0 and not all 0")
-    if not (-math.inf < least[1] and most[1] < math.inf):
-        raise ValueError("locs must be finite")
-    if not (least[2] > 0 and most[2] < math.inf):
-        raise ValueError("scales must be finite and above 0")
-    if not least[3] > 0:
-        raise ValueError("dofs must be above 0")
-    mixture.normalise(table[0], most[0])
+    if (broken := mixture.normalise(table)) >= 0:
+        raise ValueError(mixture.RULES[broken])
     return table
 
 

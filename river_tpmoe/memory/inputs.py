@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.jit import inner
-from river_tpmoe.memory.state import KEY, Derived, Stored
+from river_tpmoe.jit import inner, simd
+from river_tpmoe.jit.simd import LANES, load, store
+from river_tpmoe.memory.state import KEY, Memory, Singles, Stored
 from river_tpmoe.model import Floats, Record
 
 _LARGEST_CODE = 1e30  # well within single precision
@@ -53,25 +54,50 @@ def keep_codes(stored: Stored, values: Floats) -> None:
 
 
 @inner
-def encode(stored: Stored, derived: Derived, row: int, regressors: Floats) -> None:
-    """Write a row's point for the process, and its `regressors` for the regression.
+def _encode_numbers(
+    column: Record, codes: Singles, points: Singles, z: Floats, work: Floats
+) -> None:
+    """The regression sees a value standardised and clipped.
 
-    The regression sees a value standardised and clipped. The process sees it through an asinh
-    about the median as well, so that a long tail does not crowd the other rows together. A missing
-    value sits at the centre.
+    The process sees it through an asinh about the median as well, so that a long tail does not
+    crowd the other rows together. A missing value sits at the centre.
     """
-    derived.points[0, row] = stored.rows[row].time - stored.status[0].origin
-    regressors[0] = _INTERCEPT
-    for i in range(1, len(derived.inputs)):
-        item = derived.inputs[i]
-        column, code = stored.columns[item.column], float(stored.codes[item.column, row])
-        point = z = 0.0
-        if item.absence:  # the rarer state is the one that is not 0
-            share = min(column.presence, 0.5)  # a feature that is seldom there is a rare flag
-            point = z = (math.isnan(code) == (share == 0.5)) / math.sqrt(share * (1.0 - share))
-        elif column.role == KEY:
-            point = _NO_KEY if math.isnan(code) else code
-        elif not math.isnan(code):
-            z = min(max((code - column.centre) / column.scale, -column.bound), column.bound)
-            point = (math.asinh((z - column.median) / column.width) - column.shift) * column.stretch
-        derived.points[i, row], regressors[i] = point, z
+    centre, scale, bound, median = column.centre, column.scale, column.bound, column.median
+    for j in range(len(codes)):
+        z[j] = 0.0 if math.isnan(codes[j]) else min(max((codes[j] - centre) / scale, -bound), bound)
+    for j in range(0, len(codes), LANES):
+        size = simd.absolute(load(z, j) - median) * (1.0 / column.width)
+        store(work, j, simd.log1p(size + (simd.sqrt(size * size + 1.0) - 1.0)))
+    shift, stretch = column.shift, column.stretch
+    for j in range(len(codes)):
+        warped = (math.copysign(work[j], z[j] - median) - shift) * stretch
+        points[j] = 0.0 if math.isnan(codes[j]) else warped
+
+
+@inner
+def encode(memory: Memory, i: int, first: int, n: int) -> None:
+    """Write input `i` of up to STRIDE rows: their points, and their regressors to `near.points`."""
+    stored, derived, work = memory
+    item, points, z = derived.inputs[i], derived.points[i, first:], work.near.points[i]
+    column, codes = stored.columns[item.column], stored.codes[item.column, first : first + n]
+    if i == 0:
+        for j in range(n):
+            points[j], z[j] = stored.rows[first + j].time - stored.status[0].origin, _INTERCEPT
+    elif item.absence:  # the rarer state is the one that is not 0
+        share = min(column.presence, 0.5)  # a feature that is seldom there is a rare flag
+        size = 1.0 / math.sqrt(share * (1.0 - share))
+        for j in range(n):
+            points[j] = z[j] = size * (math.isnan(codes[j]) == (share == 0.5))
+    elif column.role == KEY:
+        for j in range(n):
+            points[j], z[j] = _NO_KEY if math.isnan(codes[j]) else codes[j], 0.0
+    else:
+        _encode_numbers(column, codes, points, z, work.near.reach)
+
+
+@inner
+def encode_row(memory: Memory, row: int) -> None:
+    """Write a row's point, and `work.regressors`."""
+    for i in range(len(memory.work.regressors)):
+        encode(memory, i, row, 1)
+        memory.work.regressors[i] = memory.work.near.points[i, 0]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from river_tpmoe.jit import entry, inner
-from river_tpmoe.memory.inputs import encode, to_units
-from river_tpmoe.memory.state import EFFECT, Derived, Memory
+from river_tpmoe.jit import entry, inner, simd
+from river_tpmoe.jit.simd import LANES, add_product, load
+from river_tpmoe.memory.inputs import encode, encode_row, to_units
+from river_tpmoe.memory.state import EFFECT, STRIDE, Derived, Memory
 from river_tpmoe.model import Floats, Records
 
 # A value that this share of rows have is filled in from the others when it is missing. The
@@ -67,7 +68,7 @@ def update(memory: Memory, row: int) -> None:
     """One step of recursive least squares, on a row that is held."""
     stored, derived, work = memory
     x, direction, held = work.regressors, work.direction, stored.rows[row]
-    encode(stored, derived, row, x)
+    encode_row(memory, row)
     gain = 1.0 / (1.0 / held.weight + _leverage(derived.covariance, x, direction))
     error = to_units(stored.status[0], held.target) - _dot(derived.coefficients, x)
     _add(derived.coefficients, gain * error, direction)
@@ -102,21 +103,43 @@ def _write_prior(columns: Records, derived: Derived, ridge: float, moments: Floa
         moments[i] *= ridge / max(n_effects, 1)
 
 
+@inner
+def _product(a: Floats, block: Floats, i: int) -> float:
+    """That of `a` and row `i` of `block`, which are STRIDE long."""
+    total = simd.splat(0.0)
+    for j in range(0, STRIDE, LANES):
+        total = add_product(total, load(a, j), load(block, i * STRIDE + j))
+    return simd.total(total)
+
+
+@inner
+def _add_block(memory: Memory, first: int, n: int) -> None:
+    """Add up to STRIDE rows to the normal equations, in the neighbourhood's working space."""
+    stored, derived, work = memory
+    block, weighted, targets = work.near.points, work.near.gains, work.near.solved
+    rows = stored.rows[first : first + n]
+    for j in range(STRIDE):
+        targets[j] = rows[j].weight * to_units(stored.status[0], rows[j].target) if j < n else 0.0
+    for i in range(len(block)):
+        encode(memory, i, first, n)
+        for j in range(STRIDE):
+            weighted[j] = rows[j].weight * block[i, j] if j < n else 0.0
+        work.direction[i] += _product(targets, block, i)
+        for k in range(i + 1):
+            derived.covariance[i, k] += _product(weighted, block, k)
+            derived.covariance[k, i] = derived.covariance[i, k]
+
+
 @entry
 def derive(memory: Memory) -> None:
     """Fill the zeroed derived arrays, by the very operations that first made them."""
     stored, derived, work = memory
-    status, x, moments = stored.status[0], work.regressors, work.direction
+    status, moments = stored.status[0], work.direction
     _write_prior(stored.columns, derived, status.ridge, moments)
-    for row in range(status.fitted):
-        held = stored.rows[row]
-        encode(stored, derived, row, x)
-        _add(moments, held.weight * to_units(status, held.target), x)
-        for i in range(len(x)):
-            if x[i]:
-                _add(derived.covariance[i], held.weight * x[i], x)
+    for first in range(0, status.fitted, STRIDE):
+        _add_block(memory, first, min(status.fitted - first, STRIDE))
     _invert(derived.covariance, status.ridge)
-    for i in range(len(x)):
+    for i in range(len(moments)):
         derived.coefficients[i] = _dot(derived.covariance[i], moments)
     for row in range(status.fitted, status.size):
         update(memory, row)

@@ -13,13 +13,13 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe.jit import inner
+from river_tpmoe.jit import inner, simd
+from river_tpmoe.jit.simd import LANES, Lanes, add_product, broadcast, decay, load, splat, store
 from river_tpmoe.memory import state as at
 from river_tpmoe.memory.inputs import to_units
 from river_tpmoe.memory.state import STRIDE, Memory, Neighbourhood, Stored
-from river_tpmoe.model import Floats, Record, Records, simd
+from river_tpmoe.model import Floats, Record, Records
 from river_tpmoe.model.linalg import PANEL, clear_last_panel, factorise, row_base, solve
-from river_tpmoe.model.simd import LANES, Lanes, add_product, broadcast, decay, load, splat, store
 
 #: The prior on the overall scale is worth this many rows, and errors count as if this heavy-tailed.
 DOF = 8.0
@@ -36,7 +36,7 @@ _PULL, _FARTHEST = 0.002, 12.0
 # fit the quiet rows at the cost of those that make the squared error (Seitzer et al. 2022).
 _MOST_EMPHASIS = 5.0
 # The planes of `Neighbourhood.pairs`.
-_SQUARED, _DECAY, _IN_TIME = 0, STRIDE * STRIDE, 2 * STRIDE * STRIDE
+_SQUARED, _DECAY, _IN_TIME = (plane * (at.NEIGHBOURS + 1) * STRIDE for plane in range(3))
 
 
 class Kernel(NamedTuple):
@@ -173,15 +173,6 @@ def predict(memory: Memory, n: int, unexplained: float) -> None:
 
 
 @inner
-def _total(near: Neighbourhood, vector: Lanes) -> float:
-    store(near.lanes, LANES, vector)
-    total = 0.0
-    for lane in range(LANES):
-        total += near.lanes[LANES + lane]
-    return total
-
-
-@inner
 def _differentiate_kernel(
     kernel: Kernel, near: Neighbourhood, query: Record, error: float, gradient: Floats
 ) -> None:
@@ -200,7 +191,7 @@ def _differentiate_kernel(
         on_gains = 2.0 * by_log_variance / query.conditional * gain - by_mean * solved
         on_solved = -2.0 * by_log_variance / query.squares * solved - by_mean * gain
         noise += 0.5 * (on_gains * gain + on_solved * solved) * near.noise[i]
-        share = load(near.lanes, 0)  # pairs within a panel come twice
+        share = load(near.shares, 0)  # pairs within a panel come twice
         for j in range(i & -PANEL, n + 1, LANES):
             pair = (load(near.gains, j) * on_gains + load(near.solved, j) * on_solved) * share
             squared = load(near.pairs, _SQUARED + i * STRIDE + j)
@@ -213,10 +204,10 @@ def _differentiate_kernel(
             store(near.pairs, _SQUARED + i * STRIDE + j, by_squared)
             share = splat(1.0)
     gradient[at.NOISE] = kernel.noise * noise
-    gradient[at.AMPLITUDE] = _total(near, amplitude)
-    gradient[at.SLOPE] = -0.5 * kernel.slope * _total(near, slope)
-    gradient[at.DRIFT] = _total(near, drift)
-    gradient[at.DRIFT_RATE] = -kernel.drift_rate * _total(near, rate)
+    gradient[at.AMPLITUDE] = simd.total(amplitude)
+    gradient[at.SLOPE] = -0.5 * kernel.slope * simd.total(slope)
+    gradient[at.DRIFT] = simd.total(drift)
+    gradient[at.DRIFT_RATE] = -kernel.drift_rate * simd.total(rate)
 
 
 @inner
@@ -232,7 +223,7 @@ def differentiate(memory: Memory, error: float) -> None:
             for j in range(i & -PANEL, n + 1, LANES):
                 gap = _squared_gap(near.points, d * STRIDE, i, j, item.cap)
                 total = add_product(total, gap, load(near.pairs, _SQUARED + i * STRIDE + j))
-        work.gradient[item.owner] = item.weight * _total(near, total)
+        work.gradient[item.owner] = item.weight * simd.total(total)
 
 
 @inner

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from river_tpmoe.jit.simd import LANES
 from river_tpmoe.model import Floats, Ints, Records
 from river_tpmoe.model.linalg import PANEL, factor_size, stride_for
-from river_tpmoe.model.simd import LANES
 
 Singles = NDArray[np.float32]
 
@@ -131,11 +131,11 @@ class Neighbourhood(NamedTuple):
     points: Floats  # (I, S)
     noise: Floats  # (S,): each row's, relative to an ordinary row's
     reach: Floats  # (S,): squared distances to the query
-    pairs: Floats  # (3, S, S): what the gradient needs of each pair
+    pairs: Floats  # (3, NEIGHBOURS + 1, S): what the gradient needs of each pair
     factor: Floats
     gains: Floats  # (S,): each target's weight in the mean; -1 for the query
     solved: Floats  # (S,): inv(K) times the targets less their mean
-    lanes: Floats  # (2 LANES,): 1/2 within a panel and 1 past it; then room for one vector
+    shares: Floats  # (LANES,): 1/2 within a panel and 1 past it
 
 
 class Work(NamedTuple):
@@ -165,11 +165,11 @@ def new_work(stored: Stored, n_inputs: int) -> Work:
         points=np.zeros((n_inputs, STRIDE)),
         noise=np.zeros(STRIDE),
         reach=np.zeros(STRIDE),
-        pairs=np.zeros((3, STRIDE, STRIDE)),
+        pairs=np.zeros((3, NEIGHBOURS + 1, STRIDE)),
         factor=np.zeros(factor_size(STRIDE)),
         gains=np.zeros(STRIDE),
         solved=np.zeros(STRIDE),
-        lanes=np.where(np.arange(2 * LANES) < PANEL, 0.5, 1.0),
+        shares=np.where(np.arange(LANES) < PANEL, 0.5, 1.0),
     )
     return Work(
         query=np.zeros(1, QUERY),

@@ -9,7 +9,7 @@ import numpy as np
 
 from river_tpmoe.jit import inner
 from river_tpmoe.memory import linear, process
-from river_tpmoe.memory.inputs import encode, keep_codes, to_units, write_codes
+from river_tpmoe.memory.inputs import encode_row, keep_codes, to_units, write_codes
 from river_tpmoe.memory.search import find_neighbours
 from river_tpmoe.memory.state import KEY, Memory
 from river_tpmoe.model import Floats
@@ -48,7 +48,7 @@ def predict(memory: Memory, n_lags: int, staleness: float) -> Prediction:
     """
     stored, derived, work = memory
     status, query = stored.status[0], work.query[0]
-    encode(stored, derived, status.size, work.regressors)
+    encode_row(memory, status.size)
     for item in derived.inputs[1:]:
         column = stored.columns[item.column]
         item.unknown = staleness if item.column < n_lags else 0.0

@@ -9,7 +9,17 @@ import numpy as np
 from river_tpmoe.memory import state as at
 from river_tpmoe.memory.columns import locate, measure_column
 from river_tpmoe.memory.linear import derive
-from river_tpmoe.memory.state import COLUMN, INPUT, ROW, STATUS, Derived, Memory, Stored, new_work
+from river_tpmoe.memory.state import (
+    COLUMN,
+    INPUT,
+    ROW,
+    STATUS,
+    Derived,
+    Memory,
+    Singles,
+    Stored,
+    new_work,
+)
 from river_tpmoe.model import Records
 
 # The rows are measured each time they have grown by an eighth, or a sixteenth of them is new.
@@ -32,20 +42,24 @@ def is_due(stored: Stored) -> bool:
     return size == len(stored.rows) or bool(outgrown and size - fitted >= _SHORTEST_LIFE)
 
 
-def blank(n_rows: int) -> Stored:
-    """Room for some rows, with no columns yet."""
+def _new_columns(roles: Sequence[int], n_rows: int) -> tuple[Records, Singles]:
+    columns = np.zeros(len(roles), COLUMN)
+    columns["role"], columns["origin"] = roles, np.nan
+    return columns, np.full((len(roles), n_rows), np.nan, np.float32)
+
+
+def blank(n_rows: int, roles: Sequence[int]) -> Stored:
+    """Room for some rows, with a column for each of `roles`."""
     status = np.zeros(1, STATUS)
     status["unit"] = status["residual"] = status["ridge"] = 1.0
-    hyper = np.zeros(at.FIRST_COLUMN)
-    codes = np.zeros((0, n_rows), np.float32)
-    return Stored(status, np.zeros(0, COLUMN), np.zeros(n_rows, ROW), codes, hyper, hyper.copy())
+    columns, codes = _new_columns(roles, n_rows)
+    hyper, slopes = np.zeros((2, at.FIRST_COLUMN + 2 * len(roles)))
+    return Stored(status, columns, np.zeros(n_rows, ROW), codes, hyper, slopes)
 
 
 def widened(stored: Stored, roles: Sequence[int]) -> Stored:
     """A copy that has a column for each of `roles`, which begin with those that it had."""
-    added = np.zeros(len(roles) - len(stored.columns), COLUMN)
-    added["role"], added["origin"] = roles[len(stored.columns) :], np.nan
-    missing = np.full((len(added), len(stored.rows)), np.nan, np.float32)
+    added, missing = _new_columns(roles[len(stored.columns) :], len(stored.rows))
     return Stored(
         stored.status.copy(),
         np.concatenate([stored.columns, added]),

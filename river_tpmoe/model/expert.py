@@ -14,12 +14,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from river_tpmoe.distribution.component import log_gamma_ratio
 from river_tpmoe.jit import inner
 from river_tpmoe.model import Floats, Record
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.kernels import JITTER, fill_column, fill_matrix, prepare
 from river_tpmoe.model.linalg import factorise, row_base, solve
 from river_tpmoe.model.window import Window
+
+_SERIES_DOF = 8.0  # from here a series gives a density to nine digits, and is much quicker
 
 
 class Evidence(NamedTuple):
@@ -33,20 +36,11 @@ class Evidence(NamedTuple):
 
 
 @inner
-def _log_gamma_ratio(dof: float) -> float:
-    """log Gamma((dof + 1) / 2) - log Gamma(dof / 2) - log(dof / 2) / 2."""
-    if dof < 8.0:
-        return math.lgamma(0.5 * (dof + 1.0)) - math.lgamma(0.5 * dof) - 0.5 * math.log(0.5 * dof)
-    r = 1.0 / (dof * dof)
-    return (-0.25 + r * (1.0 / 24.0 + r * (-0.05 + r * (17.0 / 112.0 - r * 31.0 / 36.0)))) / dof
-
-
-@inner
 def log_student(error: float, variance: float, dof: float) -> float:
     """The log density of a Student-t with squared scale `variance`; `dof` may be infinite."""
     squared = error * error / variance
     tail = squared if math.isinf(dof) else (dof + 1.0) * math.log1p(squared / dof)
-    return _log_gamma_ratio(dof) - 0.5 * (math.log(2.0 * math.pi * variance) + tail)
+    return log_gamma_ratio(dof, _SERIES_DOF) - 0.5 * (math.log(2.0 * math.pi * variance) + tail)
 
 
 @inner
@@ -84,7 +78,8 @@ def weigh(spec: Record, hyper: Floats, factor: Floats, n: int, stride: int) -> E
         if discounted:
             dof, spread = nu + count, nu * scale + squares
             precision *= dof / spread
-            total += _log_gamma_ratio(dof) - 0.5 * (dof + 1.0) * math.log(1.0 + square / spread)
+            tail = 0.5 * (dof + 1.0) * math.log(1.0 + square / spread)
+            total += log_gamma_ratio(dof, _SERIES_DOF) - tail
         squares, count = discount * squares + square, discount * count + 1.0
         determinant *= precision
         if not 1e-50 < determinant < 1e50:

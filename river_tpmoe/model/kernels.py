@@ -16,11 +16,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe.jit import inner
-from river_tpmoe.model import Floats, Record, Records, simd
+from river_tpmoe.jit import inner, simd
+from river_tpmoe.jit.simd import LANES, Lanes, add_product, broadcast, decay, load, store
+from river_tpmoe.model import Floats, Record, Records
 from river_tpmoe.model import hyper as at
 from river_tpmoe.model.linalg import PANEL, clear_last_panel, row_base
-from river_tpmoe.model.simd import LANES, Lanes, add_product, broadcast, decay, load, store
 from river_tpmoe.model.window import (
     ABSENCE,
     BASIS_VALUE,

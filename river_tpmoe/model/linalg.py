@@ -11,15 +11,15 @@ from __future__ import annotations
 import math
 
 from river_tpmoe.jit import inner
+from river_tpmoe.jit.simd import LANES, broadcast, load, splat, store, sub_product
 from river_tpmoe.model import Floats
-from river_tpmoe.model.simd import LANES, broadcast, load, splat, store, sub_product
 
 PANEL = 4
 
 
 def stride_for(capacity: int) -> int:
     """The padded row length for up to `capacity` points and one query."""
-    return (capacity + 2 + 2 * LANES - 1) // LANES * LANES
+    return (capacity + 2 * LANES - 1) // LANES * LANES
 
 
 def factor_size(stride: int) -> int:

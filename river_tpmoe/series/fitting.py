@@ -92,9 +92,8 @@ def fit(series: list[Rows], cycles: Records, clocked: bool, unit: float, spare: 
     bank = allocate(cycles, len(series) + spare + 1)
     period = float(cycles["period"][0]) if len(cycles) else 0.0
     horizon = min(max(period, _SHORTEST_HORIZON), _LONGEST_HORIZON)
-    bank.status[0] = (0, len(series), clocked, horizon, unit)
     several = len(series) > 1
-    bank.series["least"] = _UNMOVED * several
+    bank.status[0] = (0, len(series), clocked, horizon, unit, _UNMOVED * several)
     for own, record, profile in zip(series, bank.series, bank.profiles, strict=False):
         record["key"] = own.keys[0]
         _measure(record, own.targets, unit)

@@ -258,6 +258,7 @@ def _learn(bank: Smoothers, target: float) -> None:
         if status.size + 1 == len(bank.series):  # the last place stays empty, for any new series
             return
         series.key, series.origin, series.unit = query.key, target, status.unit
+        series.least = status.least
         status.size += 1
     value = min(max((target - series.origin) / series.unit, -_FARTHEST), _FARTHEST)
     value, size, shift = _clean(bank, series, value)

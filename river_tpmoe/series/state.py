@@ -45,6 +45,7 @@ STATUS = np.dtype(
         ("clocked", "i8"),  # without a clock, each series counts its own rows
         ("horizon", "f8"),  # of the forecasts that are scored, in ticks
         ("unit", "f8"),  # of a new series
+        ("least", "f8"),  # likewise
     ]
 )
 

@@ -144,7 +144,7 @@ def start(
     status["ratios"] = at.GAUSSIAN_RATIO
     status["error"] = status["late_error"] = status["clean_error"] = max(changes.mean(), 1e-290)
     status["flat"] = np.mean(changes == 0.0)
-    stored = upkeep.widened(upkeep.blank(len(past)), roles)
+    stored = upkeep.blank(len(past), roles)
     terms = np.zeros((0, shape.KNOTS))
     fresh = blend.new_fits(), shape.new_shape(), np.zeros(1, hurdle.HURDLE)
     ensemble = assemble(upkeep.build(stored), status, *fresh, terms)

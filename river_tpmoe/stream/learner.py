@@ -58,11 +58,11 @@ def _nbytes(arrays: object) -> int:
 class Learner:
     """Predicts and learns rows of floats, where NaN is a missing value and a level is its key."""
 
-    def __init__(self, options: Options, seed: int, sizes: Sizes) -> None:
+    def __init__(self, options: Options, seed: int, sizes: Sizes, step: int) -> None:
         self.options = options
         self.seed = seed
         self.filter = ParticleFilter.allocate(sizes, options.n_jobs)
-        self.history = np.full((self._history_rows(sizes), FIRST_RAW + sizes.features), np.nan)
+        self.history = self._new_history(sizes, step)
         self.frame = blank_frame(options)._replace(columns=new_columns(options, sizes.features))
         self.kinds = Kinds()
         self.keys = np.zeros((FEATURE_ROWS + 1, 0), np.float32)  # a ring, by category
@@ -104,8 +104,13 @@ class Learner:
             (private, self._past, self.levels, self.ensemble, self.smoothers)
         )
 
-    def _history_rows(self, sizes: Sizes) -> int:
-        return sizes.rows + (0 if self.options.keeps_every_point else self.lookback)
+    def _history_rows(self, step: int) -> int:
+        if self.options.keeps_every_point:
+            return room.reach(step)
+        return min(room.reach(step), room.most_rows(self.options) + self.lookback)
+
+    def _new_history(self, sizes: Sizes, step: int) -> Floats:
+        return np.full((self._history_rows(step), FIRST_RAW + sizes.features), np.nan)
 
     def recent(self, n: int) -> Floats:
         """Up to `n` of the latest rows of the history, oldest first."""
@@ -124,15 +129,22 @@ class Learner:
         settings.write_frame(self.options, self.frame, self.filter.state.shared)
         self.filter.commit(step)
         self._past = new_past(len(self.history) if self.options.period else 0)
-        self._apply(self.frame, self.history, self.ensemble)
+        self._apply(self.frame, self.history, self.ensemble, self.smoothers)
 
-    def _apply(self, frame: Frame, history: Floats, kept: ensemble.Ensemble | None) -> None:
+    def _apply(
+        self,
+        frame: Frame,
+        history: Floats,
+        kept: ensemble.Ensemble | None,
+        bank: Smoothers | None = None,
+    ) -> None:
         """Derive what follows from a frame, and then put it all in place at once."""
         self._predicted, measures = None, frame.measures[0]
         design = self.filter.state.shared.design
         write_rows(history, *frame, self._past, design, measures["first"], self.step)
         self.filter.rebuild()
-        bank = smoothing.derive(history, measures, self.step) if kept else None
+        if kept and not bank:
+            bank = smoothing.derive(history, measures, self.step)
         vars(self).update(
             frame=frame,
             history=history,
@@ -145,7 +157,7 @@ class Learner:
         """A copy with more room, or more features."""
         other = copy.copy(self)
         other.filter, other.kinds = self.filter.grown(sizes), kinds
-        other.history = np.full((self._history_rows(sizes), FIRST_RAW + sizes.features), np.nan)
+        other.history = self._new_history(sizes, self.step)
         other.history[: len(self.history), : self.history.shape[1]] = self.history
         added = new_columns(self.options, sizes.features - len(self.frame.columns))
         other.frame = self.frame._replace(columns=np.concatenate([self.frame.columns, added]))
@@ -156,6 +168,7 @@ class Learner:
         if self.ensemble:
             roles = ensemble.column_roles(sizes.features, kinds.categories)
             other.ensemble = self.ensemble.widened(roles)
+        other.smoothers = copy.deepcopy(self.smoothers)
         other.start(self.step)
         return other
 
@@ -163,7 +176,8 @@ class Learner:
         """This learner if the next row fits in its arrays, else a copy that it fits in."""
         sizes = self.filter.sizes
         wanted = room.next_sizes(self.options, sizes, self.filter.control, n_features)
-        return self if wanted is sizes and kinds == self.kinds else self.grown(wanted, kinds)
+        fits = wanted == sizes and len(self.history) == self._history_rows(self.step)
+        return self if fits and kinds == self.kinds else self.grown(wanted, kinds)
 
     def _is_stale(self, step: int) -> bool:
         """Whether the stream is due to be measured. It is so more often in a new stream or zone."""
@@ -177,7 +191,7 @@ class Learner:
 
     def _measure(self, step: int) -> None:
         options, before = self.options, self.frame.measures[0]
-        age = step if options.keeps_every_point else self.filter.sizes.rows - LONGEST_LIFE - 2
+        age = step if options.keeps_every_point else room.most_rows(options) - LONGEST_LIFE - 2
         steps = step, max(step - age, 0), self.lookback
         frame, history = measure(
             options, self.history, self.recent_features(), self.kinds, self.frame, steps

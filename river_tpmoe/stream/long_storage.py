@@ -1,4 +1,4 @@
-"""The levels and the ensemble as plain arrays, and back. `storage` does the rest of a learner."""
+"""The levels, the ensemble and the smoothers as plain arrays, and back. `storage` does the rest."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from river_tpmoe.memory import state, upkeep
+from river_tpmoe.model import Records
+from river_tpmoe.series import state as series
+from river_tpmoe.series.fitting import MOST_SERIES
 from river_tpmoe.stream.combine import blend, hurdle, shape
 from river_tpmoe.stream.combine.state import N_CUES, STATUS
 from river_tpmoe.stream.ensemble import Ensemble, assemble
@@ -21,6 +24,10 @@ from river_tpmoe.stream.stored_arrays import (
     read_table,
     require,
 )
+
+# Smoothers that take more are left out, and derived from the history when the model is loaded.
+_MOST_SMOOTHER_BYTES = 64_000
+_OF_EACH_SERIES = ("series", "profiles", "covariances", "smoothers", "adaptations")
 
 
 def levels_to_arrays(levels: Levels) -> dict[str, Any]:
@@ -69,7 +76,7 @@ def _read_memory(arrays: Arrays, roles: Sequence[int], capacity: int) -> state.S
     rows = read_fields(arrays, "memory.rows", state.ROW, size)
     columns = read_table(arrays, "memory.columns", state.COLUMN, len(roles), gaps=True)
     require((columns["role"] == roles).all() and (rows["weight"] > 0).all(), "memory")
-    stored = upkeep.widened(upkeep.blank(upkeep.room(fitted, capacity)), roles)
+    stored = upkeep.blank(upkeep.room(fitted, capacity), roles)
     stored.status[:], stored.columns[:], stored.rows[:size] = status, columns, rows
     is_key = columns["role"] == state.KEY
     for name, which in (("memory.codes", ~is_key), ("memory.keys", is_key)):
@@ -93,3 +100,37 @@ def ensemble_from_arrays(
         read_table(arrays, "blend.hurdle", hurdle.HURDLE, 1),
         read(arrays, "blend.terms", "f", N_CUES + len(stored.hyper), shape.KNOTS),
     )
+
+
+def smoothers_to_arrays(bank: series.Smoothers) -> dict[str, Any]:
+    """Those of the series in use, unless they are large."""
+    parts = {name: getattr(bank, name)[: bank.status[0]["size"]] for name in _OF_EACH_SERIES}
+    if sum(part.nbytes for part in parts.values()) > _MOST_SMOOTHER_BYTES:
+        return {}
+    arrays = {
+        "smoothers.status": as_table(bank.status),
+        "smoothers.room": np.array(len(bank.series)),
+    }
+    for name, part in parts.items():
+        arrays[f"smoothers.{name}"] = as_table(part.ravel()) if part.dtype.names else part
+    return arrays
+
+
+def smoothers_from_arrays(arrays: Arrays, cycles: Records, step: int) -> series.Smoothers | None:
+    """Undo `smoothers_to_arrays`."""
+    if "smoothers.status" not in arrays:
+        return None
+    status = read_table(arrays, "smoothers.status", series.STATUS, 1)
+    size, room = status[0]["size"], int(read(arrays, "smoothers.room", "i"))
+    require(status[0]["step"] == step and 0 <= size < room <= 2 * MOST_SERIES, "smoothers")
+    bank = series.allocate(cycles, room)
+    bank.status[:] = status
+    for name in _OF_EACH_SERIES:
+        part, name = getattr(bank, name)[:size], f"smoothers.{name}"
+        if part.dtype.names:
+            part[:] = read_table(arrays, name, part.dtype, part.size, True).reshape(part.shape)
+        else:
+            part[:] = read(arrays, name, "f", *part.shape, gaps=True)
+    origins = bank.series["next_origin"]
+    require((origins >= 0) & (origins <= series.ORIGINS), "smoothers")
+    return bank

@@ -1,4 +1,4 @@
-"""Feed the smoothers from the history. They are derived from it, and so never stored."""
+"""Feed the smoothers from the history. They are derived from it, so they need not be stored."""
 
 from __future__ import annotations
 

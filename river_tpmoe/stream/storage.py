@@ -17,12 +17,12 @@ from river_tpmoe.smc.state import EMPTY, EXPERT, PARTICLE
 from river_tpmoe.stream import long_storage
 from river_tpmoe.stream.ensemble import column_roles
 from river_tpmoe.stream.frame import FEATURE_ROWS, Frame
-from river_tpmoe.stream.history import FIRST_RAW, WEIGHT, latest_rows
+from river_tpmoe.stream.history import FIRST_RAW, TIME, WEIGHT, latest_rows
 from river_tpmoe.stream.learner import Learner
-from river_tpmoe.stream.room import first_sizes
+from river_tpmoe.stream.room import sizes_at
 from river_tpmoe.stream.rows import COLUMN, MEASURES
 from river_tpmoe.stream.stored_arrays import Arrays, as_table, read, read_table, require
-from river_tpmoe.stream.timing import Kinds
+from river_tpmoe.stream.timing import Kinds, cycles_of
 
 
 def to_arrays(learner: Learner) -> dict[str, Any]:
@@ -63,6 +63,8 @@ def to_arrays(learner: Learner) -> dict[str, Any]:
         arrays |= long_storage.levels_to_arrays(learner.levels)
     if learner.ensemble:
         arrays |= long_storage.ensemble_to_arrays(learner.ensemble)
+    if learner.smoothers:
+        arrays |= long_storage.smoothers_to_arrays(learner.smoothers)
     return arrays
 
 
@@ -107,6 +109,8 @@ def _read_long_term(learner: Learner, step: int, clock: int, arrays: Arrays) -> 
     if any(name.startswith("memory.") for name in arrays):
         roles = column_roles(n_features, categories)
         learner.ensemble = long_storage.ensemble_from_arrays(arrays, roles, capacity, step)
+        cycles = cycles_of(learner.frame.measures[0])
+        learner.smoothers = long_storage.smoothers_from_arrays(arrays, cycles, step)
 
 
 def from_arrays(
@@ -115,12 +119,12 @@ def from_arrays(
     """The learner that `to_arrays` gave `arrays` for. `clock` is as `Kinds` has it."""
     step = int(read(arrays, "step", "i"))
     require(0 <= step < 2**53, "step")
-    sizes = first_sizes(options)
+    sizes = sizes_at(options, step)
     gated = n_features if options.gate == "crp" else 0
     particles = read_table(arrays, "particles", PARTICLE, sizes.particles)
     experts = read_table(arrays, "experts", EXPERT, -1)
     slots = read(arrays, "slots", "i", sizes.particles, -1)
-    rows = max(sizes.rows, step + 3) if options.keeps_every_point else sizes.rows
+    rows = sizes.rows
     labels = read(arrays, "labels", "i", sizes.particles, min(step, rows - 1))
     hyper = read(arrays, "hyper", "f", len(experts), at.RELEVANCE + n_features)
     size = experts["size"]
@@ -137,10 +141,9 @@ def from_arrays(
         blocks=max(sizes.blocks, len(experts)),
         features=n_features,
         gate_features=gated,
-        rows=rows,
         points=max(sizes.points, int(size.max(initial=0))),
     )
-    learner = Learner(options, seed, sizes)
+    learner = Learner(options, seed, sizes, step)
     learner.frame = Frame(
         read_table(arrays, "measures", MEASURES, 1),
         read_table(arrays, "columns", COLUMN, n_features, gaps=True),
@@ -165,7 +168,10 @@ def from_arrays(
     blocks.rows[:n][held] = (step - ages.astype(np.int64)) % rows
     blocks.jumps[:n][held] = read(arrays, "jumps", "f", len(ages))
     learner.start(step)
-    learner.predict([np.nan] * n_features)  # whatever else is wrong shows here
+    probe, clock = [np.nan] * n_features, learner.frame.measures[0]["clock"]
+    if clock >= 0 and kept:
+        probe[clock] = float(history[TIME, -1])
+    learner.predict(probe)  # whatever else is wrong shows here
     weights, locs, scales, dofs = learner.mixture()
     require(np.isfinite(locs) & np.isfinite(scales), "experts")
     require((weights >= 0) & (scales > 0) & (dofs > 0), "experts")

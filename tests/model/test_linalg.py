@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import linalg as dense
 
-from river_tpmoe.model import linalg, simd
+from river_tpmoe.jit import simd
+from river_tpmoe.model import linalg
 
 factorise = numba.njit(linalg.factorise, error_model="numpy")
 solve = numba.njit(linalg.solve)

@@ -2,7 +2,7 @@
 
 The hot loops are short and triangular, which defeats automatic vectorisation. `Lanes` maps to
 LLVM's `<8 x double>`, which becomes one AVX-512, two AVX2 or four NEON registers. It supports
-`+`, `-`, `*` and the functions below, and any operand may be a plain float. Nothing is
+`+`, `-`, `*`, `/` and the functions below, and any operand may be a plain float. Nothing is
 reassociated, so a formula gives the same bits wherever it is inlined.
 
 `load`, `store` and `broadcast` index a C-contiguous array as if it were flat, without bounds
@@ -74,6 +74,7 @@ def _define_operator(symbol: Any, instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
@@ -83,8 +84,8 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     return total
 
 
-def _decay(builder: Any, x: Any) -> Any:
-    cap = _constant(40.0)
+def _decay(builder: Any, x: Any, most: float = 40.0) -> Any:
+    cap = _constant(most)
     x = builder.select(builder.fcmp_ordered(">", x, cap), cap, x)
     shifted = _call(builder, "fmuladd", x, _constant(-1 / math.log(2)), _constant(_ROUNDER))
     halvings = builder.fsub(shifted, _constant(_ROUNDER))
@@ -96,6 +97,21 @@ def _decay(builder: Any, x: Any) -> Any:
     exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * LANES))
     scaled = builder.add(builder.bitcast(series, _INTEGERS), exponent)
     return builder.bitcast(scaled, _DOUBLES)
+
+
+def _log1p(builder: Any, x: Any) -> Any:
+    """1 + x is 2^k (1 + s) / (1 - s), with s small enough for the series of its atanh."""
+    one, total = _constant(1.0), builder.fadd(x, _constant(1.0))
+    bits = builder.bitcast(total, _INTEGERS)
+    above = builder.sub(bits, builder.bitcast(_constant(math.sqrt(0.5)), _INTEGERS))
+    k = builder.ashr(above, _INTEGERS([52] * LANES))
+    rest = builder.bitcast(builder.sub(bits, builder.shl(k, _INTEGERS([52] * LANES))), _DOUBLES)
+    small = builder.icmp_signed("==", k, _INTEGERS([0] * LANES))
+    excess = builder.select(small, x, builder.fsub(rest, one))
+    s = builder.fdiv(excess, builder.fadd(excess, _constant(2.0)))
+    series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * n + 1) for n in range(9)])
+    whole = builder.fmul(builder.sitofp(k, _DOUBLES), _constant(math.log(2)))
+    return _call(builder, "fmuladd", s, series, whole)
 
 
 def _sin_squared(builder: Any, x: Any) -> Any:
@@ -124,6 +140,10 @@ absolute = _unary(lambda builder, x: _call(builder, "fabs", x))
 sqrt = _unary(lambda builder, x: _call(builder, "sqrt", x))
 #: exp(-x) for x >= 0, to 1e-14. It stops at exp(-40), which keeps slow subnormals away.
 decay = _unary(_decay)
+#: exp(x) for x up to 700, to 1e-13. It stops at exp(-700).
+exp = _unary(lambda builder, x: _decay(builder, builder.fneg(x), 700.0))
+#: log(1 + x) for x >= 0, to 1e-15. Infinity gives 710.
+log1p = _unary(_log1p)
 #: sin(pi x) squared.
 sin_squared = _unary(_sin_squared)
 #: a + b c, and a - b c.
@@ -135,6 +155,17 @@ minimum: Any = intrinsic(
         _lowering(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y)),
     )
 )
+
+
+def _total(builder: Any, x: Any) -> Any:
+    parts = [builder.extract_element(x, ir.IntType(32)(lane)) for lane in range(LANES)]
+    while len(parts) > 1:
+        parts = [builder.fadd(a, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+#: The sum of the lanes, as a plain float.
+total: Any = intrinsic(lambda context, x: (types.float64(x), _lowering(_total)))
 
 
 def _address(context: Any, builder: Any, sig: Any, args: Any) -> Any:

@@ -1,0 +1,112 @@
+"""The two ways a function is compiled.
+
+`store` says where machine code is kept. `private` builds and loads it quickly, through interfaces
+that numba does not promise. If those have gone, `public` does the same by documented ones.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import gc
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from river_tpmoe.jit import public, store
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+NOTICE = "Compiling the model for this machine. This happens once and takes about half a minute."
+
+_log = logging.getLogger("river_tpmoe")
+_lock = threading.RLock()
+_entries: list[Callable[..., Any]] = []
+_unregistered: list[Callable[..., Any]] = []
+_announced = False
+
+
+def inner(function: F) -> F:
+    """Mark a function that compiled code calls."""
+    _unregistered.append(function)
+    return function
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    It must always be given arguments of the same types: checking them takes numba longer than a
+    cheap phase takes to run, so only the first call is checked.
+    """
+    _entries.append(function)
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = _load_or_compile(function, tuple(map(numba.typeof, args)))
+        return compiled(*args)
+
+    return cast(F, call)
+
+
+def all_cached() -> bool:
+    """Whether every entry point defined so far has machine code on disk for this processor."""
+    return all(map(store.holds, _entries))
+
+
+def announce(say: Callable[[str], object] = _log.warning) -> None:
+    """Explain the pause, once in a process. Making up a few missing pieces is too quick for it."""
+    global _announced
+    if not _announced and 2 * sum(map(store.holds, _entries)) < len(_entries):
+        _announced = True
+        say(NOTICE)
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Garbage collection would walk numba's objects again and again."""
+    collecting = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@functools.cache
+def _builder() -> ModuleType:
+    try:
+        from river_tpmoe.jit import private
+
+        private.check()
+    except Exception:
+        _log.debug("numba's private interfaces have changed; using its public ones", exc_info=True)
+        return public
+    return private
+
+
+def _load_or_compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+    if getattr(numba.config, "DISABLE_JIT", False):
+        raise RuntimeError(
+            "river_tpmoe cannot run with NUMBA_DISABLE_JIT=1, because its vector arithmetic exists "
+            "only as machine code: unset that variable"
+        )
+    with _lock, _without_collection():
+        with contextlib.suppress(Exception):  # it is missing or damaged, or numba has changed
+            from river_tpmoe.jit import private
+
+            return private.load(function, types)
+        announce()
+        builder = _builder()
+        while _unregistered:
+            register_jitable(**builder.INNER_OPTIONS)(_unregistered[-1])
+            _unregistered.pop()
+        return builder.build(function, types)
