@@ -2,7 +2,8 @@
 
 `workspace` is the way in; `governor` tells it how many processes to use. For more than one,
 `sharing` puts the arrays in a `segment` and hands the ranges that `shares` cuts to the `pool`.
-`worker` is the parent's end of one worker, `launch` starts it, and `serve` is what it runs.
+`worker` is the parent's end of one worker, `launch` starts it, `pipe` limits the waits for it,
+and `serve` is what it runs.
 """
 
 from river_tpmoe.parallel.workspace import Workspace

@@ -16,10 +16,11 @@ from multiprocess.connection import Connection
 from multiprocess.context import SpawnProcess
 
 NAME = "river-tpmoe-worker"
+START_PATIENCE = 120.0  # seconds
 
 
 def aside(function: Callable[[], object]) -> None:
-    """Call a function in a thread of its own, and wait for it.
+    """Call a function in a thread of its own, and wait for it, up to `START_PATIENCE`.
 
     No KeyboardInterrupt can stop it half way there, and the signal mask that it sets is its own.
     """
@@ -36,7 +37,8 @@ def aside(function: Callable[[], object]) -> None:
 
     finished.acquire()
     _thread.start_new_thread(call, ())
-    finished.acquire()
+    if not finished.acquire(timeout=START_PATIENCE):
+        raise RuntimeError("it did not start")
     if errors:
         raise errors.pop()
 
@@ -75,5 +77,5 @@ def _answering(module: ModuleType, name: str, answer: object) -> Iterator[None]:
 
 
 def disown(process: SpawnProcess) -> None:
-    """Keep `multiprocess` from terminating the process at exit, as it would in a forked child."""
+    """Keep `multiprocess` from terminating and joining the process at exit."""
     multiprocess.process._children.discard(process)

@@ -20,9 +20,10 @@ from collections.abc import Callable
 from typing import IO
 
 import numpy as np
-from multiprocess import reduction
 from multiprocess.connection import Connection
 from multiprocess.heap import Arena
+
+from river_tpmoe.parallel.pipe import receive_descriptor, send_descriptor
 
 # Elsewhere, as `multiprocess.heap` does, a temporary file that lives in the page cache.
 FOLDER = "/dev/shm" if sys.platform == "linux" else None
@@ -61,30 +62,21 @@ class Segment:
             arena = Arena(contents.nbytes, self._file.fileno())
         self.block = np.frombuffer(arena.buffer, np.uint8)
 
-    def send(self, connection: Connection, pid: int) -> None:
+    def send(self, connection: Connection) -> None:
         """Let the process at the other end `attach` the segment."""
         if self._file is not None:
-            try:
-                reduction.send_handle(connection, self._file.fileno(), pid)
-            finally:
-                _keep_blocking(connection)
+            send_descriptor(connection, self._file.fileno())
 
 
 def attach(connection: Connection, name: str | None, nbytes: int) -> np.ndarray:
     """Map the segment that the other end sends, and return its bytes."""
     if sys.platform == "win32":
         return np.frombuffer(mmap.mmap(-1, nbytes, tagname=name), np.uint8)
-    descriptor = reduction.recv_handle(connection)
+    descriptor = receive_descriptor(connection)
     try:
-        _keep_blocking(connection)
         return np.frombuffer(Arena(nbytes, descriptor).buffer, np.uint8)
     finally:
         os.close(descriptor)
-
-
-def _keep_blocking(connection: Connection) -> None:
-    # Passing a descriptor wraps the pipe in a socket, which applies `socket.setdefaulttimeout`.
-    os.set_blocking(connection.fileno(), True)
 
 
 def _unlinked_file(nbytes: int) -> IO[bytes]:

@@ -2,6 +2,7 @@
 
 An exception such as KeyboardInterrupt can strike between any two lines here. So a worker is marked
 `torn` for as long as its pipe and our record of it may disagree, and one found torn is stopped.
+Every wait has a limit, after which the worker is stopped too.
 """
 
 from __future__ import annotations
@@ -14,13 +15,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from river_tpmoe.parallel.launch import disown, launch
+from river_tpmoe.parallel.launch import START_PATIENCE, disown, launch
 from river_tpmoe.parallel.layout import Layout
+from river_tpmoe.parallel.pipe import limit_waits
 from river_tpmoe.parallel.segment import Segment
 from river_tpmoe.parallel.serve import DROP, LOAD, RUN, serve
 
-START_PATIENCE = 120.0  # seconds
-LOAD_PATIENCE = 600.0  # without a writable cache, a worker compiles for itself
+LOAD_PATIENCE = 600.0  # seconds: without a writable cache, a worker compiles for itself
+STALL = 5.0  # seconds for what takes no work: a read, a write, or dying
 POLL = 0.1
 
 
@@ -64,6 +66,7 @@ class Worker:
 
     def __init__(self) -> None:
         self.process, self._connection = launch(serve)
+        limit_waits(self._connection, STALL)
         self.request: Request | None = Request(time.monotonic() + START_PATIENCE)
         self.stopped = False
         self.fault: str | None = None
@@ -124,8 +127,7 @@ class Worker:
             elif self.request is not None and time.monotonic() > self.request.deadline:
                 self.stop("it did not answer")
         except (EOFError, OSError) as error:
-            reraise_if_from_host(error)
-            self.stop("it exited")
+            self._lose(error)
 
     def finish(self, patience: float) -> None:
         """Return once the worker cannot be writing to shared arrays, killing it if it is late."""
@@ -138,14 +140,15 @@ class Worker:
                 self.check(POLL)
 
     def stop(self, fault: str | None = None) -> None:
-        """Kill the process and wait for its end."""
+        """Kill the process and wait for its end. One stuck in the kernel never runs again."""
         if self.stopped:
             return
         self._torn = True
         self.fault = self.fault or fault
         if os.getpid() == self._parent:
             self.process.kill()
-            self.process.join()
+            self.process.join(STALL)
+        disown(self.process)
         self.stopped = True
 
     def forget(self) -> None:
@@ -160,10 +163,17 @@ class Worker:
         try:
             self._connection.send_bytes(message)
             if segment is not None:
-                segment.send(self._connection, self.process.pid)
-        except (OSError, RuntimeError) as error:  # the latter: macOS got no receipt for a segment
-            reraise_if_from_host(error)
-            self.stop(f"{type(error).__name__}: {error}")
+                segment.send(self._connection)
+        except (OSError, RuntimeError) as error:  # the latter: it ended before giving a receipt
+            self._lose(error)
+
+    def _lose(self, error: Exception) -> None:
+        """Stop a worker whose pipe has failed."""
+        reraise_if_from_host(error)
+        if isinstance(error, BlockingIOError):
+            self.stop("it did not answer")
+        else:
+            self.stop("it exited" if isinstance(error, EOFError) else f"its pipe failed: {error}")
 
     def _receive(self) -> None:
         self._torn = True

@@ -1,5 +1,6 @@
 """Tasks for the pool's tests, in a module that workers and scripts can import."""
 
+import gc
 import os
 import signal
 import time
@@ -55,6 +56,24 @@ def double_or_get_signal(view, start, stop):
     if stop and in_worker(view) and view["orders"]["signal"]:
         view["doubled"][start:stop] = np.nan
         os.kill(os.getpid(), int(view["orders"]["signal"]))
+    double(view, start, stop)
+
+
+def double_with_receipts(view, start, stop):
+    """Have the worker acknowledge each descriptor, as it does on macOS."""
+    from multiprocess import reduction
+
+    reduction.ACKNOWLEDGE = True
+    double(view, start, stop)
+
+
+def double_or_stop_in_mid_reply(view, start, stop):
+    from multiprocess.connection import Connection
+
+    if stop and in_worker(view):
+        (connection,) = (each for each in gc.get_objects() if isinstance(each, Connection))
+        os.write(connection.fileno(), (100).to_bytes(4) + b"the first bytes of a hundred")
+        os.kill(os.getpid(), signal.SIGSTOP)
     double(view, start, stop)
 
 
