@@ -76,6 +76,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     """
 
+    _options = (*RegressorWrapper._options, "kind")
+
     def __init__(
         self,
         *,
@@ -83,11 +85,14 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         seed: int | None = None,
         kind: Literal["point", "incident"] = "point",
     ) -> None:
-        super().__init__(regressor=regressor, seed=seed)
         self.kind = _checked_kind(kind)
+        super().__init__(regressor=regressor, seed=seed)
         self._watch = Watch()
         # While a row is being learnt: the regressor's count before it, and the watch after it.
         self._pending: tuple[int, Watch] | None = None
+
+    def _set_option(self, name: str, value: Any) -> None:
+        super()._set_option(name, _checked_kind(value) if name == "kind" else value)
 
     def _settled_watch(self) -> Watch:
         """The watch that has seen just the rows that the regressor took, even after Ctrl-C."""
@@ -125,8 +130,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     def _restore(self, snapshot: Snapshot) -> None:
         values, arrays = snapshot
         of_model = {name: array for name, array in arrays.items() if not name.startswith(PREFIX)}
-        super()._restore(Snapshot(values, of_model))
         self.kind = _checked_kind(values.get("kind", "point"))  # version 1 has no other
+        super()._restore(Snapshot(values, of_model))
         self._watch = Watch.from_arrays(arrays) if self.kind == "incident" else Watch()
         self._pending = None
 

@@ -5,7 +5,6 @@ A regressor has one `Core`, which `regressor.core_of` gives to the forecaster an
 
 from __future__ import annotations
 
-import dataclasses
 import secrets
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
@@ -73,11 +72,6 @@ class Core:
     def nbytes(self) -> int:
         """The memory that the arrays take."""
         return 0 if self._learnt is None else self._learnt.learner.nbytes
-
-    def set_n_jobs(self, n_jobs: int | None) -> None:
-        """Change the one option that results do not depend on."""
-        options = dataclasses.replace(self.options, n_jobs=n_jobs)
-        self._learnt, self.options = self._learnt and self._learnt.copy(options), options
 
     def _read_target(self, y: Any) -> float:
         target, (low, high) = features.read_target(y), self._bounds
@@ -179,8 +173,6 @@ class Core:
     def snapshot(self) -> Snapshot:
         """The whole state, as plain data."""
         params = {name: getattr(self.options, name) for name in PARAMETERS}
-        if not isinstance(params["bounds"], tuple | list | None):  # any pair will do as an option
-            params["bounds"] = self._bounds
         values = {"params": params, "entropy": self._entropy, "features": []}
         if not self.n_samples:
             return Snapshot(values, {})

@@ -43,6 +43,17 @@ PAPER: dict[str, Any] = {
     "dof_prior": (2.0, 0.1),
 }
 
+#: What can change on a trained model: nothing that is learnt depends on these.
+MUTABLE = frozenset({"n_jobs", "bounds"})
+
+
+def too_late(name: str, n_samples: int) -> ValueError:
+    """The error for an option that cannot take effect any more."""
+    return ValueError(
+        f"{name} cannot be changed on a model that has learnt (n_samples={n_samples}): "
+        f"clone({{{name!r}: ...}}), without include_attributes, gives an untrained one that has it"
+    )
+
 
 def _is_whole(value: Any, least: int, most: float) -> bool:
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
@@ -164,6 +175,8 @@ class Options:
             holds, wanted = _RULES.get(name, _FLAG)
             if not holds(value):
                 raise ValueError(f"{name} must be {wanted}, got {value!r}")
+            if isinstance(value, list) or (name == "bounds" and value is not None):
+                object.__setattr__(self, name, tuple(value))  # the caller may change its own
         if self.subsample and self.gate != "crp":
             raise ValueError("subsample=True needs gate='crp': the sticky gate's experts overlap")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -12,7 +13,7 @@ from river_tpmoe import diagnostics
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.core import Core
-from river_tpmoe.options import PAPER, PARAMETERS, Options, Prior
+from river_tpmoe.options import MUTABLE, PAPER, PARAMETERS, Options, Prior, too_late
 
 if TYPE_CHECKING:
     from river.conf import Interval
@@ -28,8 +29,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     is blended with experts that remember thousands; the spread and shape of its predictions are
     learnt from its own errors. Time and memory are bounded, however long the stream.
 
-    The first eight options are the ones to know. The rest name each difference from the published
-    model, which `paper` returns; docs/model.md says what each buys.
+    Most uses need no option, or only some under Parameters. Any option can be set until the first
+    row is learnt; after that only `bounds` and `n_jobs` can, and the rest raise `ValueError`.
 
     Parameters
     ----------
@@ -54,6 +55,9 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         does, and -1 uses every core. It has no effect on results.
     seed
         Makes results reproducible.
+
+    Other Parameters
+    ----------------
     max_experts
         The most experts in a particle; a new one replaces the weakest. `None` is no limit. The
         sticky gate never holds more than two.
@@ -106,6 +110,11 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         The restaurant's normal-inverse-Wishart prior on x: mu_0, lambda_0, nu_0 less the number of
         features, and the diagonal of Psi_0.
 
+    Notes
+    -----
+    The other parameters are for research. They are the paper's priors, and a switch for each
+    difference from its model, which `paper` returns. docs/model.md says what each buys.
+
     Examples
     --------
     >>> from river import datasets, evaluate, metrics
@@ -128,6 +137,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     """
 
     _gaussian = False
+    n_jobs: int | None = None  # public on the class too, where it was a property
 
     def __init__(
         self,
@@ -170,8 +180,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         given = locals()
         arguments = {name: given[name] for name in PARAMETERS}
         self._core = Core(Options(self._gaussian, **arguments))
-        for name, value in arguments.items():
-            setattr(self, name, value)
+        vars(self).update(arguments)
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -185,19 +194,39 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         """
         return cls(**{**PAPER, **overrides})
 
-    @property
-    def n_jobs(self) -> int | None:
-        """The one option that can be changed on a trained model, since results do not use it."""
-        return self._core.options.n_jobs
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in PARAMETERS and "_core" in vars(self):
+            self._set_options({name: value})
+        else:
+            super().__setattr__(name, value)
 
-    @n_jobs.setter
-    def n_jobs(self, value: int | None) -> None:
-        if value is not self.n_jobs:
-            self._core.set_n_jobs(value)
+    def _set_options(self, values: dict[str, Any]) -> None:
+        """Make the values take effect, or else raise and change nothing."""
+        core, old = self._core, vars(self._core.options)
+        if new := {name: value for name, value in values.items() if value is not old[name]}:
+            core = Core(dataclasses.replace(core.options, **new))
+            fixed = [n for n in new if n not in MUTABLE and getattr(core.options, n) != old[n]]
+            if not fixed:
+                core.restore(self._core.snapshot())
+            elif self.n_samples:
+                raise too_late(fixed[0], self.n_samples)
+        vars(self).update(values, _core=core)
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """Return a model with the same options but for `new_params`, as River's `clone` does.
+
+        With `include_attributes` it keeps what is learnt, and so refuses what assignment would.
+        """
+        clone = super().clone(new_params, include_attributes)
+        if include_attributes:
+            clone._set_options({name: getattr(clone, name) for name in PARAMETERS})
+        return clone
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {"n_jobs"}
+        return set(MUTABLE)
 
     @property
     def _raw_memory_usage(self) -> int:

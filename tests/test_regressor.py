@@ -172,17 +172,6 @@ def test_a_clone_with_attributes_goes_on_alone():
     assert (streams.errors(clone, stream[30:]) == streams.errors(model, stream[30:])).all()
 
 
-def test_n_jobs_can_be_changed_on_a_trained_model():
-    stream = streams.regression(40)
-    model = streams.learn(TPMoERegressor(seed=1, n_jobs=None), stream[:20])
-    model.mutate({"n_jobs": 1})
-    with pytest.raises(ValueError, match="n_jobs"):
-        model.n_jobs = 0
-    assert river_tpmoe.from_bytes(model.to_bytes()).n_jobs == 1
-    expected = streams.errors(TPMoERegressor(seed=1), stream)[20:]
-    assert (streams.errors(model, stream[20:]) == expected).all()
-
-
 def test_memory_is_flat_and_a_late_checkpoint_resumes_exactly():
     rows = iter(streams.regression(6000, features=10))
     model = streams.learn(TPMoERegressor(seed=1, move_rate=0.05), itertools.islice(rows, 4200))

@@ -47,7 +47,7 @@ class Recipe:
         return river_tpmoe.TPMoERegressor(**options)
 
     def adapt(self, model: Any) -> None:
-        """Set the one option that a trained model lets change."""
+        """Set the one option that may differ from the state's, since results do not use it."""
         model.n_jobs = self._given.get("n_jobs", model.n_jobs)
 
     def check_fits(self, model: Any, path: Path) -> None:
