@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import datetime as dt
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from dateutil.relativedelta import relativedelta
 
 from river_tpmoe.cli.errors import UsageError
 from river_tpmoe.cli.ledger import Ledger
@@ -17,59 +16,13 @@ from river_tpmoe.cli.predictor import Predictor
 from river_tpmoe.cli.summary import group_name
 from river_tpmoe.cli.tracks import EPOCH, Time, Track, in_order, reading
 from river_tpmoe.layout import has_unit, layout_of
-from river_tpmoe.schedule import find_schedule
+from river_tpmoe.schedule.future import Calendar, find_calendar
 from river_tpmoe.tables.notes import listed, quoted
 from river_tpmoe.tables.table import Group, Row, Table
 
 _TIED = 1 / 3  # with more rows tied than this, the next row need not have the next time
-_NEAR = 0.1  # of a step, by which gaps that count as equal may differ
-_REGULAR, _COMMON = 0.6, 0.25  # the share of gaps that are equal, and that make one the usual gap
 _FEWEST_TIMES = 4  # for a series' own calendar to go before that of all the series
 _POOLED_TIMES = 2000
-_LAST_DAY = 31
-_MONTHS = 12
-
-
-class Calendar(NamedTuple):
-    after: Callable[[float, int], float]  # the reading so many steps after another
-    is_regular: bool = True
-
-
-def find_calendar(readings: np.ndarray, dated: bool) -> Calendar | None:
-    """Return how sorted, distinct readings go on, unless there is only one.
-
-    >>> find_calendar(np.array([2000.0, 2005.0, 2010.0]), dated=False).after(2010.0, 2)
-    2020.0
-    """
-    if len(readings) < 2:
-        return None
-    if schedule := find_schedule(readings, dated):
-        return Calendar(schedule.after)
-    if dated and (monthly := _few_months(readings)):
-        return monthly
-    gaps = np.diff(readings)
-    sizes, counts = np.unique(gaps, return_counts=True)
-    is_common = counts.max() >= max(_COMMON * len(gaps), 2)
-    step = sizes[counts.argmax()] if is_common else np.quantile(gaps, 0.5, method="lower")
-    near = gaps[np.abs(gaps - step) <= _NEAR * step]
-    if (near != np.rint(near)).any():
-        step = near.mean()  # the readings are rounded, as twelfths of a year are
-    return Calendar(lambda last, n: last + n * float(step), len(near) >= _REGULAR * len(gaps))
-
-
-def _few_months(readings: np.ndarray) -> Calendar | None:
-    """Months or years, too few for a schedule, that all fall on one day or at the month's end."""
-    dates = [EPOCH + dt.timedelta(seconds=seconds) for seconds in readings[-_FEWEST_TIMES:]]
-    at_ends = all(date == date + relativedelta(day=_LAST_DAY) for date in dates)
-    if len({(at_ends or date.day, date.time()) for date in dates}) > 1:
-        return None
-    stride = int(np.gcd.reduce(np.diff([date.year * _MONTHS + date.month for date in dates])))
-
-    def after(last: float, n: int) -> float:
-        later = relativedelta(months=n * stride, day=_LAST_DAY if at_ends else None)
-        return reading(EPOCH + dt.timedelta(seconds=last) + later)
-
-    return Calendar(after)
 
 
 def _readings(track: Track) -> np.ndarray:

@@ -50,6 +50,12 @@ def test_numbers_go_on_in_their_steps(cli, parse, cells, expected):
     assert [row["t"] for row in rows[-2:]] == expected
 
 
+def test_a_day_of_the_month_that_february_lacks_goes_on(cli, parse):
+    cells = ["2022-12-30", "2023-01-30", "2023-02-28"]
+    rows = parse(cli(f"{RUN} --horizon 2", input=dated(cells)).stdout)
+    assert [row["t"] for row in rows[-2:]] == ["2023-03-30", "2023-04-30"]
+
+
 def test_a_mistyped_year_is_not_where_the_series_goes_on(cli, parse):
     cells = [f"{2042 if day == 9 else 2024}-01-{day:02}" for day in range(1, 13)]
     assert parse(cli(f"{RUN} --horizon 1", input=dated(cells)).stdout)[-1]["t"] == "2024-01-13"
