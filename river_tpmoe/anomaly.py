@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from river import base
 
@@ -27,6 +27,15 @@ def tail_score(dist: StudentTMixture, y: float) -> float:
     """The level of the narrowest central interval that holds `y`: 0 at the median, up to 1."""
     below, at_most = cdf_span(dist, y)
     return max(0.0, 2.0 * below - 1.0, 1.0 - 2.0 * at_most)
+
+
+class _Step(NamedTuple):
+    """A watch, a row's target and prediction, and what the watch makes of them."""
+
+    before: Watch
+    row: tuple[float, float]
+    score: float
+    after: Watch
 
 
 class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
@@ -90,6 +99,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         self._watch = Watch()
         # While a row is being learnt: the regressor's count before it, and the watch after it.
         self._pending: tuple[int, Watch] | None = None
+        self._latest: _Step | None = None
 
     def _set_option(self, name: str, value: Any) -> None:
         super()._set_option(name, _checked_kind(value) if name == "kind" else value)
@@ -103,11 +113,19 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
             self._pending = None
         return self._watch
 
+    def _step(self, x: Mapping[Any, Any], target: float) -> _Step:
+        """A row is usually scored and then learnt, which take the same work: it is done once."""
+        watch, row = self._settled_watch(), (target, self._model.predict_one(x))
+        step = self._latest
+        if step is None or step.before is not watch or step.row != row:
+            step = self._latest = _Step(watch, row, *watch.step(*row))
+        return step
+
     def learn_one(self, x: Mapping[Any, Any] | None, y: Any) -> None:
         """Learn one observation; `x` may be None for a plain series. A bad row changes nothing."""
         x = {} if x is None else x
         if self.kind == "incident":
-            watch = self._settled_watch().after(read_target(y), self._model.predict_one(x))
+            watch = self._step(x, read_target(y)).after
             self._pending = self._model.n_samples, watch
         try:
             self._model.learn_one(x, y)
@@ -118,7 +136,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         """Return a score from 0 to 1, and change nothing. Score a row before learning it."""
         x, target = {} if x is None else x, read_target(y)
         if self.kind == "incident":
-            return self._settled_watch().score(target, self._model.predict_one(x))
+            return self._step(x, target).score
         dist = self._model.predict_dist_one(x)
         return tail_score(dist, target) if self._model.n_samples >= _POINT_WARM_UP else 0.0
 
@@ -133,7 +151,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         self.kind = _checked_kind(values.get("kind", "point"))  # version 1 has no other
         super()._restore(Snapshot(values, of_model))
         self._watch = Watch.from_arrays(arrays) if self.kind == "incident" else Watch()
-        self._pending = None
+        self._pending = self._latest = None
 
 
 def _checked_kind(kind: str) -> str:

@@ -64,23 +64,21 @@ class Watch(NamedTuple):
     maxima: Floats = np.full((1, len(SIGNAL_WIDTHS)), np.nan)  # by block; the last is still open
     extremes: tuple[Extremes, ...] = (Extremes([], np.zeros(0)),) * len(SIGNAL_WIDTHS)  # derived
 
-    def score(self, target: float, prediction: float) -> float:
-        """From 0 to 1 for the next row; 0.5 or more if it starts an incident."""
-        if self.quiet or self.n_rows < WARM_UP:
-            return 0.0
-        strength = self.evidence(target, prediction).strength()
-        return strength / (1 + strength)
-
     def evidence(self, target: float, prediction: float) -> Evidence:
         """That at the next row, whether or not the watch is quiet."""
         return self._see(target, prediction)[0]
 
+    def step(self, target: float, prediction: float) -> tuple[float, Watch]:
+        """The next row's score, 0.5 or more if it starts an incident, and the watch after it."""
+        evidence, watch = self._see(target, prediction)
+        strength = evidence.strength() if self.n_rows >= WARM_UP else 0.0
+        watch = watch._replace(quiet=QUIET if strength >= 1 else max(self.quiet - 1, 0))
+        score = 0.0 if self.quiet else strength / (1 + strength)
+        return score, watch if watch.n_rows % BLOCK else watch._with_new_block()
+
     def after(self, target: float, prediction: float) -> Watch:
         """The watch that has seen the next row."""
-        evidence, watch = self._see(target, prediction)
-        is_incident = self.n_rows >= WARM_UP and evidence.strength() >= 1
-        watch = watch._replace(quiet=QUIET if is_incident else max(self.quiet - 1, 0))
-        return watch if watch.n_rows % BLOCK else watch._with_new_block()
+        return self.step(target, prediction)[1]
 
     def _see(self, target: float, prediction: float) -> tuple[Evidence, Watch]:
         """The evidence at the next row, and a watch with that row in its arrays."""

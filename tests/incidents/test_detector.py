@@ -65,6 +65,16 @@ def test_scoring_changes_nothing_and_learning_does_not_need_it(detector, trained
     assert streams.learn(unscored, rows).to_bytes() == detector.to_bytes()
 
 
+def test_a_row_that_was_scored_does_not_pass_for_a_like_one(detector, trained):
+    (x, y), unscored = ORDINARY[START], river_tpmoe.from_bytes(trained)
+    for scored in (x, y + 1), ({"t": 9999}, y), (x, y), (x, y):
+        detector.score_one(*scored)
+        for each in detector, unscored:
+            each.learn_one(x, y)
+        unscored = river_tpmoe.from_bytes(unscored.to_bytes())
+    assert detector.to_bytes() == unscored.to_bytes()
+
+
 @pytest.mark.parametrize("before", [0, 5])
 def test_a_copy_made_before_or_in_an_incident_goes_on_as_the_original(detector, before):
     rows = streams.series(INCIDENTS["spike"][0])[START : START + 100]

@@ -15,7 +15,7 @@ def follow(targets, predictions=0.0):
     for row, pair in enumerate(np.column_stack(np.broadcast_arrays(targets, predictions)).tolist()):
         before, watch = watch, watch.after(*pair)
         if watch.quiet and not before.quiet:
-            assert 0.5 <= before.score(*pair) < 1
+            assert 0.5 <= before.step(*pair)[0] < 1
             alarms.append(row)
     return alarms, watch
 
@@ -29,7 +29,7 @@ def test_steady_noise_is_quiet_and_the_state_stops_growing():
     arrays = later.to_arrays()
     assert [a.shape for a in arrays.values()] == [a.shape for a in watch.to_arrays().values()]
     assert sum(array.nbytes for array in arrays.values()) < 130_000
-    assert Watch.from_arrays(arrays).score(5.0, 0.0) == later.score(5.0, 0.0)
+    assert Watch.from_arrays(arrays).step(5.0, 0.0)[0] == later.step(5.0, 0.0)[0]
 
 
 def test_a_spike_alarms_until_it_recurs_and_again_when_it_is_of_another_kind():
