@@ -31,6 +31,16 @@ def draw(ax, y, x=None, mean=None, **options):
     ax.figure.savefig(io.BytesIO(), format="png")
 
 
+@pytest.mark.parametrize("zone", [None, dt.timezone(dt.timedelta(hours=-5))])
+@pytest.mark.parametrize("others", [[], [DAY]])
+@pytest.mark.parametrize("end", [dt.datetime(1, 1, 1), dt.datetime(9999, 12, 31)])
+def test_a_date_at_an_end_of_the_calendar_is_drawn(ax, end, others, zone):
+    x = [date.replace(tzinfo=zone) for date in [end, *others]]
+    draw(ax, range(len(x)), x)
+    low, high = ax.get_xlim()
+    assert all(low - 1 < place < high + 1 for place in dates.date2num(x))
+
+
 def colours(ax):
     """Return a letter for each point drawn: a dot for grey, else a to z in order of appearance."""
     letters = {}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime as dt
+
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
@@ -41,6 +43,17 @@ def draw_panel(ax: Axes, rows: Rows, level: float, inches: float) -> None:
             ax.yaxis.set_major_formatter("{x:,.12g}")
     _mark_alarms(ax, past)
     ax.margins(x=0.015)
+    if rows.first_date is not None:
+        _stay_in_the_calendar(ax, zoned=getattr(rows.first_date, "tzinfo", None) is not None)
+
+
+def _stay_in_the_calendar(ax: Axes, zoned: bool) -> None:
+    """Exports write 0001-01-01 or 9999-12-31 for "no date", and a margin beyond is an error."""
+    room = dt.timedelta(days=1) * zoned  # for the ticks' conversion from UTC
+    ends = dates.date2num([dt.datetime.min + room, dt.datetime.max.replace(microsecond=0) - room])
+    view = np.array(ax.get_xlim())
+    if (view != view.clip(*ends)).any():
+        ax.set_xlim(view.clip(*ends))
 
 
 def _set_ticks(ax: Axes, rows: Rows, inches: float) -> None:
