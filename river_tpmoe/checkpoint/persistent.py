@@ -52,7 +52,8 @@ class Persistent(abc.ABC):
 
     def to_bytes(self) -> bytes:
         """Return a checkpoint that `river_tpmoe.from_bytes` reads."""
-        for model in filter(_is_subclassed, [self, *vars(self).values()]):
+        model = next(filter(_is_subclassed, [self, *vars(self).values()]), None)
+        if model is not None:
             raise CheckpointError(
                 f"{type(model).__qualname__} is a subclass, and a checkpoint would bring it back "
                 f"as a plain {_estimator_class(model).__name__}: use pickle"

@@ -6,7 +6,6 @@ import contextlib
 import functools
 import itertools
 import os
-import shlex
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -27,6 +26,7 @@ from river_tpmoe.cli.predictor import Predictor, regressor_in
 from river_tpmoe.cli.progress import progress_bar
 from river_tpmoe.cli.recipe import Recipe, check_clock
 from river_tpmoe.cli.scratch import History, Store
+from river_tpmoe.cli.screen import Screen
 from river_tpmoe.cli.shelf import Shelf
 from river_tpmoe.cli.state import StateFile
 from river_tpmoe.cli.validation import Validation
@@ -37,7 +37,6 @@ from river_tpmoe.tables.table import Row, Table
 
 # Fetching a model costs as much as four rows. A batch spreads that, within a bound on its memory.
 _BATCH_ROWS_PER_GROUP, _BATCH_CELLS = 16, 250_000
-_LONGEST_CODE = 30  # characters of a cell that may be a word for "missing"
 
 
 class Job:
@@ -48,7 +47,7 @@ class Job:
         self._state = StateFile(options.state) if options.state else None
         self._picture = Picture(options.plot) if options.plot else None
         self._recipe = Recipe(options.model_options, options.seed, options.time)
-        self._n_bad = 0
+        self._screen = Screen(skips=options.skip_bad_rows)
 
     def run(self) -> None:
         options = self._options
@@ -93,7 +92,7 @@ class Job:
             state.announce()
             if state.usage:
                 table.resume(state.usage)
-        rows = _primed(self._good_rows(table))
+        rows = _primed(self._screen.good(table))
         if saved is None:
             announce_compilation()
         estimator = self._recipe.new_model(table.clock) if saved is None else saved
@@ -105,7 +104,7 @@ class Job:
         )
         if not table.by:
             shelf.add((), estimator)
-        return shelf, self._within(regressor.bounds, rows, table.target)
+        return shelf, self._screen.within(regressor.bounds, rows, table.target)
 
     def _equip(self, estimator: Any, alarms: bool = True) -> Predictor:
         model = Predictor(estimator, self._options.level, alarms and self._options.alarms)
@@ -155,33 +154,6 @@ class Job:
         )
         return validation, rows
 
-    def _good_rows(self, table: Table) -> Iterator[Row]:
-        for row in table:
-            if isinstance(row, BadRow):
-                self._reject(row)
-            else:
-                yield row
-
-    def _within(self, bounds: Any, rows: Iterator[Row], target: str) -> Iterator[Row]:
-        from river_tpmoe.distribution.bounds import read_bounds
-
-        low, high = read_bounds(bounds)
-        for row in rows:
-            if row.y is None or low <= row.y <= high:
-                yield row
-            else:
-                problem = f"{row.y:.15g} is outside the model's bounds={bounds}"
-                self._reject(BadRow(row.line, problem, target, f"{row.y:.15g}"))
-
-    def _reject(self, problem: BadRow) -> None:
-        if not self._options.skip_bad_rows:
-            cell, advice = problem.unread, ""
-            if cell and len(cell) <= _LONGEST_CODE and cell.isprintable():
-                advice = f" If that stands for a missing value, pass --na {shlex.quote(cell)}."
-            raise DataError(f"{problem}. Fix the row, or pass --skip-bad-rows.{advice}")
-        self._n_bad += 1
-        warn(f"skipped {problem}.")
-
     def _validate(
         self, validation: Validation, rows: Iterator[Row], lines: Lines, interrupts: Interrupts
     ) -> None:
@@ -203,7 +175,7 @@ class Job:
                     with interrupts.deferred(may_block=True):
                         validation.step(row)
                 except BadRow as problem:
-                    self._reject(problem)
+                    self._screen.reject(problem)
                 show(validation.n_rows, lines.bytes_done)
 
     def _forecast(self, validation: Validation, interrupts: Interrupts) -> None:
@@ -239,11 +211,7 @@ class Job:
     def _report(self, validation: Validation, table: Table) -> None:
         ledger, n_rows, n_learnt = validation.ledger, validation.n_rows, validation.n_learnt
         summary.report_series(ledger)
-        counts = [f"{n_learnt:,} learnt", f"{ledger.pooled.count:,} scored"]
-        if n_rows > n_learnt:
-            counts.append(f"{n_rows - n_learnt:,} without a target")
-        bad = f" Skipped {counted(self._n_bad, 'bad row')}." if self._n_bad else ""
-        note(f"Predicted {counted(n_rows, 'row')}: {', '.join(counts)}.{bad}")
+        summary.report_rows(n_rows, n_learnt, ledger.pooled.count, self._screen.n_skipped)
         summary.report_scores(ledger, self._options.level, by_group=bool(table.by))
         if self._options.alarms:
             summary.report_alarms(ledger, table.target)

@@ -1,4 +1,4 @@
-"""What a run says at its end about its series, its scores and its alarms."""
+"""What a run says at its end about its series, its rows, its scores and its alarms."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import shlex
 from river_tpmoe.cli.ledger import Entry, Ledger
 from river_tpmoe.cli.notices import note
 from river_tpmoe.cli.scores import aligned, group_table
-from river_tpmoe.tables.notes import counted, quoted
+from river_tpmoe.tables.notes import counted, quoted, spelt
 from river_tpmoe.tables.table import Group
 
 
@@ -27,6 +27,14 @@ def report_series(ledger: Ledger) -> None:
             f"One model learns them all: pass --by {shlex.quote(','.join(columns))} for a model "
             "and scores for each."
         )
+
+
+def report_rows(n_rows: int, n_learnt: int, n_scored: int, n_bad: int) -> None:
+    counts = [f"{n_learnt:,} learnt", f"{n_scored:,} scored"]
+    if n_rows > n_learnt:
+        counts.append(f"{n_rows - n_learnt:,} without a target")
+    bad = f" Skipped {counted(n_bad, 'bad row')}." if n_bad else ""
+    note(f"Predicted {counted(n_rows, 'row')}: {', '.join(counts)}.{bad}")
 
 
 def report_scores(ledger: Ledger, level: float, *, by_group: bool) -> None:
@@ -49,7 +57,7 @@ def report_alarms(ledger: Ledger, target: str) -> None:
         row, result = alarm
         assert result is not None
         series = [group_name((label,)) for label in ledger.key(row)]
-        times = [str(row.x.get(n, "")).removesuffix(" 00:00:00").removesuffix(".0") for n in clock]
+        times = [spelt(row.x.get(n, "")) for n in clock]
         values = (f"{value:.6g}" for value in (row.y, result.mean, result.lower, result.upper))
         return [f"line {row.line}", *series, *times, *values]
 

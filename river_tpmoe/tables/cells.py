@@ -11,16 +11,19 @@ import datetime as dt
 import re
 import unicodedata
 
+from river_tpmoe.text import PLACEHOLDERS
+
 DECIMAL_MARKS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 Cell = str | int | float  # only JSON gives numbers, and those are never ambiguous
 Value = float | dt.datetime | dt.timedelta
 
-_MISSING = {
-    "", "na", "n/a", "n.a.", "n.a", "n/d", "nan", "-nan", "nat", "<na>", "null", "(null)", "none",
-    "nil", "missing", "undefined", "\\n", "?", ".", "..", "...", "-", "--", "---", "–", "—",
-    "#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
+# The model's own few spellings, and those of other programs.
+_MISSING = PLACEHOLDERS | {
+    "", "n.a.", "n.a", "n/d", "nan", "-nan", "nat", "<na>", "(null)", "none", "nil", "missing",
+    "undefined", "\\n", "..", "...", "---", "–", "—",
+    "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 }  # fmt: skip
 # What reports and devices put in a value's place: a row of one mark, a spreadsheet's error in any
 # language, or words that say that there is none.

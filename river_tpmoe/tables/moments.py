@@ -1,4 +1,4 @@
-"""Read the moments of a table, watch their order, and write later ones in the same way."""
+"""Read the moments of a table, and write later ones in the same way."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from river_tpmoe.tables.cells import Cell, Value, in_utc
 from river_tpmoe.tables.columns import Kind
 from river_tpmoe.tables.day_times import DayTime, Style
 from river_tpmoe.tables.errors import BadRow
-from river_tpmoe.tables.notes import Notes, quoted
+from river_tpmoe.tables.notes import Notes, quoted, spelt
 from river_tpmoe.tables.spelling import Spelling
 from river_tpmoe.tables.stamps import Stamp, from_digits
 from river_tpmoe.tables.values import Interpreter
@@ -92,7 +92,7 @@ class Moments:
     def write(self, name: str, value: float | dt.datetime) -> dict[str, str]:
         """Return the cells that would be read as this value of the column."""
         if not isinstance(value, dt.datetime):
-            text = repr(round(value, _MOST_DECIMALS)).removesuffix(".0")
+            text = spelt(round(value, _MOST_DECIMALS))
             has_commas = self._values.columns[name].possible[Kind.NUMBER] == {","}
             return {name: text.replace(".", ",") if has_commas else text}
         stamp = self.stamps.get(name, Stamp())
@@ -120,7 +120,7 @@ class Moments:
             text = self._spelling(name).write(moment, order)
             if (from_digits(text) or cells.date_readings(text).get(order)) == moment:
                 return text
-        return moment.isoformat(" ").removesuffix(" 00:00:00")
+        return spelt(moment)
 
     def _write_time(self, name: str, time: dt.timedelta, style: Style) -> str:
         seconds = time.total_seconds()
@@ -132,30 +132,3 @@ class Moments:
         if style is Style.CLOCK and (read := day_times.read(text, style)) and read[0] == seconds:
             return text
         return f"{_ANY_DAY + time:%H:%M:%S}".removesuffix(":00")
-
-
-class OrderWatch:
-    """Warns, once for each column, when the dates of a group go back."""
-
-    def __init__(self, notes: Notes) -> None:
-        self._notes = notes
-        self._last: dict[tuple[str, tuple[str, ...]], dt.datetime] = {}
-        self._advanced: set[str] = set()
-        self._warned: set[str] = set()
-
-    def tick(self, line: int, name: str, group: tuple[str, ...], now: dt.datetime) -> None:
-        last, self._last[name, group] = self._last.get((name, group)), now
-        if last is None or name in self._warned:
-            return
-        if in_utc(now) > in_utc(last):
-            self._advanced.add(name)
-        elif in_utc(now) < in_utc(last):
-            self._warned.add(name)
-            how = "step backwards" if name in self._advanced else "run backwards"
-            dates = " follows ".join(
-                str(moment).removesuffix(" 00:00:00") for moment in (now, last)
-            )
-            self._notes.warn(
-                f"the dates in {quoted(name)} {how}: on line {line}, {dates}. Rows are "
-                "learnt in the order given, so to forecast the future put the oldest first."
-            )

@@ -26,6 +26,11 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def spelt(value: object) -> str:
+    """Return a number without a needless ".0", and a date without a needless midnight."""
+    return str(value).removesuffix(" 00:00:00").removesuffix(".0")
+
+
 def listed(names: list[str], limit: int = 20) -> str:
     more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(map(quoted, names[:limit])) + more

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import datetime as dt
 import json
-import math
-import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from river_tpmoe.tables import cells, names
 from river_tpmoe.tables.cells import Cell, Value
+from river_tpmoe.tables.codes import CodeWatch
 from river_tpmoe.tables.columns import Kind
 from river_tpmoe.tables.delimited import DelimitedRecords
 from river_tpmoe.tables.errors import BadChoice, BadRow
 from river_tpmoe.tables.json_lines import JsonRecords, is_json_lines
 from river_tpmoe.tables.lines import Lines
-from river_tpmoe.tables.missing import CodeWatch, Missing
-from river_tpmoe.tables.moments import Moments, OrderWatch
+from river_tpmoe.tables.missing import Missing
+from river_tpmoe.tables.moments import Moments
 from river_tpmoe.tables.notes import listed, quoted
+from river_tpmoe.tables.order import OrderWatch
 from river_tpmoe.tables.records import Record, Records
 from river_tpmoe.tables.selection import Role, Selection, Usage
 from river_tpmoe.tables.stamps import Stamp, find_stamps
+from river_tpmoe.tables.totals import Totals
 from river_tpmoe.tables.values import Interpreter
 from river_tpmoe.text import reads_as
 
-_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 _STAMP_LINES = 2000  # that show how dates and times are written
 _CODE_ROWS = 500  # between two looks for codes, since a pipe may never end
 
@@ -81,9 +81,9 @@ class Table:
         self._selection.reserved.update(self.by)
         self._moments = Moments(self._values, self._notes)
         self._order, self._codes = OrderWatch(self._notes), CodeWatch(self._notes)
-        self._target_sum = 0.0
+        self._totals = Totals(self._values, self._notes)
         self._n_rows = 0
-        self._has_stamps = self._warned_of_totals = False
+        self._has_stamps = False
 
     @property
     def names(self) -> list[str]:
@@ -157,7 +157,7 @@ class Table:
         if self.target in found:
             y = self._values.value(line, self.target, found[self.target])
         assert y is None or isinstance(y, float)
-        if self._is_total(line, found, y):
+        if self._totals.is_total(line, found, y):
             self._notes.note(f"Skipped line {line}, a row of totals.")
             return None
         y = None if self._missing.has_number(y) else y
@@ -169,7 +169,7 @@ class Table:
                 self._codes.add(name, value)
             elif isinstance(value, dt.datetime):
                 self._order.tick(line, name, group, value)
-        self._target_sum += y or 0.0
+        self._totals.add(y)
         self._n_rows += 1
         if self._n_rows % _CODE_ROWS == 0:
             self._codes.report()
@@ -243,22 +243,6 @@ class Table:
             or stamp.time_column in self._timed
             or all(map(selection.is_wanted, [date, stamp.time_column or date]))
         }
-
-    def _is_total(self, line: int, found: dict[str, Cell], y: float | None) -> bool:
-        name, label = next(iter(found.items()), ("", ""))
-        if self._n_rows < 2 or not _TOTAL.fullmatch(str(label)):
-            return False
-        if self._values.kind(name) is not Kind.TEXT:
-            return True
-        # Among text, "Total" may be a category like any other. The arithmetic tells.
-        if y and math.isclose(y, self._target_sum, rel_tol=1e-3):
-            return True
-        if not self._warned_of_totals:
-            self._warned_of_totals = True
-            self._notes.warn(
-                f"line {line} is labelled {quoted(label)} and is used like any other row."
-            )
-        return False
 
 
 def as_level(raw: Any) -> str:

@@ -10,7 +10,7 @@ from river_tpmoe.tables.cells import Cell, Value
 from river_tpmoe.tables.columns import NOTATIONS, Column, Kind, customary
 from river_tpmoe.tables.errors import BadInput, BadRow
 from river_tpmoe.tables.missing import Missing
-from river_tpmoe.tables.notes import quoted
+from river_tpmoe.tables.notes import quoted, spelt
 from river_tpmoe.tables.records import MAX_COLUMNS, Record, Records
 from river_tpmoe.tables.variety import Variety
 
@@ -110,22 +110,20 @@ class Interpreter:
         if len(shown) == 1 and shown <= set(choices):
             return shown.pop()
 
-        def option(key: str) -> str:
-            return f"{notation.flag} {key if key.isalpha() else repr(key)}"
-
-        def meaning(key: str) -> str:
-            return str(choices[key]).removesuffix(" 00:00:00").removesuffix(".0")
+        def way(key: str) -> str:
+            return (
+                f"{notation.flag} {key if key.isalpha() else repr(key)} for {spelt(choices[key])}"
+            )
 
         ambiguous = f"line {line}, column {quoted(name)}: {quoted(cell)} is ambiguous"
         usual = customary(kind, cell, set(choices), self._records.delimiter)
-        if usual not in choices:
+        if usual is None or usual not in choices:
             rows = "the file" if self._records.lines.seekable else "the rows so far"
-            ways = " or ".join(f"{option(key)} for {meaning(key)}" for key in choices)
+            ways = " or ".join(map(way, choices))
             raise BadInput(f"{ambiguous}, and nothing in {rows} settles it. Pass {ways}.")
-        assert usual is not None
-        ways = " or ".join(f"{option(key)} for {meaning(key)}" for key in choices if key != usual)
+        ways = " or ".join(way(key) for key in choices if key != usual)
         self._records.lines.notes.warn(
-            f"{ambiguous}. Read as {meaning(usual)}, with {notation.conventions[usual]}; "
+            f"{ambiguous}. Read as {spelt(choices[usual])}, with {notation.conventions[usual]}; "
             f"pass {ways}."
         )
         return usual
