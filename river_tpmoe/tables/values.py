@@ -111,9 +111,8 @@ class Interpreter:
             return shown.pop()
 
         def way(key: str) -> str:
-            return (
-                f"{notation.flag} {key if key.isalpha() else repr(key)} for {spelt(choices[key])}"
-            )
+            typed = key if key.isalpha() else repr(key)
+            return f"{notation.flag} {typed} for {spelt(choices[key])}"
 
         ambiguous = f"line {line}, column {quoted(name)}: {quoted(cell)} is ambiguous"
         usual = customary(kind, cell, set(choices), self._records.delimiter)
