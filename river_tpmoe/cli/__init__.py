@@ -8,8 +8,6 @@ from river_tpmoe.cli import demo, kafka, run
 from river_tpmoe.cli.errors import EnvironmentFailure, Group
 from river_tpmoe.cli.notices import announce_compilation, note
 
-__all__ = ["main"]
-
 
 @click.group(
     cls=Group,

@@ -6,6 +6,4 @@
 and `serve` is what it runs.
 """
 
-from river_tpmoe.parallel.workspace import Workspace
-
-__all__ = ["Workspace"]
+from river_tpmoe.parallel.workspace import Workspace as Workspace
