@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import abc
-import hashlib
-import http.client
 import json
-import sys
-import urllib.error
-import urllib.request
 from collections.abc import Iterator
 
 from river.datasets import base
 
-from river_tpmoe.checkpoint.atomic import write_atomically
+from river_tpmoe.datasets.download import address, fetch, is_intact
 
-_HOST = "https://raw.githubusercontent.com"
-_TCPD = f"{_HOST}/alan-turing-institute/TCPD/83b3039b5c67eaf21a720e3eac4ffdade3fb421c"
-_GPMOE = f"{_HOST}/michaelzhang01/GPMOE/09a98657a3cf4dee5940e0b62ee626f17f76c12d"
-_TIMEOUT_SECONDS = 30
+# Each is a repository and a commit.
+_TCPD = "alan-turing-institute/TCPD", "83b3039b5c67eaf21a720e3eac4ffdade3fb421c"
+_GPMOE = "michaelzhang01/GPMOE", "09a98657a3cf4dee5940e0b62ee626f17f76c12d"
 
 
 class _RemoteSeries(base.RemoteDataset):
@@ -36,13 +30,10 @@ class _RemoteSeries(base.RemoteDataset):
         for t, y in enumerate(self._values(self.path.read_bytes())):
             yield {"t": t}, float(y)
 
-    def _is_intact(self, content: bytes) -> bool:
-        return hashlib.sha256(content).hexdigest() == self._sha256
-
     @property
     def is_downloaded(self) -> bool:
         """Whether the file is in River's data folder, with the right checksum."""
-        return super().is_downloaded and self._is_intact(self.path.read_bytes())
+        return is_intact(self.path, self._sha256)
 
     def download(self, force: bool = False, verbose: bool = True) -> None:
         """Fetch the file unless it is there already, or raise `OSError` and change nothing.
@@ -55,27 +46,8 @@ class _RemoteSeries(base.RemoteDataset):
             Announce the download on standard error.
 
         """
-        if self.is_downloaded and not force:
-            return
-        if verbose:
-            print(f"Downloading {self.url}", file=sys.stderr)
-        try:
-            with urllib.request.urlopen(self.url, timeout=_TIMEOUT_SECONDS) as response:
-                content = response.read(self.size + 1)
-        except (OSError, http.client.HTTPException) as error:
-            if isinstance(error, urllib.error.HTTPError):  # it holds the connection open
-                error.close()
-            raise self._failure(str(error)) from error
-        if not self._is_intact(content):
-            raise self._failure(f"its SHA-256 checksum is not {self._sha256}")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(self.path, content)
-
-    def _failure(self, reason: str) -> OSError:
-        return OSError(
-            f"could not download {self.url}: {reason}. "
-            f"To work offline, put a copy of that file at {self.path}"
-        )
+        if force or not self.is_downloaded:
+            fetch(self.url, self.path, sha256=self._sha256, max_size=self.size, verbose=verbose)
 
 
 class Brent(_RemoteSeries):
@@ -93,7 +65,7 @@ class Brent(_RemoteSeries):
 
     def __init__(self) -> None:
         super().__init__(
-            f"{_TCPD}/datasets/brent_spot/brent_spot.json",
+            address(*_TCPD, "datasets/brent_spot/brent_spot.json"),
             size=18_192,
             sha256="42d54b2793bd38bf22461422edabf5db83065306959c4fe3d9e0dc2658c09672",
             n_samples=100,
@@ -117,7 +89,7 @@ class CanadaCO2(_RemoteSeries):
 
     def __init__(self) -> None:
         super().__init__(
-            f"{_TCPD}/datasets/co2_canada/co2_canada.json",
+            address(*_TCPD, "datasets/co2_canada/co2_canada.json"),
             size=6_508,
             sha256="7caa7401c17a0d7359033854a3b47146d5927f39365e2675c69a4765649876ef",
             n_samples=215,
@@ -141,7 +113,7 @@ class EURUSD(_RemoteSeries):
 
     def __init__(self) -> None:
         super().__init__(
-            f"{_GPMOE}/data/usd_exchange_rate.txt",
+            address(*_GPMOE, "data/usd_exchange_rate.txt"),
             size=64_072,
             sha256="14d11a0fb971be3fc7db5ef4389a8b285a42ef4d1c8559ce2dfcaf588a5d1857",
             n_samples=200,

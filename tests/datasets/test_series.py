@@ -1,16 +1,15 @@
-import functools
 import hashlib
-import http.server
 import os
 import shutil
-import threading
 
 import pytest
 from river import dummy, evaluate, metrics, stats
 
 from benchmarks import data
 from river_tpmoe import datasets
+from river_tpmoe.datasets import download
 from river_tpmoe.datasets.remote import _RemoteSeries
+from tests.loopback import upstream  # noqa: F401
 
 CUTS = {
     datasets.Motorcycle: "motorcycle",
@@ -34,25 +33,10 @@ class Tiny(_RemoteSeries):
         return [float(word) for word in content.split()]
 
 
-@pytest.fixture(autouse=True)
-def own_data_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("RIVER_DATA", str(tmp_path / "river_data"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-
 @pytest.fixture
-def served(tmp_path):
+def served(upstream):  # noqa: F811
     """Return the path of a file that does not exist yet, and its address on a loopback server."""
-
-    class Handler(http.server.SimpleHTTPRequestHandler):
-        def log_message(self, *args):
-            pass
-
-    handler = functools.partial(Handler, directory=tmp_path)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield tmp_path / "series.txt", f"http://127.0.0.1:{server.server_port}/series.txt"
-        server.shutdown()
+    return upstream / "series.txt", f"{download.HOST}/series.txt"
 
 
 @pytest.mark.parametrize(
@@ -68,7 +52,9 @@ def test_a_bundled_series_runs_in_rivers_evaluator(dataset, mean):
     assert dataset.desc in repr(dataset)
 
 
-@pytest.mark.skipif(not data.DATA.is_dir(), reason=f"needs the upstream files in {data.DATA}")
+@pytest.mark.skipif(
+    not (data.DATA / "sources").is_dir(), reason=f"needs the upstream files in {data.DATA}"
+)
 @pytest.mark.parametrize("cls", CUTS)
 def test_each_series_is_the_papers_cut(cls, served):
     dataset, (path, url) = cls(), served
@@ -76,7 +62,7 @@ def test_each_series_is_the_papers_cut(cls, served):
         shutil.copyfile(data.DATA / "sources" / dataset.filename, path)
         dataset.url = url
     rows = list(dataset)
-    assert rows == data.read(data.DATA / "paper" / f"{CUTS[cls]}.csv")
+    assert rows == data.read(f"paper/{CUTS[cls]}.csv")
     assert len(rows) == dataset.n_samples
 
 
