@@ -10,7 +10,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    """Each example's code, and the output that the page shows right after it, if it does."""
+    pattern = r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def words(output, number=float):
+    """An output's words, with `number` applied to those that are one."""
+    found = re.findall(r"[^\s(),]+", output)
+    return [number(word) if re.fullmatch(r"-?\d+(\.\d+)?", word) else word for word in found]
 
 
 @pytest.mark.parametrize(
@@ -18,11 +26,14 @@ def examples(page):
     [page for page in PAGES if examples(page) and page.stem != "kafka"],
     ids=lambda p: p.name,
 )
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for example in examples(page):
+    for example, shown in examples(page):
         exec(compile(example, str(page), "exec"), names)
+        printed = capsys.readouterr().out
+        if shown:
+            assert words(printed) == words(shown, lambda n: pytest.approx(float(n), rel=0.1))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
