@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The benchmarks' peers hold pandas below version 3, so they get an environment of their own.
+PEERS_VENV ?= benchmarks/.venv
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench figures
 
 demo: $(VENV)/.installed
 	$(BIN)/river-tpmoe demo --plot demo.png
@@ -19,6 +21,19 @@ lint: $(VENV)/.installed
 
 bench: $(VENV)/.installed
 	cd benchmarks && $(abspath $(BIN))/asv machine --yes && $(abspath $(BIN))/asv run --python=same
+
+# make figures [GROUP=streams [ARGS=--no-peers]]. Only Table 1 needs PyTorch.
+figures: $(PEERS_VENV)/.peers $(if $(filter table1,$(or $(GROUP),table1)),$(PEERS_VENV)/.table1)
+	@$(PEERS_VENV)/bin/python -m benchmarks $(GROUP) $(ARGS)
+
+$(PEERS_VENV)/.peers: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv $(PEERS_VENV)
+	$(PEERS_VENV)/bin/python -m pip install --quiet --editable ".[dev]" -r benchmarks/requirements.txt
+	touch $@
+
+$(PEERS_VENV)/.table1: benchmarks/requirements-table1.txt | $(PEERS_VENV)/.peers
+	$(PEERS_VENV)/bin/python -m pip install --quiet -r $<
+	touch $@
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

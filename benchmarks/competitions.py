@@ -2,25 +2,24 @@
 
 `TPMoEForecaster` learns each series in one pass, with no features and no period, and forecasts its
 median. The other methods are told the period. MASE is the mean absolute error over the training
-rows' mean absolute change in one season, averaged over the series. Seconds are those of learning
-and forecasting, summed over the series. Nothing is cached.
+rows' mean absolute change in one season, averaged over the series. The first table is of our own
+forecasts. The second is of a sample of the series, on each of which the methods take turns; their
+times are those of learning and forecasting. Nothing is cached.
 """
 
 from __future__ import annotations
 
 import argparse
 import functools
-import importlib.util
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import data
+from benchmarks import command, data
 from benchmarks.data import Split
-from benchmarks.scoring import coverage, print_table
+from benchmarks.scoring import percent_covered, print_table
 from river_tpmoe import TPMoEForecaster
 
 SETS: dict[str, Callable[[], list[Split]]] = {
@@ -45,6 +44,7 @@ class Score(NamedTuple):
     pits: np.ndarray  # the predictive cdf at each target
 
 
+Scores = dict[str, Score]  # of each method on one series
 Method = Callable[[np.ndarray, int, int], Forecast]  # of the training rows, horizon and period
 
 
@@ -97,55 +97,63 @@ def score(method: Method, split: Split) -> Score:
     return Score(mase(split, points), seconds, np.array(pits))
 
 
-def score_set(pool: Executor, method: Method, splits: Sequence[Split]) -> Score:
-    mases, seconds, pits = zip(*pool.map(functools.partial(score, method), splits), strict=True)
+def _score_each(methods: Mapping[str, Method], split: Split) -> Scores:
+    return {name: score(method, split) for name, method in methods.items()}
+
+
+def _total(series: Sequence[Scores], method: str) -> Score:
+    mases, seconds, pits = zip(*(scores[method] for scores in series), strict=True)
     return Score(float(np.mean(mases)), sum(seconds), np.concatenate(pits))
 
 
-def _rows(scores: dict[str, Score]) -> Iterator[list[str]]:
-    for name, found in scores.items():
-        yield [
-            name,
-            f"{found.mase:.3f}",
-            f"{found.mase / scores[NAIVE].mase:.3f}",
-            f"{found.seconds:.2f}",
-            f"{100 * coverage(found.pits, LEVEL):.1f}" if found.pits.size else "",
-        ]
+def print_ours(sets: Mapping[str, Sequence[Scores]]) -> None:
+    rows = []
+    for name, series in sets.items():
+        ours, naive = _total(series, OURS), _total(series, NAIVE)
+        errors = f"{ours.mase:.3f}", f"{ours.mase / naive.mase:.3f}"
+        rows.append([name, f"{len(series):,}", *errors, percent_covered(ours.pits, LEVEL)])
+    print_table(["Set", "Series", "MASE", "÷ seasonal naive", f"{LEVEL:.0%} coverage"], rows)
+
+
+def print_peers(samples: Mapping[str, Sequence[Scores]]) -> None:
+    rows = []
+    for name, series in samples.items():
+        ours, *others = (_total(series, method) for method in (OURS, *PEERS))
+        times = [f"{other.seconds / ours.seconds:.2g}" for other in others]
+        rows.append([name, *(f"{one.mase:.3f}" for one in (ours, *others)), *times])
+    print_table(["Sample of", "MASE", *PEERS, *(f"{name}'s time ÷ ours" for name in PEERS)], rows)
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    names = list(SETS)
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser, step = command.Parser(__doc__), command.at_least(1)
+    parser.add_subset("--sets", list(SETS))
+    parser.add_argument("--every", type=step, default=1, metavar="N", help="take every Nth series")
     parser.add_argument(
-        "--sets", nargs="+", choices=names, default=names, metavar="NAME", help="of: %(choices)s"
+        "--sample", type=step, default=25, metavar="N", help="give peers every Nth of those (25)"
     )
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth series")
     parser.add_argument("--no-peers", action="store_true", help="leave out AutoETS and AutoTheta")
-    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
-    options = parser.parse_args(arguments)
-    if options.every < 1:
-        parser.error("--every must be at least 1")
-    if options.jobs is not None and options.jobs < 1:
-        parser.error("--jobs must be at least 1")
-    return options
+    return parser.parse_args(arguments)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = _parse(arguments)
-    if not options.no_peers and not importlib.util.find_spec("statsforecast"):
-        raise SystemExit(
-            "the peers need statsforecast: run "
-            "`pip install -r benchmarks/requirements-competitions.txt`, or pass --no-peers"
-        )
-    methods = METHODS if options.no_peers else METHODS | PEERS
-    sets = {name: SETS[name]() for name in options.sets}  # a missing one shows before the long wait
-    with ProcessPoolExecutor(options.jobs) as pool:
-        for name, whole in sets.items():
-            splits = whole[:: options.every]
-            scores = {label: score_set(pool, method, splits) for label, method in methods.items()}
-            title = f"{name}, {len(splits):,} of {len(whole):,} series"
-            header = [title, "MASE", "÷ seasonal naive", "Seconds", f"{LEVEL:.0%} coverage"]
-            print_table(header, _rows(scores))
+    if not options.no_peers:
+        command.require("statsforecast")
+    on_sample = METHODS if options.no_peers else METHODS | PEERS
+    sets = {name: SETS[name]()[:: options.every] for name in options.sets}
+    found = {}
+    with command.workers(options.jobs) as workers:
+        for name, splits in sets.items():
+            calls = {
+                i: functools.partial(
+                    _score_each, METHODS if i % options.sample else on_sample, split
+                )
+                for i, split in enumerate(splits)
+            }
+            found[name] = list(workers.run(name, calls).values())
+    print_ours(found)
+    if not options.no_peers:
+        print_peers({name: series[:: options.sample] for name, series in found.items()})
 
 
 if __name__ == "__main__":

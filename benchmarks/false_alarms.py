@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import signal
 
-from benchmarks import data
-from benchmarks.scoring import print_table
+from benchmarks import command, data
+from benchmarks.scoring import anomaly_scores, print_table
 from river_tpmoe import TPMoEAnomalyDetector
 
 ROWS = 5000
@@ -23,24 +24,20 @@ NOISES: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
 }
 
 
-def alarms(stream: data.Stream, seed: int = 1) -> list[int]:
-    """The rows at which a new detector raises an alarm."""
-    detector, found = TPMoEAnomalyDetector(kind="incident", seed=seed), []
-    for row, (x, y) in enumerate(stream):
-        if detector.score_one(x, y) >= 0.5:
-            found.append(row)
-        detector.learn_one(x, y)
-    return found
+def count_alarms(noise: str, seed: int) -> int:
+    """How many alarms a new detector raises on one stream of that noise."""
+    stream = data.as_series(NOISES[noise](np.random.default_rng(seed)))
+    return int(np.sum(anomaly_scores(TPMoEAnomalyDetector(kind="incident", seed=1), stream) >= 0.5))
 
 
-def _count(noise: Callable[[np.random.Generator], np.ndarray]) -> tuple[int, float]:
-    n = sum(len(alarms(data.as_series(noise(np.random.default_rng(seed))))) for seed in SEEDS)
-    return n, 5000 * n / (ROWS * len(SEEDS))
-
-
-def main() -> None:
-    header = ["Noise", f"Alarms in {len(SEEDS)} streams of {ROWS:,} rows", "In 5,000 rows"]
-    print_table(header, ((name, *_count(noise)) for name, noise in NOISES.items()))
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = command.Parser(__doc__).parse_args(arguments)
+    with command.workers(options.jobs) as workers:
+        found = workers.repeat(
+            "Noises", {name: partial(count_alarms, name) for name in NOISES}, SEEDS
+        )
+    header = ["Noise", f"Alarms in {len(SEEDS)} streams of {ROWS:,} rows", f"In {ROWS:,} rows"]
+    print_table(header, ((name, sum(counts), np.mean(counts)) for name, counts in found.items()))
 
 
 if __name__ == "__main__":

@@ -7,14 +7,15 @@ a period of 12, and is credited with the better of the two on each series.
 
 from __future__ import annotations
 
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import skaters
 from river import time_series
 
-from benchmarks import data, peers
+from benchmarks import command, data, peers
 from benchmarks.scoring import coverage, geometric_mean, print_table
 from river_tpmoe import TPMoEForecaster
 
@@ -73,12 +74,14 @@ def our_scores(stream: data.Stream) -> tuple[float, np.ndarray]:
     return _mae(means, y) / y.std(), np.array(pits)
 
 
-def main() -> None:
-    streams = list(data.series().values())
-    with ProcessPoolExecutor() as pool:
-        others = list(pool.map(peer_scores, streams))
-        maes, pits = zip(*pool.map(our_scores, streams), strict=True)
-    scores = [{"TPMoEForecaster": mae, **rest} for mae, rest in zip(maes, others, strict=True)]
+def main(arguments: Sequence[str] | None = None) -> None:
+    options, series = command.Parser(__doc__).parse_args(arguments), data.series()
+    with command.workers(options.jobs) as workers:
+        ours, others = (
+            workers.run(label, {name: partial(score, rows) for name, rows in series.items()})
+            for label, score in (("TPMoEForecaster", our_scores), ("Peers", peer_scores))
+        )
+    scores = [{"TPMoEForecaster": mae, **others[name]} for name, (mae, _) in ours.items()]
     rows = [
         (
             name,
@@ -89,7 +92,7 @@ def main() -> None:
         for name in scores[0]
     ]
     print_table(["Model", "MAE ÷ last value", "Worst series", "Series won"], rows)
-    by_step = np.concatenate(pits).T
+    by_step = np.concatenate([pits for _, pits in ours.values()]).T
     print_table(
         ["Coverage at step", *map(str, range(1, HORIZON + 1))],
         [

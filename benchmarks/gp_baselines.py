@@ -19,7 +19,7 @@ Where they differ from the originals:
   Gaussian likelihood has a closed form for q(u). Here q(u) follows the gradient, since the paper
   ran it with one optimisation step a row. One step is too few to fit.
 
-Install with `pip install -r benchmarks/requirements-baselines.txt`.
+`make figures GROUP=table1` installs GPyTorch, from `benchmarks/requirements-table1.txt`.
 """
 
 from __future__ import annotations

@@ -1,7 +1,4 @@
-"""The peak memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux.
-
-python -m benchmarks.groups [GROUPS [DAYS]]
-"""
+"""The peak memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux."""
 
 from __future__ import annotations
 
@@ -13,6 +10,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from benchmarks import command
 
 COMMAND = [sys.executable, "-m", "river_tpmoe"]
 RUN = "run sales.csv --target units --by store --horizon 7 --alarms"
@@ -30,7 +29,7 @@ def write_sales(path: Path, n_groups: int, n_days: int) -> None:
                 file.write(f"{date},S{store},{(20 + store % 300) * share:.0f}\n")
 
 
-def main(n_groups: int = 5000, n_days: int = 20) -> None:
+def main(n_groups: int, n_days: int) -> None:
     subprocess.run([*COMMAND, "compile"], check=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -49,4 +48,8 @@ def main(n_groups: int = 5000, n_days: int = 20) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    parser = command.Parser(__doc__, jobs=False)
+    for name, default in ("n_groups", 5000), ("n_days", 20):
+        about = f"default: {default}"
+        parser.add_argument(name, type=command.at_least(1), nargs="?", default=default, help=about)
+    main(**vars(parser.parse_args()))

@@ -6,21 +6,21 @@ judged at 0.5. The others get its warm-up and quiet spell, and their best single
 
 from __future__ import annotations
 
-import argparse
 import csv
 import datetime
+import functools
+import io
 import itertools
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from river import anomaly, preprocessing
 
-from benchmarks import data
+from benchmarks import command, data
 from benchmarks.nab_score import Tally, Window, tally, total
-from benchmarks.scoring import print_table
+from benchmarks.scoring import anomaly_scores, print_table
 from river_tpmoe import TPMoEAnomalyDetector, TPMoERegressor
 from river_tpmoe.incidents.watch import QUIET, WARM_UP, Bars, Evidence, Watch
 
@@ -47,25 +47,14 @@ class Run(NamedTuple):
 
 
 def read_files() -> list[File]:
-    folder, when = data.DATA / "nab", datetime.datetime.fromisoformat
-    if not (folder / "windows.json").exists():
-        raise SystemExit(f"no file {folder / 'windows.json'}: see docs/alarms.md")
-    files = []
-    for name, spans in json.loads((folder / "windows.json").read_text()).items():
-        with open(folder / name, newline="") as file:
-            rows = [({"t": when(r["timestamp"])}, float(r["value"])) for r in csv.DictReader(file)]
+    files, when = [], datetime.datetime.fromisoformat
+    for name, spans in json.loads(data.text("nab/windows.json")).items():
+        lines = csv.DictReader(io.StringIO(data.text(f"nab/{name}")))
+        rows = [({"t": when(line["timestamp"])}, float(line["value"])) for line in lines]
         times = [x["t"] for x, _ in rows]
         windows = [(times.index(when(first)), times.index(when(last))) for first, last in spans]
         files.append(File(name, rows, windows))
     return files
-
-
-def _scores(detector: Any, rows: Iterable[tuple[Any, ...]]) -> np.ndarray:
-    found = []
-    for row in rows:
-        found.append(detector.score_one(*row))
-        detector.learn_one(*row)
-    return np.array(found, float)
 
 
 def _peers(targets: Sequence[float], seed: int) -> dict[str, np.ndarray]:
@@ -73,8 +62,8 @@ def _peers(targets: Sequence[float], seed: int) -> dict[str, np.ndarray]:
     padded = [targets[0]] * _LAGS + list(targets)
     lagged = [(dict(enumerate(padded[i : i + _LAGS])), y) for i, y in enumerate(targets)]
     return {
-        "HalfSpaceTrees": _scores(trees, [({"y": y},) for y in targets]),
-        "PredictiveAnomalyDetection": _scores(anomaly.PredictiveAnomalyDetection(), lagged),
+        "HalfSpaceTrees": anomaly_scores(trees, [({"y": y},) for y in targets]),
+        "PredictiveAnomalyDetection": anomaly_scores(anomaly.PredictiveAnomalyDetection(), lagged),
     }
 
 
@@ -147,13 +136,13 @@ def report(files: Sequence[File], runs: Sequence[Run]) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = command.Parser(__doc__)
     parser.add_argument("--seed", type=int, default=1, help="default: 1")
-    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
     options, files = parser.parse_args(arguments), read_files()
-    with ProcessPoolExecutor(options.jobs) as pool:
-        runs = list(pool.map(run, [file.rows for file in files], itertools.repeat(options.seed)))
-    report(files, runs)
+    calls = {file.name: functools.partial(run, file.rows, options.seed) for file in files}
+    with command.workers(options.jobs) as workers:
+        runs = workers.run("Files", calls)
+    report(files, list(runs.values()))
 
 
 if __name__ == "__main__":

@@ -19,9 +19,9 @@ import skaters
 from river import forest, linear_model, neighbors, preprocessing, tree
 
 from benchmarks.data import Stream
+from benchmarks.scoring import SEEDS, WARM_UP, predictions
+from river_tpmoe.checkpoint.atomic import write_atomically
 
-WARM_UP = 10  # scoring starts at the 11th point
-SEEDS = (1, 2, 3)
 _CACHE = pathlib.Path(__file__).parent / ".cache"
 
 RIVER: dict[str, Callable[[int], Any]] = {
@@ -47,7 +47,7 @@ def cached(
         path = _CACHE / f"{key.hexdigest()[:24]}.json"
         if not path.exists():
             _CACHE.mkdir(exist_ok=True)
-            path.write_text(json.dumps(function(*arguments)))
+            write_atomically(path, json.dumps(function(*arguments)).encode())
         return json.loads(path.read_text())
 
     return wrapper
@@ -59,9 +59,9 @@ def standardised(stream: Stream) -> np.ndarray:
     return (targets - targets.mean()) / targets.std()
 
 
-def last_value(stream: Stream) -> float:
-    """The MSE of repeating the last target."""
-    return float(np.mean(np.diff(standardised(stream))[WARM_UP - 1 :] ** 2))
+def last_value(stream: Stream, skip: int = WARM_UP) -> float:
+    """The MSE of repeating the last target, after `skip` rows."""
+    return float(np.mean(np.diff(standardised(stream))[skip - 1 :] ** 2))
 
 
 @cached
@@ -77,11 +77,9 @@ def laplace(stream: Stream) -> dict[str, float]:
 
 
 def _river_mse(make: Callable[[int], Any], stream: Stream, seed: int) -> float:
-    model, errors = preprocessing.StandardScaler() | make(seed), []
-    for (x, _), y in zip(stream, standardised(stream).tolist(), strict=True):
-        errors.append((model.predict_one(x) or 0.0) - y)
-        model.learn_one(x, y)
-    return float(np.mean(np.square(errors[WARM_UP:])))
+    model, targets = preprocessing.StandardScaler() | make(seed), standardised(stream)
+    rows = zip((x for x, _ in stream), targets.tolist(), strict=True)
+    return float(np.mean((predictions(model, rows) - targets)[WARM_UP:] ** 2))
 
 
 @cached

@@ -1,6 +1,6 @@
 """The README's picture: `python -m benchmarks.picture docs/predictions.png`."""
 
-import sys
+import argparse
 
 from matplotlib.figure import Figure
 from river import datasets
@@ -8,6 +8,9 @@ from river import datasets
 from river_tpmoe import TPMoERegressor, plot
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("path", metavar="OUT.png")
+    path = parser.parse_args().path
     model, rows = TPMoERegressor(seed=1), []
     for x, y in datasets.AirlinePassengers():
         dist = model.predict_dist_one(x)
@@ -22,4 +25,4 @@ if __name__ == "__main__":
         title="TPMoERegressor() on raw dates and values, one month ahead",
         ax=figure.subplots(),
     )
-    figure.savefig(sys.argv[1], dpi=110)
+    figure.savefig(path, dpi=110)

@@ -1,4 +1,4 @@
-"""Progressive validation of our own models, and the tables that the benchmarks print."""
+"""Progressive validation, and the tables that the benchmarks print."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.data import Stream
-from benchmarks.peers import WARM_UP
+
+WARM_UP = 10  # scoring starts at the 11th point
+SEEDS = (1, 2, 3)
 
 
 class Run(NamedTuple):
@@ -24,6 +26,15 @@ class Run(NamedTuple):
     @property
     def mse(self) -> float:
         return float(np.mean(self.errors**2))
+
+    @property
+    def log_density(self) -> float:
+        return float(np.mean(self.log_densities))
+
+
+def pooled(runs: Iterable[Run]) -> Run:
+    """The rows of several runs as one."""
+    return Run(*map(np.concatenate, zip(*runs, strict=True)))
 
 
 def run(model: Any, stream: Stream, skip: int = WARM_UP) -> Run:
@@ -42,9 +53,32 @@ def run(model: Any, stream: Stream, skip: int = WARM_UP) -> Run:
     return Run(errors / sd, log_densities + np.log(sd), pits, seconds)
 
 
+def predictions(model: Any, stream: Iterable[tuple[Any, float]]) -> np.ndarray:
+    """What a River regressor predicts for each row before it learns it."""
+    found = []
+    for x, y in stream:
+        found.append(model.predict_one(x) or 0.0)
+        model.learn_one(x, y)
+    return np.array(found)
+
+
+def anomaly_scores(detector: Any, rows: Iterable[tuple[Any, ...]]) -> np.ndarray:
+    """What a River detector scores each row before it learns it."""
+    found = []
+    for row in rows:
+        found.append(detector.score_one(*row))
+        detector.learn_one(*row)
+    return np.array(found, float)
+
+
 def coverage(pits: np.ndarray, level: float) -> float:
     """The share of targets inside the central interval."""
     return float(np.mean(np.abs(2 * pits - 1) <= level))
+
+
+def percent_covered(pits: np.ndarray, level: float) -> str:
+    """The same, as a cell of a table."""
+    return f"{100 * coverage(pits, level):.1f}"
 
 
 def geometric_mean(values: Iterable[float]) -> float:

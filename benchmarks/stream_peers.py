@@ -10,14 +10,16 @@ from __future__ import annotations
 
 import datetime
 import importlib.util
-from collections.abc import Callable
+import os
+import shutil
+import sys
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from river import forest
 from scipy import signal
 
-from benchmarks import peers
+from benchmarks import peers, scoring
 from benchmarks.data import Stream
 
 WARM_UP = 100  # scoring starts at the 101st row
@@ -87,14 +89,16 @@ def last_value(table: Table, seed: int) -> np.ndarray:
     return _earlier(table.targets, 1)[:, 0]
 
 
+def river_regressor(name: str, table: Table, seed: int) -> np.ndarray:
+    """One of `peers.RIVER`."""
+    rows = (dict(enumerate(row)) for row in table.dense.tolist())
+    stream = zip(rows, table.targets.tolist(), strict=True)
+    return scoring.predictions(peers.RIVER[name](seed), stream)
+
+
 def random_forest(table: Table, seed: int) -> np.ndarray:
     """River's adaptive random forest."""
-    model, predictions = forest.ARFRegressor(seed=seed), []
-    for row, y in zip(table.dense.tolist(), table.targets.tolist(), strict=True):
-        x = dict(enumerate(row))
-        predictions.append(model.predict_one(x))
-        model.learn_one(x, y)
-    return np.array(predictions)
+    return river_regressor("ARF", table, seed)
 
 
 def streaming_boosting(table: Table, seed: int) -> np.ndarray:
@@ -165,26 +169,37 @@ class Peer(NamedTuple):
     predict: Callable[[Table, int], np.ndarray]
     package: str  # whose version its scores depend on
     seeded: bool = False
+    java: bool = False
+
+    def lacking(self) -> str | None:
+        """What must be installed before it can run, if anything."""
+        if not importlib.util.find_spec(self.package):
+            return f"the package {self.package}, which `make figures` installs"
+        if self.java and not (shutil.which("java") or "JAVA_HOME" in os.environ):
+            return "Java"
+        return None
 
 
 ON_STREAMS = {
     "Last value": Peer(last_value, "numpy"),
     "ARF": Peer(random_forest, "river", seeded=True),
-    "SGBR": Peer(streaming_boosting, "capymoa", seeded=True),
+    "SGBR": Peer(streaming_boosting, "capymoa", seeded=True, java=True),
     "LightGBM": Peer(lightgbm_with_lags, "lightgbm"),
     "RLS": Peer(least_squares, "numpy"),
 }
-ON_CATEGORIES = ON_STREAMS | {"LightGBM": Peer(lightgbm_with_categories, "lightgbm")}
+# The others would lose most of these tables' text.
+ON_CATEGORIES = {"LightGBM": Peer(lightgbm_with_categories, "lightgbm")}
 
 
-def installed(candidates: dict[str, Peer]) -> dict[str, Peer]:
-    """The peers that can run here. LightGBM is required, as it is so often the best."""
-    if not importlib.util.find_spec("lightgbm"):
-        raise SystemExit(
-            "the peers need lightgbm: run `pip install -r benchmarks/requirements-streams.txt`, "
-            "or pass --no-peers"
-        )
-    return {name: p for name, p in candidates.items() if importlib.util.find_spec(p.package)}
+def runnable(candidates: Mapping[str, Peer]) -> dict[str, Peer]:
+    """The peers that can run here. Standard error says what each of the others lacks."""
+    found = {}
+    for name, peer in candidates.items():
+        if lacking := peer.lacking():
+            print(f"{name} is not run, since it needs {lacking}", file=sys.stderr)
+        else:
+            found[name] = peer
+    return found
 
 
 def mse(peer: Peer, stream: Stream, seed: int) -> float:

@@ -6,21 +6,16 @@ means of 3 seeds, or of 8 on the sine.
 
 from __future__ import annotations
 
-import argparse
 import functools
-import inspect
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from river.datasets import synth
 
-from benchmarks import data, peers
-from benchmarks.scoring import coverage, print_table, run
-from river_tpmoe import TPMoERegressor
-
-Make = Callable[[int], Any]  # builds a model from a seed
+from benchmarks import command, data
+from benchmarks.accuracy import Make, default_model
+from benchmarks.scoring import SEEDS, WARM_UP, coverage, print_table, run
 
 SINE_SEEDS = tuple(range(1, 9))
 QUIET, NOISY = 0.05, 1.0  # the least and the greatest deviation of a noise that varies
@@ -32,7 +27,7 @@ def _stream(inputs: np.ndarray, targets: np.ndarray) -> data.Stream:
     return list(zip(rows, targets.tolist(), strict=True))
 
 
-def _errors(model: Any, stream: data.Stream, skip: int = peers.WARM_UP) -> np.ndarray:
+def _errors(model: Any, stream: data.Stream, skip: int = WARM_UP) -> np.ndarray:
     """Prediction less target after `skip` rows, in the target's own units."""
     return run(model, stream, skip).errors * np.std([y for _, y in stream])
 
@@ -96,7 +91,7 @@ def spike_ratio(make: Make, seed: int) -> float:
     spikes = np.zeros(len(clean))
     spikes[rng.choice(len(clean), 40, replace=False)] = rng.choice([-50, 50], 40) * data.SINE_NOISE
     errors = [_errors(make(seed), data.as_series(y)) for y in (clean + spikes, clean)]
-    return float(np.mean(errors[0][spikes[peers.WARM_UP :] == 0] ** 2) / np.mean(errors[1] ** 2))
+    return float(np.mean(errors[0][spikes[WARM_UP:] == 0] ** 2) / np.mean(errors[1] ** 2))
 
 
 def recovery_steps(make: Make, seed: int) -> int:
@@ -111,7 +106,7 @@ class Case(NamedTuple):
 
     labels: Sequence[str]
     measure: Callable[[Make, int], Any]
-    seeds: Sequence[int] = peers.SEEDS
+    seeds: Sequence[int] = SEEDS
     summary: Callable[..., np.ndarray] = np.mean
 
 
@@ -142,30 +137,31 @@ CASES = {
 }
 
 
-def _model(seed: int, **options: Any) -> TPMoERegressor:
-    return TPMoERegressor(seed=seed, n_jobs=1, **options)
+MODELS: dict[str, Make] = {
+    "Defaults": default_model,
+    "`memory=0`": functools.partial(default_model, memory=0),
+}
 
 
-def rows(pool: Executor, case: Case, models: Sequence[Make]) -> Iterator[tuple[Any, ...]]:
+def rows(
+    workers: command.Workers, case: Case, models: Mapping[str, Make]
+) -> Iterator[tuple[Any, ...]]:
     """One row for each of a case's figures, with a column for each model."""
-    jobs = [[pool.submit(case.measure, make, seed) for seed in case.seeds] for make in models]
-    columns = [case.summary([np.ravel(job.result()) for job in seeds], axis=0) for seeds in jobs]
+    calls = {name: functools.partial(case.measure, make) for name, make in models.items()}
+    found = workers.repeat(case.labels[0].partition(":")[0], calls, case.seeds)
+    columns = [case.summary(list(map(np.ravel, seeds)), axis=0) for seeds in found.values()]
     return zip(case.labels, *columns, strict=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    parser = command.Parser(__doc__)
+    parser.add_subset("--cases", list(CASES))
     parser.add_argument("--seeds", type=int, nargs="+", help="in place of each case's own")
-    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
     options = parser.parse_args(arguments)
-    models: dict[str, Make] = {"Defaults": _model}
-    if "memory" in inspect.signature(TPMoERegressor).parameters:
-        models["`memory=0`"] = functools.partial(_model, memory=0)
     cases = [c._replace(seeds=options.seeds or c.seeds) for n in options.cases for c in CASES[n]]
-    with ProcessPoolExecutor(options.jobs) as pool:
-        found = (row for case in cases for row in rows(pool, case, list(models.values())))
-        print_table(["Case", *models], found)
+    with command.workers(options.jobs) as workers:
+        found = [row for case in cases for row in rows(workers, case, MODELS)]
+    print_table(["Case", *MODELS], found)
 
 
 if __name__ == "__main__":

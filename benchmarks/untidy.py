@@ -7,16 +7,16 @@ hundredfold and of which a tenth are missing.
 
 from __future__ import annotations
 
-import argparse
 import datetime
 import itertools
 import zoneinfo
 from collections.abc import Collection, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks import command
 from benchmarks.scoring import print_table
 from river_tpmoe import TPMoERegressor
 
@@ -152,26 +152,30 @@ def _sine_rmses(faults: Collection[str], seed: int) -> tuple[float, float]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="default: 1 2 3")
-    seeds = parser.parse_args(arguments).seeds
+    parser = command.Parser(__doc__)
+    parser.add_seeds((1, 2))
+    options = parser.parse_args(arguments)
     mixes = {"tidy": ()} | {f"{name}: {what}": (name,) for name, what in FAULTS.items()}
     mixes |= {", ".join(mix): mix for mix in MIXES}
     panels = [Panel(*case) for case in itertools.product((3, 30), (True, False), (False, True))]
-    with ProcessPoolExecutor() as pool:
-
-        def worst(measure: Any, case: Any) -> list[float]:
-            return np.max(list(pool.map(measure, [case] * len(seeds), seeds)), axis=0).tolist()
-
-        header = ["Sine, worst seed", "RMSE of each row", "of the next day"]
-        print_table(header, ([name, *worst(_sine_rmses, mix)] for name, mix in mixes.items()))
-        header = ["Series", "Told apart by", "Predicted", "RMSE ÷ a model each", "worst series"]
-        keys, batches = ("an integer", "text"), ("row by row", "a day at once")
-        rows = (
-            [p.n_series, keys[p.named], batches[p.whole_day], *worst(panel_ratios, p)]
-            for p in panels
+    with command.workers(options.jobs) as workers:
+        calls = {name: partial(_sine_rmses, faults) for name, faults in mixes.items()}
+        sines = workers.repeat("Sines", calls, options.seeds)
+        sales = workers.repeat(
+            "Sales", {p: partial(panel_ratios, p) for p in panels}, options.seeds
         )
-        print_table(header, rows)
+    print_table(
+        ["Sine, worst seed", "RMSE of each row", "of the next day"],
+        ([name, *np.max(rmses, axis=0)] for name, rmses in sines.items()),
+    )
+    keys, batches = ("an integer", "text"), ("row by row", "a day at once")
+    print_table(
+        ["Series", "Told apart by", "Predicted", "RMSE ÷ a model each", "worst series"],
+        (
+            [p.n_series, keys[p.named], batches[p.whole_day], *np.max(ratios, axis=0)]
+            for p, ratios in sales.items()
+        ),
+    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-REASON = "optional: see benchmarks/requirements-baselines.txt"
+REASON = "optional: see benchmarks/requirements-table1.txt"
 torch = pytest.importorskip("torch", reason=REASON)
 gpytorch = pytest.importorskip("gpytorch", reason=REASON)
 

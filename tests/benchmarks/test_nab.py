@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import data, nab
+from benchmarks import nab
 from benchmarks.nab_score import Tally, tally, total
 
 WINDOW = (400, 499)  # of a file of 1,000 rows, whose first 150 are not scored
@@ -49,19 +49,18 @@ def test_a_file_has_no_say_in_the_setting_that_scores_it():
     assert nab.cross_validated(tried, ["a", "b"]) == [Tally(-9), Tally(0)]
 
 
-def test_the_command_replays_the_detectors_own_alarms(tmp_path, monkeypatch, capsys):
+def test_the_command_replays_the_detectors_own_alarms(local_copy, tables, monkeypatch):
     y, times = np.random.default_rng(0).normal(size=320), np.datetime64("2020", "h") + range(320)
     y[[50, 200, 230, 300]] += 9, 20, 60, -200  # in the warm-up, new, in the quiet spell, new
-    (tmp_path / "nab/spikes").mkdir(parents=True)
     lines = [f"{time},{value}" for time, value in zip(times, y, strict=True)]
-    (tmp_path / "nab/spikes/a.csv").write_text("\n".join(["timestamp,value", *lines]))
+    local_copy("nab/spikes/a.csv", ["timestamp,value", *lines])
     windows = {"spikes/a.csv": [[str(times[200]), str(times[219])]]}
-    (tmp_path / "nab/windows.json").write_text(json.dumps(windows))
-    monkeypatch.setattr(data, "DATA", tmp_path)
+    local_copy("nab/windows.json", [json.dumps(windows)])
 
     [file] = nab.read_files()
     run = nab.run(file.rows)
     replayed = nab.first_of_each([evidence.strength() >= 1 for evidence in run.evidence])
     assert replayed == np.flatnonzero(run.incident >= 0.5).tolist() == [200, 300]
-    nab.report([file], [run])
-    assert "| spikes | 94.5 |" in capsys.readouterr().out
+    monkeypatch.setattr(nab, "run", lambda rows, seed: run)
+    nab.main(["--jobs", "1"])
+    assert tables()[0]["spikes"]["incident"] == "94.5"

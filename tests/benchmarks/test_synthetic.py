@@ -1,12 +1,11 @@
 import math
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import special
 
-from benchmarks import synthetic
+from benchmarks import command, synthetic, untidy
 
 
 class Rule:
@@ -93,6 +92,19 @@ def test_the_last_value_follows_a_shift_at_once_and_every_spike_too():
 
 def test_a_case_has_a_row_for_each_figure_and_a_column_for_each_model():
     case = synthetic.Case(["plus", "minus"], lambda make, seed: (make(seed), -make(seed)), (1, 3))
-    with ThreadPoolExecutor(1) as pool:
-        found = list(synthetic.rows(pool, case, [float, lambda seed: 10.0 * seed]))
+    models = {"one": float, "ten": lambda seed: 10.0 * seed}
+    found = list(synthetic.rows(command.Workers(), case, models))
     assert found == [("plus", 2, 20), ("minus", -2, -20)]
+
+
+def test_the_commands_print_the_manuals_tables(tables, monkeypatch):
+    case = synthetic.Case(["Memory"], lambda make, seed: make(seed).memory / 1024)
+    monkeypatch.setattr(synthetic, "CASES", {"memory": [case]})
+    monkeypatch.setattr(untidy, "sine", lambda faults, seed: (seed, -seed))
+    monkeypatch.setattr(untidy, "panel_ratios", lambda panel, seed: (panel.n_series, seed))
+    synthetic.main(["--jobs", "1"])
+    untidy.main(["--jobs", "1"])
+    cases, sines, sales = tables()
+    assert cases["Memory"] == {"Defaults": "4", "`memory=0`": "0"}
+    assert list(sines["tidy"].values()) == ["2", "-1"]  # each is the worse of the seeds'
+    assert sales["30"]["RMSE ÷ a model each"] == "30"

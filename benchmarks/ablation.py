@@ -1,0 +1,70 @@
+"""The defaults with one thing changed at a time: `python -m benchmarks.ablation`.
+
+Each model runs on the series and tables of `benchmarks.accuracy`, and on a sine with spikes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from statistics import fmean
+from typing import Any
+
+from benchmarks import accuracy, command, data, peers
+from benchmarks.scoring import geometric_mean, percent_covered, pooled, print_table
+from benchmarks.synthetic import spike_ratio
+from river_tpmoe import GPMoERegressor, TPMoERegressor
+
+SEED = 1
+ABLATIONS: dict[str, dict[str, Any]] = {
+    "defaults": {},
+    "`local_mean=False`": {"local_mean": False},
+    "`drift=False`": {"drift": False},
+    "`trend=False`": {"trend": False},
+    "`cycle=False`": {"cycle": False},
+    "`period=None`": {"period": None},
+    "`linear=False`": {"linear": False},
+    "`feature_scales=False`": {"feature_scales": False},
+    '`kernels=("rbf",)`': {"kernels": ("rbf",)},
+    "`sparse_priors=False`": {"sparse_priors": False},
+    "`volatility=False`": {"volatility": False},
+    "`calibrate=False`": {"calibrate": False},
+    '`gate="crp"`': {"gate": "crp"},
+    '`gate="crp", subsample=True`': {"gate": "crp", "subsample": True},
+    "`assign_on_target=False`": {"assign_on_target": False},
+    "`predict_new_expert=False`": {"predict_new_expert": False},
+    '`sampler="elliptical"`': {"sampler": "elliptical"},
+    "`GPMoERegressor()`": {"gaussian": True},
+}
+
+
+def _model(name: str, seed: int) -> Any:
+    options = dict(ABLATIONS[name])
+    kind = GPMoERegressor if options.pop("gaussian", False) else TPMoERegressor
+    return kind(seed=seed, n_jobs=1, **options)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = command.Parser(__doc__).parse_args(arguments)
+    series, tables, rows = data.series(), data.tables(), []
+    models = {name: partial(_model, name) for name in ABLATIONS}
+    with command.workers(options.jobs) as workers:
+        best = {name: mse for name, (_, mse) in accuracy.best_peers(workers, tables).items()}
+        baselines = best | {name: peers.last_value(stream) for name, stream in series.items()}
+        calls = {name: partial(spike_ratio, make, SEED) for name, make in models.items()}
+        spikes = workers.run("Spikes", calls)
+        for number, (label, make) in enumerate(models.items(), start=1):
+            title = f"Model {number} of {len(models)}"
+            found = accuracy.run_all(workers, title, series | tables, [SEED], make)
+            runs, cells = {name: one for name, (one,) in found.items()}, []
+            for names in series, tables:
+                cells.append(geometric_mean(runs[name].mse / baselines[name] for name in names))
+                cells.append(f"{fmean(runs[name].log_density for name in names):.2f}")
+            covered = percent_covered(pooled(runs[name] for name in tables).pits, 0.5)
+            rows.append([label, *cells, covered, spikes[label]])
+    header = ["Series MSE", "log density", "Tables MSE", "log density", "50% coverage", "Spikes"]
+    print_table(["Model", *header], rows)
+
+
+if __name__ == "__main__":
+    main()

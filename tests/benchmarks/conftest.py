@@ -1,0 +1,48 @@
+import pathlib
+
+import pytest
+
+from benchmarks import data, peers
+from tests.loopback import upstream  # noqa: F401
+
+DOCS = pathlib.Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(autouse=True)
+def nothing_shared(upstream, monkeypatch, tmp_path):  # noqa: F811
+    """No test reaches the public host, or keeps a result for another."""
+    monkeypatch.setattr(peers, "_CACHE", tmp_path / "cache")
+
+
+@pytest.fixture
+def local_copy(monkeypatch, tmp_path):
+    """Make the local copy an empty folder, and return a function that writes a file to it."""
+    folder = tmp_path / "copy"
+    folder.mkdir()
+    monkeypatch.setattr(data, "DATA", folder)
+
+    def write(name, lines):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("\n".join(lines))
+
+    return write
+
+
+@pytest.fixture
+def tables(capsys):
+    """Return a function that reads the printed tables, as cells by row label and heading.
+
+    Each header must be one of the manual's, or the start of one.
+    """
+    manual = "".join((DOCS / page).read_text() for page in ("benchmarks.md", "alarms.md"))
+
+    def read(in_manual=True):
+        found = []
+        for table in capsys.readouterr().out.strip().split("\n\n"):
+            lines = table.splitlines()
+            assert lines[0] in manual or not in_manual
+            header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+            found.append({row[0]: dict(zip(header[1:], row[1:], strict=True)) for row in rows})
+        return found
+
+    return read
