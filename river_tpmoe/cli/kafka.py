@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
+import dataclasses
 import math
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
-from river_tpmoe.cli.errors import EnvironmentFailure, StateError, UsageError
+from river_tpmoe.cli.errors import EnvironmentFailure, UsageError
 from river_tpmoe.cli.model_options import model_option
 from river_tpmoe.cli.notices import announce_compilation
 
+if TYPE_CHECKING:
+    from river_tpmoe.kafka.dataframe import Recipe
+
 _BROKER = re.compile(r"(\w+://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
 _NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
+_URL = re.compile(r"https?://([^/\s]*@)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:\d{1,5})?(/[^\s?#]*)?")
+_START_SECONDS = 20.0  # for the first answer, by default: silence is then likely a wrong address
 
 
 def _brokers(_: click.Context, __: click.Parameter, value: str) -> str:
@@ -41,6 +47,12 @@ def _name(_: click.Context, __: click.Parameter, value: str | None) -> str | Non
 def _seconds(_: click.Context, __: click.Parameter, value: float) -> float:
     if math.isnan(value) or not 0 < value <= 3600:
         raise click.BadParameter("expected a number of seconds above 0 and up to 3600")
+    return value
+
+
+def _url(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
+    if value is not None and not all(map(_URL.fullmatch, value.split(","))):
+        raise click.BadParameter("expected http://HOST:PORT or https://HOST:PORT")
     return value
 
 
@@ -75,7 +87,29 @@ def _named(
     help="The topic for unusable messages.  [default: OUTPUT-dead-letter]",
 )
 @click.option("--target", metavar="FIELD", help="Read flat records, and predict this field.")
-@click.option("--features", metavar="A,B", help="Use only these fields as features.")
+@click.option(
+    "--features", metavar="A,B", help="Use only these fields as features. Text is a category."
+)
+@click.option(
+    "--schema-registry",
+    metavar="URL",
+    callback=_url,
+    help="Read Avro and JSON Schema messages with this registry.",
+)
+@click.option(
+    "--level",
+    metavar="SHARE",
+    default=0.95,
+    show_default=True,
+    help="The probability that the interval holds.",
+)
+@click.option("--alarms", is_flag=True, help="Add alarm, which is true once for each incident.")
+@click.option(
+    "--horizon", metavar="N", default=0, help="Add a forecast of the next N steps to each result."
+)
+@click.option(
+    "--delete-on-tombstone", is_flag=True, help="Forget a key's model when its value is null."
+)
 @click.option(
     "--seed",
     metavar="N",
@@ -112,10 +146,11 @@ def _named(
 @click.option(
     "--broker-timeout",
     metavar="SECONDS",
-    default=20.0,
+    default=180.0,
     show_default=True,
     callback=_seconds,
-    help="Give up after this long without a broker.",
+    help="Give up after this long without a broker. Unless it is given, the start waits only "
+    f"{_START_SECONDS:g} s.",
 )
 @click.option(
     "--exactly-once", is_flag=True, help="Use transactions, so that a crash repeats no result."
@@ -123,56 +158,89 @@ def _named(
 @click.option(
     "--reset-corrupt", is_flag=True, help="Start a key afresh if its stored model is corrupt."
 )
-def kafka(
-    target: str | None,
-    features: str | None,
-    seed: int,
-    model_options: dict[str, Any],
-    client_config: Path | None,
-    **options: Any,
-) -> None:
+@click.option(
+    "--metrics-port",
+    metavar="PORT",
+    type=click.IntRange(0, 65535),
+    help="Serve Prometheus metrics at /metrics, and a health check at /health.",
+)
+@click.option(
+    "--metrics-host",
+    metavar="ADDRESS",
+    default="127.0.0.1",
+    show_default=True,
+    help="Where --metrics-port listens. 0.0.0.0 is every interface.",
+)
+@click.pass_context
+def kafka(ctx: click.Context, /, client_config: Path | None, **options: Any) -> None:
     """Predict and learn from a Kafka topic, with one model for each key.
 
     Messages are JSON, {"x": {...}, "y": 1.2}; without y they are only predicted. Results go out
     under the same key. SIGTERM or Ctrl-C commits and exits.
     """
+
+    def is_given(name: str) -> bool:
+        return ctx.get_parameter_source(name) is not ParameterSource.DEFAULT
+
     options["dead_letter_topic"] = (
         options["dead_letter_topic"] or f"{options['output_topic']}-dead-letter"
     )
     if len({options[f"{role}_topic"] for role in ("input", "output", "dead_letter")}) < 3:
         raise UsageError("--input, --output and --dead-letter must be three different topics")
-    _import_quix_streams()
-    from river_tpmoe import TPMoERegressor
-    from river_tpmoe.kafka import logs, messages, service
+    if is_given("metrics_host") and options["metrics_port"] is None:
+        raise UsageError("--metrics-host needs --metrics-port")
+    _import_extra()
+    from river_tpmoe.cli import kafka_errors
+    from river_tpmoe.kafka import logs, service
     from river_tpmoe.kafka.settings import ClientSettings
 
-    job = service.Job(**options)
-    try:
-        names = None if features is None else [name.strip() for name in features.split(",")]
-        reader = messages.Reader(target, names)
-        model = TPMoERegressor(**{"seed": seed, **model_options})
-    except (TypeError, ValueError) as error:
-        raise UsageError(str(error)) from None
-    _check_writable(job.state_dir)
+    job = service.Job(**{f.name: options[f.name] for f in dataclasses.fields(service.Job)})
     settings = ClientSettings()
 
     def redact(text: str) -> str:
         return settings.redact(text)
 
-    with logs.logging_to_stderr(redact), _explaining_failures(redact):
+    with logs.logging_to_stderr(redact), kafka_errors.explaining(redact):
         if client_config is not None:
             settings = ClientSettings.read(client_config)
-        service.check_brokers(job, settings)
+        recipe = _recipe(options, settings.for_registry())
+        _check_writable(job.state_dir)
+        instance = service.Service(job, settings, recipe)
+        instance.brokers.check(job.broker_timeout if is_given("broker_timeout") else _START_SECONDS)
         announce_compilation()  # before joining the group, which would wait for it
-        service.serve(job, settings, model, reader)
+        instance.run(give_up=kafka_errors.exit_at_once)
 
 
-def _import_quix_streams() -> None:
+def _recipe(options: dict[str, Any], registry_settings: dict[str, str]) -> Recipe:
+    from river_tpmoe import TPMoERegressor
+    from river_tpmoe.kafka import dataframe, messages, registry, results
+
+    decode, names = None, options["features"]
+    if url := options["schema_registry"]:
+        decode = registry.Registry(url, registry_settings, options["input_topic"]).decode
+    try:
+        features = None if names is None else [name.strip() for name in names.split(",")]
+        return dataframe.Recipe(
+            TPMoERegressor(**{"seed": options["seed"], **options["model_options"]}),
+            messages.Reader(options["target"], features, decode),
+            results.Predictor(options["level"], options["alarms"], options["horizon"]),
+            options["max_models"],
+            options["reset_corrupt"],
+            options["delete_on_tombstone"],
+        )
+    except (TypeError, ValueError) as error:
+        raise UsageError(str(error)) from None
+
+
+def _import_extra() -> None:
     try:
         with warnings.catch_warnings(record=True):  # its dependencies' deprecations
-            import river_tpmoe.kafka  # noqa: F401
+            import river_tpmoe.cli.kafka_errors  # noqa: F401
     except ModuleNotFoundError as error:
-        raise EnvironmentFailure(str(error)) from None
+        raise EnvironmentFailure(
+            f"the Kafka service needs {error.name}: install river-tpmoe with its `kafka` extra, "
+            'for example with pip install ".[kafka]" in a clone'
+        ) from None
 
 
 def _check_writable(folder: Path) -> None:
@@ -182,47 +250,4 @@ def _check_writable(folder: Path) -> None:
     except OSError as error:
         raise EnvironmentFailure(
             f"cannot write to --state-dir {folder}: {error.strerror}"
-        ) from None
-
-
-@contextlib.contextmanager
-def _explaining_failures(redact: Callable[[str], str]) -> Iterator[None]:
-    """Turn each failure that is not a bug into one line and an exit code."""
-    from confluent_kafka import KafkaError, KafkaException
-    from quixstreams.exceptions import QuixException
-    from quixstreams.kafka.exceptions import KafkaBrokerUnavailableError
-    from quixstreams.models.topics.exceptions import TopicConfigurationMismatch
-    from quixstreams.state.exceptions import InvalidStoreChangelogOffset
-
-    from river_tpmoe import CheckpointError
-    from river_tpmoe.kafka import commits, service, settings, storage
-
-    try:
-        yield
-    except settings.SettingsError as error:
-        raise UsageError(f"--client-config: {error}") from None
-    except (storage.IncompatibleState, CheckpointError) as error:
-        raise StateError(str(error)) from None
-    except InvalidStoreChangelogOffset:
-        raise StateError(
-            "--state-dir is ahead of the changelog topic, so it belongs to another cluster or to "
-            "a topic that was deleted: use an empty folder"
-        ) from None
-    except TopicConfigurationMismatch as error:
-        raise StateError(
-            f"{error}. Keys change partition when the count changes: use a new --group"
-        ) from None
-    except (service.BrokerError, commits.PartitionsLost) as error:
-        raise EnvironmentFailure(str(error)) from None
-    except KafkaBrokerUnavailableError:
-        raise EnvironmentFailure(
-            "no Kafka broker has answered for longer than --broker-timeout. A restart resumes "
-            "from the last commit"
-        ) from None
-    except (KafkaException, QuixException, OSError) as error:
-        cause = error.args[0] if error.args else None
-        text = redact(cause.str() if isinstance(cause, KafkaError) else str(error))
-        what = "a file operation" if isinstance(error, OSError) else "work with the Kafka brokers"
-        raise EnvironmentFailure(
-            f"{what} failed: {text}. A restart resumes from the last commit"
         ) from None

@@ -1,4 +1,9 @@
-"""One model for each message key of a Kafka topic, on Quix Streams. Needs the `kafka` extra."""
+"""One model for each message key of a Kafka topic, on Quix Streams. Needs the `kafka` extra.
+
+`dataframe` is the step: `messages` reads, `results` predicts and learns, `cache` and `storage` hold
+the models, and `commits` and `changelog` tie them to Quix Streams. `service` runs that step for the
+command, with `brokers`, `registry`, `metrics`, `settings` and `logs`.
+"""
 
 import importlib.util
 

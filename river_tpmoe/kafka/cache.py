@@ -22,7 +22,7 @@ Address = tuple[int, bytes]  # partition, message key
 class Entry:
     """A key's model, and how far along its topics it has learnt."""
 
-    model: Any
+    model: Any  # a regressor, or the incident detector around one
     generation: int = 0
     learnt: dict[str, list[int]] = dataclasses.field(default_factory=dict)
     changed: bool = False
@@ -70,6 +70,12 @@ class ModelCache:
             del self._entries[oldest]
         self._entries[address] = entry
         return entry
+
+    def delete(self, address: Address) -> None:
+        """Forget a model, and every stored copy of it."""
+        self._entries.pop(address, None)
+        self.uncommitted_bytes -= self._uncommitted.pop(address, 0)
+        storage.erase(self._open_state(address))
 
     def store_changed(self) -> None:
         for address in self._entries:

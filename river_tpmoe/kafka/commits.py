@@ -1,44 +1,39 @@
 """Ties the models in memory to Quix Streams' commits and rebalances.
 
-This module holds all that we assume of Quix Streams beyond its documented API, which is why the
-`kafka` extra pins its minor version. tests/kafka checks each assumption against a broker:
+This module and `changelog` hold what we assume of Quix Streams beyond its documented API, which is
+why the `kafka` extra pins its minor version. tests/kafka checks each assumption against a broker:
 
 - A commit flushes sinks, writes changelogs, waits for the producer, then commits offsets. So a
-  sink's `flush` can still add to the state, and committed state implies delivered results.
+  sink's `flush` can still add to the state.
 - A transaction's `prepare` is what writes its changelog.
-- Recovery skips changelog records whose offsets were not committed.
-- A partition that is assigned anew gets a new store partition object.
 - A transaction is `completed` only if its checkpoint was committed and written to the store.
+- `init_checkpoint` runs at the start, and after each commit that raises nothing.
+- A partition that is assigned anew gets a new store partition object. `on_partition_assign` makes
+  that and its recovery, which is then given each changelog record.
 """
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaException, TopicPartition
 from quixstreams import State
+from quixstreams.checkpointing.exceptions import CheckpointProducerTimeout
 from quixstreams.dataframe import StreamingDataFrame
-from quixstreams.models.topics import TopicConfig, TopicManager
 from quixstreams.sinks import BaseSink
-from quixstreams.state.metadata import CHANGELOG_CF_MESSAGE_HEADER
 
+from river_tpmoe.kafka import changelog
 from river_tpmoe.kafka.cache import Address, ModelCache
+from river_tpmoe.kafka.faults import PartitionsLost, Waits
+from river_tpmoe.kafka.meter import Meter
 
 # Evicted models wait in memory for the commit. Past this size it is made early.
 MAX_UNCOMMITTED_BYTES = 64 * 2**20
-_REQUEST_SECONDS = 30
-_FLUSH_SECONDS = 5
+_REQUEST_SECONDS = 10
 
-
-class PartitionsLost(RuntimeError):
-    """The group gave this instance's partitions away before it had committed its work."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "this instance lost its partitions, as it was frozen or cut off from the brokers for "
-            "longer than session.timeout.ms. Their next owner redoes its uncommitted work"
-        )
+Source = tuple[str, int]  # topic, partition
 
 
 class Committer(BaseSink):
@@ -49,18 +44,23 @@ class Committer(BaseSink):
         dataframe: StreamingDataFrame,
         name: str,
         make_cache: Callable[[Callable[[Address], State]], ModelCache],
+        meter: Meter,
+        waits: Waits,
     ) -> None:
         super().__init__(on_client_connect_success=lambda: None)
         self._context = dataframe.processing_context
-        self._store = _register_store(dataframe, name)
-        self._stream_id = dataframe.stream_id
+        self._store = changelog.register_store(dataframe, name)
+        self._topics = [topic.name for topic in dataframe.topics]
+        self._meter = meter
         self.cache = make_cache(self._open_state)
-        self._checkpoint: Any = None
         self._assigned: dict[int, Any] = {}
         self._transactions: dict[int, Any] = {}  # by partition, in this checkpoint
-        self._first_offsets: dict[tuple[str, int], int] = {}  # in this checkpoint
-        self._inherited_offsets: dict[tuple[str, int], int] = {}  # committed before we came
+        self._first_offsets: dict[Source, int] = {}  # in this checkpoint
+        self._inherited_offsets: dict[Source, int] = {}  # committed before we came
+        self._commit_began: float | None = None
         self._context.sink_manager.register(self)
+        self._follow_checkpoints()
+        _retry_requests(self._context.consumer, waits)
         self.between_messages(self._tidy)
 
     def between_messages(self, task: Callable[[], None]) -> None:
@@ -71,64 +71,88 @@ class Committer(BaseSink):
         """Send a message that the next commit waits for."""
         self._context.producer.produce(topic=topic, key=key, value=value)
 
+    def commit(self) -> None:
+        """Commit now. No model may have seen the message in hand."""
+        self._context.commit_checkpoint(force=True)
+
     def begin(self, topic: str, partition: int, offset: int) -> None:
         """Prepare the cache for a message."""
-        self._drop_stale_models()
-        source = (topic, partition)
-        if source not in self._first_offsets:
-            self._first_offsets[source] = offset
-            self._transaction(partition)
-            if source not in self._inherited_offsets:
-                self._inherited_offsets |= self._committed_offsets([source])
+        self._follow_assignment()
+        if (topic, partition) not in self._first_offsets:
+            self._first_offsets[topic, partition] = offset
+            if partition not in self._transactions:
+                self._transactions[partition] = self._context.checkpoint.get_store_transaction(
+                    self._store.stream_id, partition, self._store.name
+                )
+
+    def lag(self) -> dict[int, int]:
+        """Return how many messages wait in each partition, as far as the last fetch showed."""
+        consumer, waiting = self._context.consumer, dict.fromkeys(self._assigned, 0)
+        for at in consumer.position([TopicPartition(*each) for each in self._inherited_offsets]):
+            low, high = consumer.get_watermark_offsets(at, cached=True)
+            done = at.offset if at.offset >= 0 else self._inherited_offsets[at.topic, at.partition]
+            waiting[at.partition] += max(high - max(done, low, 0), 0)
+        return waiting
 
     def add(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("this sink takes no messages")
 
     def flush(self) -> None:
-        self._drop_stale_models()
+        self._commit_began = time.monotonic()
+        self._follow_assignment()
+        self.cache.store_changed()
+        # Copies, since in a rebalance this runs in a thread that Quix Streams may leave behind.
+        transactions, first_offsets = dict(self._transactions), dict(self._first_offsets)
+        # A stored model skips the messages that it has learnt, so their results go first.
+        if undelivered := self._context.producer.flush():
+            raise CheckpointProducerTimeout(f"{undelivered} results could not be delivered in time")
         # An instance that wakes from a freeze has not yet heard of its loss, and its old models
         # would overwrite the new owner's in the changelog. That owner's commits give it away.
-        for source, offset in self._committed_offsets(list(self._first_offsets)).items():
-            if offset > max(self._first_offsets[source], self._inherited_offsets[source]):
+        committed = self._committed_offsets(list(first_offsets))
+        for source, offset in committed.items():
+            if offset > max(first_offsets[source], self._inherited_offsets[source]):
                 raise PartitionsLost
-        self.cache.store_changed()
-        for transaction in self._transactions.values():
+        for partition, transaction in transactions.items():
             if transaction.changed and transaction.changelog_producer is not None:
-                _end_with_a_lone_record(transaction)
+                replaces = {topic: at for (topic, p), at in committed.items() if p == partition}
+                changelog.label_records(transaction, replaces)
 
     def _tidy(self) -> None:
-        self._drop_stale_models()
+        self._follow_assignment()
         if self.cache.uncommitted_bytes > MAX_UNCOMMITTED_BYTES:
-            self._context.commit_checkpoint(force=True)
+            self.commit()
 
-    def _drop_stale_models(self) -> None:
-        """Keep models only while they match the store: not past a rebalance or a failed commit."""
-        if self._checkpoint is not self._context.checkpoint:
+    def _follow_checkpoints(self) -> None:
+        """Keep the models past a commit only if it succeeded, so that they match the store."""
+        begin_checkpoint = self._context.init_checkpoint
+
+        def init_checkpoint() -> None:
             committed = all(transaction.completed for transaction in self._transactions.values())
+            if committed and self._commit_began is not None:
+                self._meter.commit(time.monotonic() - self._commit_began)
             self.cache.start_checkpoint(keep_models=committed)
-            self._checkpoint = self._context.checkpoint
-            self._transactions.clear()
-            self._first_offsets.clear()
-        if self._assigned != self._store.partitions:
-            if self._transactions:
-                # Quix Streams would go on to commit these offsets, with no state to match.
-                raise PartitionsLost
-            self.cache.start_checkpoint(keep_models=False)
-            self._assigned = dict(self._store.partitions)
-            self._inherited_offsets.clear()
+            self._transactions, self._first_offsets, self._commit_began = {}, {}, None
+            begin_checkpoint()
 
-    def _transaction(self, partition: int) -> Any:
-        if partition not in self._transactions:
-            self._transactions[partition] = self._checkpoint.get_store_transaction(
-                self._stream_id, partition, self._store.name
-            )
-        return self._transactions[partition]
+        self._context.init_checkpoint = init_checkpoint  # type: ignore[method-assign]
+
+    def _follow_assignment(self) -> None:
+        """Keep no model past a rebalance: another instance may have moved it on."""
+        if self._assigned == self._store.partitions:
+            return
+        if self._transactions:
+            # Quix Streams would go on to commit these offsets, with no state to match.
+            raise PartitionsLost
+        self.cache.start_checkpoint(keep_models=False)
+        assigned = dict(self._store.partitions)
+        sources = [(topic, partition) for topic in self._topics for partition in assigned]
+        self._assigned, self._inherited_offsets = assigned, self._committed_offsets(sources)
 
     def _open_state(self, address: Address) -> State:
         partition, key = address
-        return self._transaction(partition).as_state(prefix=key)
+        return self._transactions[partition].as_state(prefix=key)
 
-    def _committed_offsets(self, sources: list[tuple[str, int]]) -> dict[tuple[str, int], int]:
+    def _committed_offsets(self, sources: list[Source]) -> dict[Source, int]:
         if not sources:
             return {}
         partitions = [TopicPartition(*source) for source in sources]
@@ -136,30 +160,20 @@ class Committer(BaseSink):
         return {(each.topic, each.partition): each.offset for each in found}
 
 
-def _end_with_a_lone_record(transaction: Any) -> None:
-    """Follow the transaction's changelog records with a tombstone, in a batch of its own.
+def _retry_requests(consumer: Any, waits: Waits) -> None:
+    """Have the consumer's requests outlast a leader's or a coordinator's move, whoever asks."""
 
-    Tansu gives a partition's end as if its last batch held one record. After a longer batch,
-    Quix Streams would find the local store ahead of the changelog, and refuse to start.
-    """
-    prepare, changelog = transaction.prepare, transaction.changelog_producer
+    def retrying(request: Callable[..., Any]) -> Callable[..., Any]:
+        def attempt(*args: Any, **kwargs: Any) -> Any:
+            reply = request(*args, **kwargs)
+            for partition in reply if isinstance(reply, list) else ():
+                if partition.error:
+                    raise KafkaException(partition.error)
+            return reply
 
-    def prepare_and_end(processed_offsets: dict[str, int] | None = None) -> None:
-        del transaction.prepare  # no reference cycle is left to hold the stored copies
-        prepare(processed_offsets=processed_offsets)
-        changelog.flush(timeout=_FLUSH_SECONDS)
-        changelog.produce(key=b"end", headers={CHANGELOG_CF_MESSAGE_HEADER: "default"})
+        return lambda *args, **kwargs: waits.retry(
+            "the brokers' reply", lambda: attempt(*args, **kwargs)
+        )
 
-    transaction.prepare = prepare_and_end
-
-
-def _register_store(dataframe: StreamingDataFrame, name: str) -> Any:
-    """Give the models a store and a changelog topic of their own, apart from the user's state."""
-    manager = dataframe.processing_context.state_manager
-    if name in manager.stores.get(dataframe.stream_id, {}):
-        raise ValueError(f"this stream already has a store called {name!r}: pass another name")
-    TopicManager.ensure_topics_copartitioned(*dataframe.topics)
-    source = dataframe.topics[0].broker_config
-    changelog = TopicConfig(source.num_partitions, source.replication_factor)
-    manager.register_store(dataframe.stream_id, name, changelog_config=changelog)
-    return manager.get_store(dataframe.stream_id, name)
+    for name in "commit", "committed", "get_watermark_offsets":
+        setattr(consumer, name, retrying(getattr(consumer, name)))

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import math
+import contextlib
+import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from quixstreams import message_context
 from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.models import MessageContext, Topic
 from quixstreams.utils.json import dumps
 
-import river_tpmoe
-from river_tpmoe.anomaly import tail_score
 from river_tpmoe.kafka import messages
-from river_tpmoe.kafka.cache import Entry, ModelCache
+from river_tpmoe.kafka.cache import Address, Entry, ModelCache
 from river_tpmoe.kafka.commits import Committer
-from river_tpmoe.kafka.messages import Rejected
+from river_tpmoe.kafka.faults import Unreachable, Waits
+from river_tpmoe.kafka.messages import Observation, Reader, Rejected
 from river_tpmoe.kafka.meter import Meter
+from river_tpmoe.kafka.results import Predictor
+from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
 
-if TYPE_CHECKING:
-    from river_tpmoe import GPMoERegressor, TPMoERegressor
+Place = tuple[str, int, int]  # topic, offset, timestamp
 
 
 def predict_and_learn(
@@ -33,6 +34,10 @@ def predict_and_learn(
     dead_letters: Topic | None = None,
     reset_corrupt: bool = False,
     name: str = "tpmoe",
+    level: float = 0.95,
+    alarms: bool = False,
+    horizon: int = 0,
+    delete_on_tombstone: bool = False,
 ) -> StreamingDataFrame:
     """Give each message key a model, which predicts each message and then learns from it.
 
@@ -43,7 +48,8 @@ def predict_and_learn(
     ----------
     dataframe
         Its values are dicts, or JSON as bytes or text: `{"x": {...}, "y": 1.2}`. A message
-        without a target is only predicted. ISO 8601 strings are read as dates.
+        without a target is only predicted. ISO 8601 strings are dates, and other text is a
+        category. Kafka Connect's envelope is unwrapped.
     model
         A new key gets an untrained clone of it, which runs in this process. A stored model keeps
         the options that it was made with.
@@ -51,7 +57,7 @@ def predict_and_learn(
         For flat records, the field to predict. The other fields are the features, except for
         text, lists and objects, which are named in the log and left out.
     features
-        Use only these fields as features.
+        Use only these fields as features. Text in them is a category.
     max_models
         How many models to hold in memory. The idlest key makes room, and loses nothing.
     dead_letters
@@ -62,56 +68,82 @@ def predict_and_learn(
         unusable, and the stored bytes are left as they are.
     name
         The store's name, which ends the changelog topic's. Two calls on one stream need two.
+    level
+        The probability that an interval holds.
+    alarms
+        Whether to add `alarm`, which is true once for each incident.
+    horizon
+        How many steps to put in `forecast`, after the key's latest target.
+    delete_on_tombstone
+        Whether a null value erases its key's model. By default it is an unusable message.
 
     Returns
     -------
     A dataframe with the same keys, timestamps and headers. Its values are dicts of `prediction`,
-    the 95% interval's `lower` and `upper`, `anomaly_score` if the target came, and the source's
-    `partition` and `offset`.
+    the interval's `lower` and `upper`, the source's `partition` and `offset`, any `forecast` and,
+    if the target came, `anomaly_score` and any `alarm`.
 
     """
-    reader = messages.Reader(target, features)
-    step = Step(dataframe, model, reader, max_models, dead_letters, reset_corrupt, name)
-    return step.results
+    reader, predictor = Reader(target, features), Predictor(level, alarms, horizon)
+    recipe = Recipe(model, reader, predictor, max_models, reset_corrupt, delete_on_tombstone, name)
+    return Step(dataframe, recipe, dead_letters, Meter(level), Waits()).results
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """The arguments of `predict_and_learn` that belong to no one application."""
+
+    model: TPMoERegressor
+    reader: Reader
+    predictor: Predictor
+    max_models: int
+    reset_corrupt: bool
+    delete_on_tombstone: bool
+    name: str = "tpmoe"
+
+    def __post_init__(self) -> None:
+        # Checkpoints hold nothing else, and the first commit is too late to find that out.
+        if type(self.model) not in (TPMoERegressor, GPMoERegressor):
+            kind = type(self.model).__name__
+            raise TypeError(f"model must be a TPMoERegressor or a GPMoERegressor, got {kind}")
+        if not isinstance(self.max_models, int) or self.max_models < 1:
+            raise ValueError(f"max_models must be a positive integer, got {self.max_models!r}")
 
 
 class Step:
-    """Takes a message to its result, or to none if it is a dead letter or was learnt before."""
+    """Takes a message to its result: none for a dead letter, a tombstone or one learnt before."""
 
     def __init__(
         self,
         dataframe: StreamingDataFrame,
-        model: TPMoERegressor | GPMoERegressor,
-        reader: messages.Reader,
-        max_models: int,
+        recipe: Recipe,
         dead_letters: Topic | None,
-        reset_corrupt: bool,
-        name: str = "tpmoe",
+        meter: Meter,
+        waits: Waits,
     ) -> None:
-        # Checkpoints hold nothing else, and the first commit is too late to find that out.
-        if type(model) not in (river_tpmoe.TPMoERegressor, river_tpmoe.GPMoERegressor):
-            raise TypeError(
-                f"model must be a TPMoERegressor or a GPMoERegressor, got {type(model).__name__}"
-            )
-        if not isinstance(max_models, int) or max_models < 1:
-            raise ValueError(f"max_models must be a positive integer, got {max_models!r}")
-        template = model.clone({"n_jobs": 1})  # partitions are what spreads the work over cores
-        self._reader = reader
-        self._dead_letters = dead_letters
-        self._meter = Meter()
-        self._committer = Committer(
+        self._recipe, self._dead_letters = recipe, dead_letters
+        self._meter, self._waits = meter, waits
+        template = recipe.model.clone({"n_jobs": 1})  # partitions spread the work over cores
+        self.committer = Committer(
             dataframe,
-            name,
-            lambda state: ModelCache(state, template.clone, max_models, reset_corrupt),
+            recipe.name,
+            lambda state: ModelCache(
+                state, template.clone, recipe.max_models, recipe.reset_corrupt
+            ),
+            meter,
+            waits,
         )
-        self._committer.between_messages(self.report)
+        self.committer.between_messages(self._keep_count)
         # One message can become several rows, which share its offset and are no replays.
         self._message: MessageContext | None = None
         self._keys_learnt: set[bytes] = set()
         self.results = dataframe.apply(self._process, metadata=True, expand=True)
 
-    def report(self, *, now: bool = False) -> None:
-        self._meter.report(len(self._committer.cache), now=now)
+    def _keep_count(self) -> None:
+        self._meter.models = len(self.committer.cache)
+        if self._meter.is_due():
+            self._meter.report()
+            self._recipe.reader.warn_if_untaught()
 
     def _process(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[dict[str, Any]]:
         message = message_context()
@@ -123,46 +155,53 @@ class Step:
         try:
             messages.check_key(key)
             messages.check_size(message.size, headers)
-            x, y = self._reader.read(value)
-            self._committer.begin(message.topic, message.partition, message.offset)
-            entry = self._committer.cache.get((message.partition, key))
-            place = (message.topic, message.offset, timestamp)
-            if key not in self._keys_learnt and entry.has_learnt(*place):
-                self._meter.replay()  # its result was delivered before that state was committed
+            observation = self._read(value)
+            self.committer.begin(message.topic, message.partition, message.offset)
+            address, place = (message.partition, key), (message.topic, message.offset, timestamp)
+            if observation is None:
+                self._delete(address, place)
                 return []
-            result = self._predict_and_learn(entry, x, y)
+            entry = self.committer.cache.get(address)
+            if self._is_replay(entry, key, place):
+                return []
+            result = self._recipe.predictor.predict_and_learn(entry, *observation, self._meter)
         except Rejected as error:
             if self._dead_letters is None:
                 raise
-            self.reject(str(error), value, key, message)
+            where = (message.topic, message.partition, message.offset)
+            self._meter.reject("{}[{}] offset {}: {}".format(*where, error))
+            letter = messages.dead_letter(str(error), value, *where)
+            short_key = key[: messages.MAX_KEY_BYTES] or None
+            self.committer.produce(self._dead_letters.name, short_key, letter)
             return []
-        if y is not None:
+        if observation.y is not None:
             entry.mark_learnt(*place)
             self._keys_learnt.add(key)
-        return [{**result, "partition": message.partition, "offset": message.offset}]
+        result["partition"], result["offset"] = message.partition, message.offset
+        return [result]
 
-    def _predict_and_learn(
-        self, entry: Entry, x: dict[str, Any], y: float | None
-    ) -> dict[str, float | None]:
+    def _read(self, value: Any) -> Observation | None:
+        read = self._recipe.reader.read
         try:
-            dist = entry.model.predict_dist_one(x)
-            interval = dist.interval(0.95)
-            result = {"prediction": dist.mean, "lower": interval.lower, "upper": interval.upper}
-            if y is not None:
-                score = tail_score(dist, y)
-                entry.model.learn_one(x, y)
-                self._meter.score(y, **result)
-                result["anomaly_score"] = score
-        except (ValueError, TypeError, OverflowError) as error:  # the model is as it was
-            raise Rejected(str(error)) from error
-        # JSON has no NaN and no infinity.
-        return {name: float(v) if math.isfinite(v) else None for name, v in result.items()}
+            observation = read(value)
+        except Unreachable:
+            self.committer.commit()  # the wait may be long, and may end in a stop
+            observation = self._waits.retry("a schema", lambda: read(value), through_stop=False)
+        if observation is None and not self._recipe.delete_on_tombstone:
+            raise Rejected("the message is a tombstone: it has no value. The key's model is kept")
+        return observation
 
-    def reject(self, reason: str, value: Any, key: bytes, message: MessageContext) -> None:
-        assert self._dead_letters is not None
-        where = (message.topic, message.partition, message.offset)
-        self._meter.reject("{}[{}] offset {}: {}".format(*where, reason))
-        letter = messages.dead_letter(reason, value, *where)
-        self._committer.produce(
-            self._dead_letters.name, key[: messages.MAX_KEY_BYTES] or None, letter
-        )
+    def _is_replay(self, entry: Entry, key: bytes, place: Place) -> bool:
+        """The result of a message that was learnt was delivered before its model was stored."""
+        if key in self._keys_learnt or not entry.has_learnt(*place):
+            return False
+        self._meter.skip()
+        return True
+
+    def _delete(self, address: Address, place: Place) -> None:
+        cache = self.committer.cache
+        with contextlib.suppress(Rejected):  # a corrupt model can be deleted too
+            if self._is_replay(cache.get(address), address[1], place):
+                return  # this model is the key's next one
+        cache.delete(address)
+        self._meter.deleted += 1

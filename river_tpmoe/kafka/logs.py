@@ -8,6 +8,11 @@ import re
 from collections.abc import Callable, Iterator
 
 _OURS = "river_tpmoe.kafka"
+# A failed connection is also reported as an error. Quix Streams calls the brokers restored after
+# any message, even a buffered one. One file of settings serves both consumer and producer.
+_NOISE = re.compile(r"^FAIL \[|connectivity restored|property and will be ignored by this")
+# What differs between repeats: a client's serial number, a broker's role, times and counts.
+_DETAIL = re.compile(r"rdkafka#\S+|\S+/(\d+|bootstrap):|\(after .*?\)|^\d+/\d+| \d+/\d+")
 
 
 class _RedactingFormatter(logging.Formatter):
@@ -29,15 +34,18 @@ class _OnlyNews(logging.Filter):
         self._seen: set[str] = set()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.name == _OURS or record.levelno < logging.WARNING:
+        if record.name == _OURS:
+            return True
+        if _NOISE.search(message := record.getMessage()):
+            return False
+        if record.levelno < logging.WARNING:
             return True
         if record.created // 60 != self._minute:
             self._minute, self._seen = record.created // 60, set()
-        message = re.sub(r"rdkafka#\S+", "", record.getMessage())  # the client's serial number
-        repeated = message in self._seen
-        self._seen.add(message)
-        # One file serves consumer and producer, so each is expected to ignore some of it.
-        return not repeated and "property and will be ignored by this" not in message
+        gist = _DETAIL.sub("", message)
+        repeated = gist in self._seen
+        self._seen.add(gist)
+        return not repeated
 
 
 @contextlib.contextmanager

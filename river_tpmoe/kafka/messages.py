@@ -9,9 +9,12 @@ import logging
 import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+import uuid
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
+
+from river_tpmoe.kafka import connect
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -21,30 +24,62 @@ MAX_KEY_BYTES = 4096
 MAX_NAME_LENGTH = 256
 _MAX_QUOTED = 64 * 1024  # JSON's escapes can make it 12 times as long
 _MAX_REASON = 1000
-_MAX_WARNINGS = 100
+_MAX_NAMED = 100  # fields, in the log
+_SUSPICIOUS = 10  # messages without any target
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_NO_NUMBERS = (str, list, dict, bytes, uuid.UUID, datetime.time)  # the last three are Avro's
 
 
 class Rejected(ValueError):
     """A message cannot be used, and has changed nothing."""
 
 
-class Reader:
-    """Turns a message's value into features and a target: nested, or flat if `target` is set."""
+class Observation(NamedTuple):
+    x: dict[str, Any]
+    y: float | None
 
-    def __init__(self, target: str | None, features: Sequence[str] | None) -> None:
+
+class Reader:
+    """Turns a message's value into features and a target: nested, or flat if `target` is set.
+
+    `decode` reads a value that is framed for a Schema Registry.
+    """
+
+    def __init__(
+        self,
+        target: str | None,
+        features: Sequence[str] | None,
+        decode: Callable[[bytes], Any] | None = None,
+    ) -> None:
         if isinstance(features, str):
             raise TypeError(f"features must be a list of names, got the string {features!r}")
         if features is not None and target in features:
             raise ValueError(f"the target {target!r} cannot also be a feature")
-        self._target = target
+        self._is_flat = target is not None
+        self._target = "y" if target is None else target
         self._features = None if features is None else tuple(features)
+        self._decode = decode
         self._left_out: set[str] = set()
+        self._has_seen_target = False
+        self._untaught = 0  # messages before the first target
+        self._next_warning = 1
+        self._fields_seen: dict[str, None] = {}
 
-    def read(self, value: Any) -> tuple[dict[str, Any], float | None]:
-        record = _as_record(value)
-        if self._target is not None:
+    def read(self, value: Any) -> Observation | None:
+        """Return None for a tombstone."""
+        record = self._parse(value)
+        if (
+            isinstance(record, Mapping)
+            and self._target not in record
+            and connect.is_envelope(record)
+        ):
+            value = record = connect.decode(record["payload"], record["schema"])
+        if value is None:
+            return None
+        if not isinstance(record, Mapping):
+            raise Rejected(f"the value must be a JSON object, got {record!r:.60}")
+        if self._is_flat:
             fields = {name: field for name, field in record.items() if name != self._target}
         elif isinstance(record.get("x"), Mapping):
             fields = record["x"]
@@ -52,11 +87,52 @@ class Reader:
             raise Rejected('"x" must be an object of features; for flat records, set a target')
         if self._features is not None:
             fields = {name: fields[name] for name in self._features if name in fields}
-        target = "y" if self._target is None else self._target
-        y = _as_target(target, record.get(target))
-        return self._as_features(fields), y
+        y = _as_target(self._target, record.get(self._target))
+        if not self._has_seen_target:
+            self._note_target(record, y)
+        return Observation(self._as_features(fields), y)
+
+    def warn_if_untaught(self) -> None:
+        """Say that nothing is being learnt, and again at ten times as many messages."""
+        if not self._has_seen_target and self._untaught >= self._next_warning:
+            self._next_warning = 10 * self._untaught
+            logger.warning(
+                "No message of %d so far has had the target %r, so nothing is learnt. Their "
+                "fields are %s. If one of these is the target, name it with --target (in Python, "
+                "target=)",
+                self._untaught,
+                self._target,
+                ", ".join(self._fields_seen) or "none",
+            )
+
+    def _note_target(self, record: Mapping[str, Any], y: float | None) -> None:
+        self._has_seen_target = y is not None
+        self._untaught += 1
+        for name in record:
+            if len(self._fields_seen) < _MAX_NAMED:
+                self._fields_seen[f"{name!r:.60}"] = None
+        if self._untaught == _SUSPICIOUS:
+            self.warn_if_untaught()
+
+    def _parse(self, value: Any) -> Any:
+        if not isinstance(value, bytes | str):
+            return value
+        try:
+            # Not Quix Streams' orjson, which refuses the NaN that Python producers write.
+            return json.loads(value)
+        except (ValueError, RecursionError) as error:
+            if not isinstance(value, bytes) or (number := schema_id(value)) is None:
+                raise Rejected(f"the value is not valid JSON: {error}") from None
+        if self._decode is None:
+            raise Rejected(
+                f"the value looks like a Schema Registry message, with schema {number}: pass "
+                "--schema-registry URL (in Python, give the topic that deserializer)"
+            )
+        return self._decode(value)
 
     def _as_features(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        # A flat record has ids and labels too, so there only a listed feature may be text.
+        is_chosen = not self._is_flat or self._features is not None
         x = {}
         for name, field in fields.items():
             if not isinstance(name, str) or len(name) > MAX_NAME_LENGTH:
@@ -67,36 +143,32 @@ class Reader:
             if isinstance(field, str) and _ISO_DATE.match(field):
                 with contextlib.suppress(ValueError):
                     field = datetime.datetime.fromisoformat(field)
-            if isinstance(field, str | list | dict):
-                self._leave_out(name, field)
-            else:
+            if not isinstance(field, _NO_NUMBERS):
                 x[name] = field
+            elif not is_chosen:
+                self._leave_out(name)
+            elif isinstance(field, str | uuid.UUID):
+                x[name] = str(field)
+            else:
+                raise Rejected(
+                    f"feature {name!r} must be a number, a boolean, text, null or an ISO 8601 "
+                    f"date, got {field!r:.60}"
+                )
         return x
 
-    def _leave_out(self, name: str, field: Any) -> None:
-        """Pass over the ids and labels of a flat record, but refuse a field named as a feature."""
-        if self._target is None or self._features is not None:
-            raise Rejected(
-                f"feature {name!r} must be a number, a boolean, null or an ISO 8601 date, "
-                f"got {field!r:.60}"
-            )
-        if name not in self._left_out and len(self._left_out) < _MAX_WARNINGS:
+    def _leave_out(self, name: str) -> None:
+        if name not in self._left_out and len(self._left_out) < _MAX_NAMED:
             self._left_out.add(name)
-            logger.warning("Field %r is left out wherever it is not a number or a date", name)
+            logger.warning(
+                "Field %r is left out wherever it is not a number or a date. If it is a category, "
+                "list it among the features",
+                name,
+            )
 
 
-def _as_record(value: Any) -> Mapping[str, Any]:
-    if value is None:
-        raise Rejected("the message is a tombstone: it has no value. The key's model is kept")
-    if isinstance(value, bytes | str):
-        try:
-            # Not Quix Streams' orjson, which refuses the NaN that Python producers write.
-            value = json.loads(value)
-        except (ValueError, RecursionError) as error:
-            raise Rejected(f"the value is not valid JSON: {error}") from None
-    if not isinstance(value, Mapping):
-        raise Rejected(f"the value must be a JSON object, got {value!r:.60}")
-    return value
+def schema_id(value: bytes) -> int | None:
+    """Return the id in a Schema Registry's framing, which is a zero byte and then four of id."""
+    return int.from_bytes(value[1:5]) if len(value) >= 5 and value[0] == 0 else None
 
 
 def _as_target(name: str, field: Any) -> float | None:

@@ -1,11 +1,9 @@
-"""Throughput and the running score, for the log."""
+"""What this process has done since it started, for the log and the metrics."""
 
 from __future__ import annotations
 
 import logging
 import time
-
-from river import metrics, stats
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -13,51 +11,63 @@ _REPORT_SECONDS = 10.0
 
 
 class Meter:
-    """Counts this process's work since it started. The scores pool all its keys."""
+    """Plain counts and sums, pooled over the keys. `level` is that of the intervals it scores."""
 
-    def __init__(self) -> None:
-        self._messages = self._rejected = self._replayed = self._reported = 0
+    def __init__(self, level: float) -> None:
+        self.messages = self.dead_letters = self.skipped = self.deleted = self.alarms = 0
+        self.targets = self.covered = self.commits = self.rejoins = self.models = 0
+        self.absolute_error = self.squared_error = self.commit_seconds = 0.0
+        self.last_commit: float | None = None  # in Unix time
+        self.lag: dict[int, int] = {}  # by partition
+        self._level = level
+        self._reported = 0
         self._since = time.monotonic()
-        self._mse, self._mae, self._coverage = metrics.MSE(), metrics.MAE(), stats.Mean()
 
     def count(self) -> None:
-        if not self._messages:
+        if not self.messages:
             self._since = time.monotonic()  # joining the group is not part of the rate
-        self._messages += 1
+        self.messages += 1
 
-    def score(self, y: float, prediction: float, lower: float, upper: float) -> None:
-        self._mse.update(y, prediction)
-        self._mae.update(y, prediction)
-        self._coverage.update(lower <= y <= upper)
+    def score(self, error: float, covered: bool, alarm: bool) -> None:
+        self.targets += 1
+        self.absolute_error += abs(error)
+        self.squared_error += error * error
+        self.covered += covered
+        self.alarms += alarm
+
+    def commit(self, seconds: float) -> None:
+        self.commits += 1
+        self.commit_seconds += seconds
+        self.last_commit = time.time()
 
     def reject(self, reason: str) -> None:
-        self._rejected += 1
-        if self._rejected <= 10 or self._rejected % 1000 == 0:
-            logger.warning("Dead letter %d: %.300s", self._rejected, reason)
+        self.dead_letters += 1
+        if self.dead_letters <= 10 or self.dead_letters % 1000 == 0:
+            logger.warning("Dead letter %d: %.300s", self.dead_letters, reason)
 
-    def replay(self) -> None:
-        self._replayed += 1
-        if self._replayed == 1:
+    def skip(self) -> None:
+        self.skipped += 1
+        if self.skipped == 1:
             logger.warning(
                 "The group's offsets went back: messages that the models have already learnt are "
                 "skipped. To compute their results again, use a new group"
             )
 
-    def report(self, n_models: int, *, now: bool = False) -> None:
-        """Log a line if there is news, at most every ten seconds unless it is wanted `now`."""
-        elapsed = time.monotonic() - self._since
-        if elapsed < _REPORT_SECONDS and not now:
-            return
-        if self._messages > self._reported:
-            rate = (self._messages - self._reported) / max(elapsed, 1e-3)
+    def is_due(self) -> bool:
+        return time.monotonic() - self._since >= _REPORT_SECONDS
+
+    def report(self) -> None:
+        """Log a line, if there is news."""
+        if self.messages > self._reported:
+            rate = (self.messages - self._reported) / max(time.monotonic() - self._since, 1e-3)
             line = (
-                f"{self._messages:,} messages ({rate:,.1f}/s), {self._rejected:,} dead letters, "
-                f"{self._replayed:,} skipped, {n_models:,} models in memory"
+                f"{self.messages:,} messages ({rate:,.1f}/s), {self.dead_letters:,} dead letters, "
+                f"{self.skipped:,} skipped, {self.models:,} models in memory"
             )
-            if self._coverage.n:
+            if n := self.targets:
                 line += (
-                    f"; MSE {self._mse.get():.4g}, MAE {self._mae.get():.4g}, "
-                    f"95% interval covers {self._coverage.get():.1%}"
+                    f"; MSE {self.squared_error / n:.4g}, MAE {self.absolute_error / n:.4g}, "
+                    f"{100 * self._level:g}% interval covers {self.covered / n:.1%}"
                 )
             logger.info(line)
-        self._since, self._reported = time.monotonic(), self._messages
+        self._since, self._reported = time.monotonic(), self.messages

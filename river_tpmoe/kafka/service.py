@@ -1,21 +1,32 @@
-"""The service behind `river-tpmoe kafka`: topic in, models, topic out."""
+"""The service behind `river-tpmoe kafka`: topic in, models, topic out.
+
+A request that fails retriably is repeated where it is. Any other fault that passes, such as a
+session or a transaction that expired during an outage, has one cure: the clients are replaced, and
+the instance rejoins its group at the last commit, as it would after a crash.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import gc
 import logging
+import signal
+import time
+import uuid
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import KafkaException
 from quixstreams import Application
-from quixstreams.models.topics import TopicConfig
 from quixstreams.state.rocksdb import RocksDBOptions
 
-from river_tpmoe.kafka.dataframe import Step
-from river_tpmoe.kafka.messages import Reader
-from river_tpmoe.kafka.settings import ClientSettings, SettingsError
+from river_tpmoe.kafka import faults, metrics, topics
+from river_tpmoe.kafka.brokers import BrokerError, Brokers
+from river_tpmoe.kafka.dataframe import Recipe, Step
+from river_tpmoe.kafka.meter import Meter
+from river_tpmoe.kafka.settings import ClientSettings
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -24,15 +35,15 @@ logger = logging.getLogger("river_tpmoe.kafka")
 _ROCKSDB = RocksDBOptions(
     block_cache_size=16 * 2**20, write_buffer_size=8 * 2**20, max_write_buffer_number=2
 )
-
-
-class BrokerError(RuntimeError):
-    """The brokers cannot be reached, or lack the input topic."""
+_REQUEST_SECONDS = 10.0
+_LAG_SECONDS = 1.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0  # before rejoining, which makes the whole group rebalance
+_START = "its clients to start"
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """The command's options, under their own names."""
+    """The command's options that concern the clients, under their own names."""
 
     brokers: str
     input_topic: str
@@ -40,79 +51,143 @@ class Job:
     dead_letter_topic: str
     group: str
     state_dir: Path
-    max_models: int
     commit_interval: float
     broker_timeout: float
     exactly_once: bool
-    reset_corrupt: bool
+    metrics_host: str
+    metrics_port: int | None
 
 
-def check_brokers(job: Job, settings: ClientSettings) -> None:
-    """Fail early and with the cause, where Quix Streams would retry or create the input topic."""
-    errors: list[KafkaError] = []
-    quiet = logging.Logger("librdkafka")  # it would repeat each failed attempt
-    quiet.addHandler(logging.NullHandler())
-    ours = {"bootstrap.servers": job.brokers, "error_cb": errors.append, "logger": quiet}
-    try:
-        admin = AdminClient(settings.for_client() | ours)
-    except KafkaException as error:
-        raise SettingsError(settings.redact(error.args[0].str())) from None
-    except (TypeError, ValueError) as error:
-        raise SettingsError(settings.redact(str(error))) from None
-    try:
-        topics = admin.list_topics(timeout=job.broker_timeout).topics
-    except KafkaException as error:
-        admin.poll(0)
-        causes = [each for each in errors if each.code() != KafkaError._ALL_BROKERS_DOWN]
-        cause = settings.redact((causes or error.args)[0].str())
-        raise BrokerError(
-            f"cannot reach a Kafka broker at {job.brokers} within {job.broker_timeout:g} s. Check "
-            f"the address, and the TLS and SASL settings in --client-config. The cause: {cause}"
-        ) from None
-    if job.input_topic not in topics:
-        raise BrokerError(
-            f"the input topic {job.input_topic!r} does not exist on {job.brokers}, or these "
-            "credentials may not see it. Create it with a partition for each instance you may run"
+class Service:
+    """One instance. Its counts outlast the applications that it runs."""
+
+    def __init__(self, job: Job, settings: ClientSettings, recipe: Recipe) -> None:
+        self.brokers = Brokers(job.brokers, settings, job.input_topic)
+        self._job, self._settings, self._recipe = job, settings, recipe
+        self._meter = Meter(recipe.predictor.level)
+        self._waits = faults.Waits(settings.redact)
+        # Each of this instance's producers has the same, so that it ends its forerunner's work.
+        self._transactional_id = f"{job.group}-{uuid.uuid4()}"
+        self._app: Application | None = None
+        self._lag_due = 0.0
+
+    def run(self, give_up: Callable[[BrokerError], Any]) -> None:
+        """Run until SIGTERM or Ctrl-C, then commit and return.
+
+        Once the brokers have been gone for too long, another thread calls `give_up`. That must end
+        the process, since a client that waits for a broker cannot be interrupted.
+        """
+        job, waits = self._job, self._waits
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(self._stopping_on_signals())
+            waits.begin(_START)
+            if job.metrics_port is not None:
+                address = job.metrics_host, job.metrics_port
+                stack.enter_context(metrics.serving(*address, self._meter, waits))
+            stack.enter_context(self.brokers.watching(job.broker_timeout, waits, give_up))
+            self._run_until_stopped()
+        self._meter.report()
+        self._recipe.reader.warn_if_untaught()
+        logger.info("Stopped")
+
+    def _run_until_stopped(self) -> None:
+        meter, waits, pause = self._meter, self._waits, 0.0
+        while not waits.stopping:
+            commits = meter.commits
+            try:
+                return self._run_application()
+            except Exception as error:
+                if waits.stopping and isinstance(error, faults.Unreachable):
+                    return  # all was committed before the wait for a schema
+                if waits.stopping or not faults.is_passing(error):
+                    raise
+                cause = self._settings.redact(faults.describe(error))
+            logger.warning("Rejoining the group at the last commit, after: %s", cause)
+            waits.begin(_START)
+            meter.rejoins, meter.lag = meter.rejoins + 1, {}
+            gc.collect()  # the old clients and models, before there are new ones
+            pause = min(2 * pause, _LONGEST_PAUSE) if meter.commits == commits else 0.0
+            waits.sleep(pause := max(pause, _FIRST_PAUSE))
+
+    def _run_application(self) -> None:
+        job = self._job
+        self.brokers.check_input(_REQUEST_SECONDS)
+        app = self._new_application()
+        source = app.topic(job.input_topic, value_deserializer="bytes")
+        output = topics.open_like(app, job.output_topic, source)
+        topics.warn_if_shorter(output, source)
+        dead_letters = topics.open_like(app, job.dead_letter_topic, source)
+        dataframe = app.dataframe(source)
+        step = Step(dataframe, self._recipe, dead_letters, self._meter, self._waits)
+        step.results.to_topic(output)
+        step.committer.between_messages(lambda: self._between_messages(app, step))
+        self._app = app
+        try:
+            app.run()
+        finally:
+            self._app = None
+            # What a failed commit left queued must not reach the changelog after a later one.
+            producer = dataframe.processing_context.producer
+            if producer.instantiated:
+                with contextlib.suppress(KafkaException):
+                    producer.purge()
+
+    def _between_messages(self, app: Application, step: Step) -> None:
+        if self._waits.stopping:  # the signal came before the application could take it
+            app.stop()
+        if (now := time.monotonic()) >= self._lag_due:
+            self._lag_due = now + _LAG_SECONDS
+            self._meter.lag = step.committer.lag()
+            self._waits.end(_START)
+
+    def _new_application(self) -> Application:
+        job, producer_config = self._job, self._settings.for_client()
+        # At a message a millisecond, librdkafka's 5 ms would make a request of every few results.
+        if "queue.buffering.max.ms" not in producer_config:  # its other name
+            producer_config.setdefault("linger.ms", 25)
+        if job.exactly_once:  # a transaction lasts from one commit to the next
+            milliseconds = int(1000 * (job.commit_interval + 60))
+            producer_config.setdefault("transaction.timeout.ms", milliseconds)
+            producer_config.setdefault("transactional.id", self._transactional_id)
+        else:
+            producer_config.pop("transactional.id", None)
+        return _Application(
+            # Only the address goes here, since Quix Streams logs it.
+            broker_address=job.brokers,
+            consumer_extra_config=self._settings.for_client(),
+            producer_extra_config=producer_config,
+            consumer_group=job.group,
+            auto_offset_reset="earliest",
+            commit_interval=job.commit_interval,
+            consumer_poll_timeout=0.2,  # how long an idle instance takes to notice SIGTERM
+            processing_guarantee="exactly-once" if job.exactly_once else "at-least-once",
+            broker_availability_timeout=0,  # it probes too seldom, and not during a commit
+            state_dir=job.state_dir,
+            rocksdb_options=_ROCKSDB,
+            loglevel=None,
+            # The caller reports an error once, without the traceback that Quix Streams would log.
+            on_consumer_error=lambda *_: False,
+            on_processing_error=lambda *_: False,
+            on_producer_error=lambda *_: False,
         )
 
+    @contextlib.contextmanager
+    def _stopping_on_signals(self) -> Iterator[None]:
+        def stop(number: int, _: Any) -> None:
+            if number == signal.SIGINT:  # a second Ctrl-C does not wait for the commit
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+            self._waits.stopping = True
+            if self._app is not None:
+                self._app.stop()
 
-def serve(job: Job, settings: ClientSettings, model: Any, reader: Reader) -> None:
-    """Run until SIGTERM or Ctrl-C, then commit and return."""
-    # At a message a millisecond, librdkafka's 5 ms would make a request of every few results.
-    producer_config = settings.for_client()
-    if "queue.buffering.max.ms" not in producer_config:  # its other name
-        producer_config.setdefault("linger.ms", 25)
-    if job.exactly_once:  # a transaction lasts from one commit to the next
-        producer_config.setdefault("transaction.timeout.ms", int(1000 * (job.commit_interval + 60)))
-    else:
-        producer_config.pop("transactional.id", None)
-    app = Application(
-        # Only the address goes here, since Quix Streams logs it.
-        broker_address=job.brokers,
-        consumer_extra_config=settings.for_client(),
-        producer_extra_config=producer_config,
-        consumer_group=job.group,
-        auto_offset_reset="earliest",
-        commit_interval=job.commit_interval,
-        consumer_poll_timeout=0.2,  # how long an idle instance takes to notice SIGTERM
-        processing_guarantee="exactly-once" if job.exactly_once else "at-least-once",
-        broker_availability_timeout=job.broker_timeout,
-        state_dir=job.state_dir,
-        rocksdb_options=_ROCKSDB,
-        loglevel=None,
-        # The caller reports an error once, without the traceback that Quix Streams would log.
-        on_consumer_error=lambda *_: False,
-        on_processing_error=lambda *_: False,
-        on_producer_error=lambda *_: False,
-    )
-    source = app.topic(job.input_topic, value_deserializer="bytes")
-    shape = source.broker_config
-    config = TopicConfig(shape.num_partitions, shape.replication_factor)
-    output = app.topic(job.output_topic, config=config)
-    dead_letters = app.topic(job.dead_letter_topic, config=config)
-    dataframe = app.dataframe(source)
-    step = Step(dataframe, model, reader, job.max_models, dead_letters, job.reset_corrupt)
-    step.results.to_topic(output)
-    app.run()
-    step.report(now=True)
-    logger.info("Stopped")
+        before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+
+class _Application(Application):
+    def _setup_signal_handlers(self) -> None:
+        """Leave the signals to the service, which outlives this application."""

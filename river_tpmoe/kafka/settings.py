@@ -21,6 +21,18 @@ _RESERVED = {
     "enable.auto.offset.store",
     "enable.partition.eof",
     "partition.assignment.strategy",
+    "schema.registry.url",
+    "basic.auth.credentials.source",
+}
+# For the Schema Registry's client: the name in the file, and that client's own.
+_FOR_REGISTRY = {"basic.auth.user.info": "basic.auth.user.info"} | {
+    f"schema.registry.{name}": name
+    for name in (
+        "basic.auth.user.info",
+        "ssl.ca.location",
+        "ssl.certificate.location",
+        "ssl.key.location",
+    )
 }
 _NAME = re.compile(r"[a-z]+(\.[a-z0-9_]+)+|acks|debug|log_level|partitioner|retries")
 _SECRET_NAME = re.compile(r"password|passphrase|secret|username|key|jaas|oauthbearer")
@@ -61,10 +73,16 @@ class ClientSettings:
         return cls(values)
 
     def for_client(self) -> dict[str, Any]:
-        config: dict[str, Any] = {"enable.metrics.push": False, **self.values}
+        config: dict[str, Any] = {"enable.metrics.push": False}
+        config |= {name: value for name, value in self.values.items() if name not in _FOR_REGISTRY}
         if "max.poll.interval.ms" in config:  # Quix Streams does arithmetic on it
             config["max.poll.interval.ms"] = int(config["max.poll.interval.ms"])
         return config
+
+    def for_registry(self) -> dict[str, str]:
+        return {
+            own: self.values[name] for name, own in _FOR_REGISTRY.items() if name in self.values
+        }
 
     def redact(self, text: str) -> str:
         """Hide every value but plain numbers and booleans: librdkafka quotes them in errors."""

@@ -71,7 +71,8 @@ def read(state: State) -> tuple[Any, Head] | None:
 
 def erase(state: State) -> None:
     for slot in _SLOTS:
-        state.delete(slot.encode())
+        if state.exists(slot.encode()):
+            state.delete(slot.encode())
         _delete_chunks(state, slot, first=0)
 
 

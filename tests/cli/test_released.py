@@ -30,7 +30,9 @@ def test_a_flag_means_the_same(command, flag):
     [found] = [p for p in (main.commands[command] if command else main).params if flag in p.opts]
     assert getattr(found, "is_flag", False) == released.get("is_flag", False)
     assert found.multiple or not released.get("multiple")
-    if "default" in released:
+    if flag == "--broker-timeout":  # waiting longer breaks no program
+        assert found.default >= released["default"]
+    elif "default" in released:
         assert found.default == released["default"]
     for choice in released.get("choices", []):
         assert found.type.convert(choice, found, None) == choice

@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from tests.kafka import rig
+from tests.kafka import mock, rig
 
 pytest.register_assert_rewrite("tests.kafka.offline")
 
@@ -17,6 +17,12 @@ def tansu(tmp_path_factory):
 def noida(tmp_path_factory):
     with rig.broker("noida", tmp_path_factory.mktemp("noida")) as broker:
         yield broker
+
+
+@pytest.fixture
+def cluster():
+    with mock.cluster() as cluster:
+        yield cluster
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import river_tpmoe
 from river_tpmoe.kafka import predict_and_learn
 from tests.kafka import offline, rig
 
-CLIENTS = {
-    "consumer_extra_config": {"enable.metrics.push": False, "session.timeout.ms": 6000},
-    "producer_extra_config": {"enable.metrics.push": False},
-}
+
+def clients(broker):
+    quiet = {"enable.metrics.push": False}
+    return {"consumer_extra_config": quiet | broker.quick, "producer_extra_config": quiet}
 
 
 def application(pipeline, until=None, **options):
@@ -19,7 +19,7 @@ def application(pipeline, until=None, **options):
         consumer_group=pipeline.group,
         auto_offset_reset="earliest",
         state_dir=pipeline.folder / "state",
-        **CLIENTS,
+        **clients(pipeline.broker),
         consumer_poll_timeout=0.05,
         on_message_processed=lambda topic, partition, offset: offset == until and app.stop(),
         loglevel=None,
@@ -29,6 +29,7 @@ def application(pipeline, until=None, **options):
 
 
 def run(pipeline, until, model=None, commit_every=0, **options):
+    """Run the step, with `options`, from the input to the output."""
     app, dataframe = application(pipeline, until, commit_every=commit_every)
     model = model or small_model()
     letters = app.topic(pipeline.dead_letters)

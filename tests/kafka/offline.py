@@ -41,3 +41,35 @@ def check(results, messages, places, **options):
             numbers = dict(result)
             assert numbers.pop("key") == key
             assert numbers == pytest.approx(expected, rel=1e-8, abs=1e-8)
+
+
+class Feed:
+    """Sends a stream bit by bit, so that whatever is awaited happens in mid-stream."""
+
+    def __init__(self, pipeline, n_keys=8):
+        self.pipeline, self.n_keys, self.messages, self.places = pipeline, n_keys, [], []
+
+    def send(self, n_steps):
+        start = len(self.messages) // self.n_keys
+        batch = stream(self.n_keys, range(start, start + n_steps))
+        self.messages += batch
+        self.places += self.pipeline.send(batch)
+
+    def until(self, condition, what):
+        def step():
+            if len(self.messages) < 400:
+                self.send(1)
+            return condition()
+
+        self.pipeline.wait(step, what)
+
+    def drain(self):
+        return self.pipeline.wait_for(self.pipeline.output, self.places)
+
+    def settle(self):
+        self.pipeline.wait(lambda: self.pipeline.committed() == len(self.places), "a commit")
+
+    def check(self):
+        results = self.drain()
+        check(results, self.messages, self.places, **SMALL)
+        return results

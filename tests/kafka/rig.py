@@ -1,22 +1,31 @@
 """Brokers on loopback, their clients, and the service as a process. The benchmark uses it too."""
 
 import contextlib
+import http.client
 import importlib.resources
 import json
 import logging
+import multiprocessing
 import os
+import re
 import signal
 import socket
 import subprocess
-import sys
 import time
 import uuid
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
+from prometheus_client.parser import text_string_to_metric_families
 
 PATIENCE = 180  # seconds; only a failure waits this long
-SERVICE = "from river_tpmoe.cli.kafka import kafka; kafka()"
+KEEP = {"retention.ms": "-1", "retention.bytes": "-1"}
+_QUICK = {
+    "heartbeat.interval.ms": 200,
+    "fetch.wait.max.ms": 50,
+    "fetch.error.backoff.ms": 100,
+    "reconnect.backoff.max.ms": 300,
+}
 _BIG = 8_000_000
 
 
@@ -27,11 +36,6 @@ def wait_until(condition, what, patience=PATIENCE):
             raise TimeoutError(f"gave up waiting for {what}")
         time.sleep(0.05)
     return result
-
-
-def stop(process):
-    process.kill()
-    process.wait()
 
 
 @contextlib.contextmanager
@@ -64,15 +68,22 @@ def broker(kind, folder):
         wait_until(listening, kind)
         yield Broker(f"127.0.0.1:{port}", process)
     finally:
-        stop(process)
+        process.kill()
+        process.wait()
 
 
 class Broker:
-    def __init__(self, address, process):
+    hooks = ()  # what an instance must run first
+    only_members_commit = False
+    session_ms = 6000
+
+    def __init__(self, address, process=None):
         self.address, self.process = address, process
+        self.quick = _QUICK | {"session.timeout.ms": self.session_ms}
         self.config = {
             "bootstrap.servers": address,
             "enable.metrics.push": False,
+            "reconnect.backoff.max.ms": 300,
             "logger": logging.getLogger("rig"),
         }
 
@@ -83,25 +94,28 @@ class Broker:
         for future in admin.create_topics(new).values():
             future.result(PATIENCE)
 
+    def settings_of(self, topic):
+        admin = AdminClient(self.config)
+        [future] = admin.describe_configs([ConfigResource("topic", topic)]).values()
+        return {name: entry.value for name, entry in future.result(PATIENCE).items()}
+
 
 class Pipeline:
     """The topics and the group of one job, and its instances. Use it as a context manager."""
 
-    def __init__(self, broker, folder, partitions=2, create_all=True, group=None):
+    def __init__(self, broker, folder, partitions=2, create_all=True, group=None, keep=KEEP):
         self.broker, self.folder, self.partitions = broker, folder, partitions
         self.group = group or f"job{uuid.uuid4().hex[:8]}"
         self.input, self.output = f"{self.group}-in", f"{self.group}-out"
         self.dead_letters = f"{self.output}-dead-letter"
         self.changelog = f"changelog__{self.group}--{self.input}--tpmoe"
-        keep = {"retention.ms": "-1", "retention.bytes": "-1"}
         topics = {self.input: keep | {"max.message.bytes": str(_BIG)}}
         if create_all:  # Quix Streams would wait a second for each
             compact = {"cleanup.policy": "compact"}
             topics |= {self.output: keep, self.dead_letters: keep, self.changelog: compact}
         broker.create(partitions, topics)
-        self._producer = Producer(
-            broker.config | {"enable.idempotence": True, "message.max.bytes": _BIG}
-        )
+        self._producer = Producer(broker.config | {"max.in.flight": 1, "message.max.bytes": _BIG})
+        self._producer.list_topics(timeout=PATIENCE)  # or its first message waits for a second
         self._observer = self._consumer(self.group)  # it never joins the group
         self._readers, self._instances = {}, []
 
@@ -110,13 +124,13 @@ class Pipeline:
 
     def __exit__(self, *exc_info):
         for instance in self._instances:
-            stop(instance.process)
+            instance.end(signal.SIGKILL)
         for consumer in self._observer, *(reader for reader, _ in self._readers.values()):
             consumer.close()
 
     def _consumer(self, group):
-        settings = {"group.id": group, "enable.auto.commit": False, "fetch.wait.max.ms": 100}
-        return Consumer(self.broker.config | settings)
+        settings = {"group.id": group, "enable.auto.commit": False}
+        return Consumer(self.broker.config | self.broker.quick | settings)
 
     def send(self, messages, topic=None, **options):
         """Send (key, value) pairs to the input, and return each one's (partition, offset)."""
@@ -164,11 +178,15 @@ class Pipeline:
 
         def check():
             for instance in self._instances:
-                if instance.wanted and instance.process.poll() is not None:
+                if instance.wanted and not instance.process.is_alive():
                     raise RuntimeError(f"an instance died:\n{instance.log}")
             return condition()
 
-        return wait_until(check, what)
+        try:
+            return wait_until(check, what)
+        except TimeoutError as error:
+            error.add_note("\n".join(instance.log for instance in self._instances))
+            raise
 
     def committed(self):
         """Return how many messages the group has committed."""
@@ -182,38 +200,86 @@ class Pipeline:
 
     def rewind(self, offset=0):
         starts = [TopicPartition(self.input, p, offset) for p in range(self.partitions)]
-        self._observer.commit(offsets=starts, asynchronous=False)
+        with contextlib.closing(self._consumer(self.group)) as operator:
+            if self.broker.only_members_commit:
+                operator.subscribe([self.input])
+                wait_until(lambda: operator.poll(0.05) or operator.assignment(), "the group")
+            operator.commit(offsets=starts, asynchronous=False)
 
-    def start(self, *options, settings=None, script=SERVICE):
-        """Start an instance, with a state folder of its own that is empty."""
+    def start(self, *options, settings=None, hooks=(), state=None, method="forkserver"):
+        """Start an instance, with a new state folder unless `state` names one.
+
+        It first calls `hooks`, which must be picklable. A fork server saves it seconds of imports.
+        """
         folder = self.folder / f"{self.group}-{len(self._instances)}"
         folder.mkdir()
-        settings = {"session.timeout.ms": 6000, "heartbeat.interval.ms": 300} | (settings or {})
+        settings = self.broker.quick | (settings or {})
         (folder / "client").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
-        command = [sys.executable, "-c", script, "--brokers", self.broker.address]
-        command += ["--input", self.input, "--output", self.output, "--group", self.group]
-        command += ["--state-dir", folder / "state", "--client-config", folder / "client"]
-        self._instances.append(Instance([*command, *map(str, options)], folder / "log"))
+        arguments = ["--brokers", self.broker.address, "--group", self.group]
+        arguments += ["--input", self.input, "--output", self.output]
+        arguments += ["--state-dir", state or folder / "state"]
+        arguments += ["--client-config", folder / "client", *options]
+        context = multiprocessing.get_context(method)
+        context.set_forkserver_preload(["tests.kafka.preloaded"])
+        (folder / "log").touch()
+        task = list(map(str, arguments)), [*self.broker.hooks, *hooks], folder / "log"
+        process = context.Process(target=_serve, args=task, daemon=True)
+        process.start()
+        self._instances.append(Instance(process, folder))
         return self._instances[-1]
 
 
+def _serve(arguments, hooks, log_path):
+    from river_tpmoe.cli.kafka import kafka
+
+    with open(log_path, "ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    for name in [name for name in os.environ if name.lower().startswith("quix")]:
+        del os.environ[name]
+    for hook in hooks:
+        hook()
+    kafka(arguments)
+
+
 class Instance:
-    def __init__(self, command, log_path):
-        self.wanted, self._log_path = True, log_path
-        environment = {k: v for k, v in os.environ.items() if not k.lower().startswith("quix")}
-        with open(log_path, "wb") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+    def __init__(self, process, folder):
+        self.wanted, self.process, self.folder = True, process, folder
 
     @property
     def log(self):
-        return self._log_path.read_text()
+        return (self.folder / "log").read_text()
+
+    def get(self, path):
+        """Return the status and the text from --metrics-port, once that is served."""
+        [port] = wait_until(lambda: re.findall(r"health on \S+ port (\d+)", self.log), "the port")
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, PATIENCE)) as client:
+            client.request("GET", path)
+            response = client.getresponse()
+            return response.status, response.read().decode()
+
+    def _samples(self):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return [sample for family in families for sample in family.samples]
+
+    def metrics(self):
+        return {sample.name: sample.value for sample in self._samples()}
+
+    def lag(self):
+        return {s.labels["partition"]: s.value for s in self._samples() if s.name == "tpmoe_lag"}
+
+    def send(self, number):
+        if self.process.is_alive():
+            os.kill(self.process.pid, number)
 
     def end(self, how=signal.SIGTERM):
         """Send a signal, or with None wait for the instance to end, and return the exit code."""
         self.wanted = False
         if how is not None:
-            self.process.send_signal(how)
-        return self.process.wait(PATIENCE)
+            self.send(how)
+        self.process.join(PATIENCE)
+        assert not self.process.is_alive(), self.log
+        return self.process.exitcode
 
 
 def _not_json(constant):

@@ -38,6 +38,13 @@ def test_an_unreachable_broker(arguments):
     assert len(output.splitlines()) == 1
 
 
+def test_a_wrong_address_does_not_wait_as_long_as_an_outage(arguments, monkeypatch):
+    monkeypatch.setattr(sys.modules[kafka.callback.__module__], "_START_SECONDS", 0.2)
+    code, output = fail(*(each for each in arguments if "--broker-timeout" not in each))
+    assert code == 5 and "within 0.2 s" in output
+    assert next(p for p in kafka.params if p.name == "broker_timeout").default > 120
+
+
 def test_a_missing_input_topic_is_not_created(arguments, noida):
     for _ in range(2):
         code, output = fail(*arguments, f"--brokers={noida.address}", "--broker-timeout=120")
@@ -54,6 +61,29 @@ def test_a_changed_partition_count(arguments, noida):
     assert code == 4 and "use a new --group" in output
 
 
+@pytest.mark.parametrize("policy", ["delete", "compact,delete"])
+def test_a_changelog_that_would_expire_is_refused_with_the_cure(arguments, noida, policy):
+    name = policy.replace(",", "-")
+    topic = f"changelog__g--{name}--tpmoe"
+    week = {"retention.ms": "604800000"}
+    noida.create(1, {name: rig.KEEP, f"{name}-out": week, f"{name}-out-dead-letter": week})
+    noida.create(1, {topic: week | {"cleanup.policy": policy}})
+    topics = f"--input={name}", f"--output={name}-out"
+    code, output = fail(*arguments, f"--brokers={noida.address}", "--broker-timeout=120", *topics)
+    assert code == 4 and f"--topic {topic} --add-config cleanup.policy=compact" in output
+    assert f"{name}-out has retention.ms=604800000, which is less than the input's -1" in output
+
+
+def test_a_metrics_port_that_is_taken(arguments, noida):
+    noida.create(1, {"watched": rig.KEEP})
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        options = "--input=watched", f"--metrics-port={taken.getsockname()[1]}"
+        code, output = fail(
+            *arguments, f"--brokers={noida.address}", "--broker-timeout=120", *options
+        )
+    assert code == 5 and "cannot serve metrics on 127.0.0.1" in output
+
+
 @pytest.mark.parametrize(
     ("option", "message"),
     [
@@ -64,6 +94,13 @@ def test_a_changed_partition_count(arguments, noida):
         ("--group=../g", "letters, digits"),
         ("--commit-interval=nan", "seconds"),
         ("--max-models=0", "--max-models"),
+        ("--level=95", "level must be above 0 and below 1"),
+        ("--level=nan", "level must be above 0 and below 1"),
+        ("--horizon=-1", "horizon must be a whole number"),
+        ("--horizon=1001", "from 0 to 1000"),
+        ("--schema-registry=127.0.0.1:1", "http://HOST:PORT"),
+        ("--metrics-port=65536", "--metrics-port"),
+        ("--metrics-host=127.0.0.1", "needs --metrics-port"),
         ("--model-option=window", "NAME=VALUE"),
         ("--model-option=windows=3", "windows"),
         ("--model-option=n_particles=0", "n_particles"),
@@ -81,7 +118,8 @@ def test_a_state_folder_that_cannot_be_made(arguments, tmp_path):
 
 
 def test_without_the_extra(arguments):
-    script = f"import sys; sys.modules['quixstreams'] = None; {rig.SERVICE}"
+    script = "import sys; sys.modules['quixstreams'] = None\n"
+    script += "from river_tpmoe.cli.kafka import kafka; kafka()"
     done = subprocess.run(
         [sys.executable, "-c", script, *arguments], capture_output=True, text=True
     )
@@ -140,6 +178,7 @@ def test_the_libraries_log_is_redacted_with_its_tracebacks(capsys):
 def test_the_libraries_repeats_are_logged_once_a_minute(capsys):
     with logging_to_stderr(str):
         for second in 0, 1, 59, 60:
-            fields = {"msg": "all down", "levelno": logging.ERROR, "created": second}
+            text = f"host:1/{second}: all down (after {second}ms in state CONNECT)"
+            fields = {"msg": text, "levelno": logging.ERROR, "created": second}
             logging.getLogger("quixstreams").handle(logging.makeLogRecord(fields))
     assert capsys.readouterr().err.count("all down") == 2

@@ -15,7 +15,7 @@ from quixstreams.state import PartitionTransaction
 import river_tpmoe
 from river_tpmoe.kafka import commits, predict_and_learn, storage
 from tests.kafka import offline, rig
-from tests.kafka.inline import CLIENTS, application, run, small_model
+from tests.kafka.inline import application, clients, run, small_model
 
 
 @pytest.fixture
@@ -74,15 +74,44 @@ def test_a_restart_with_the_same_state_folder(pipeline):
     check(pipeline, messages, [(0, offset) for offset in range(20)])
 
 
-def test_a_rewound_group_learns_nothing_twice(pipeline):
+def test_a_rewound_group_keeps_its_models_without_its_folder(pipeline, tmp_path):
     messages = offline.stream(2, range(20))
     places = pipeline.send(messages[:20])
-    run(pipeline, until=19)
-    pipeline.rewind()
+    run(pipeline, until=19, commit_every=8)
+    pipeline.rewind(3)
+    (tmp_path / "state").rename(tmp_path / "lost")
     places += pipeline.send(messages[20:])
     run(pipeline, until=39)
     check(pipeline, messages, places)
     assert pipeline.size(pipeline.output) == 40
+
+
+def test_a_group_whose_changelog_is_gone_is_told(pipeline, caplog):
+    pipeline.send(offline.stream(1, range(2)))
+    pipeline.rewind(1)
+    run(pipeline, until=1)
+    assert f"{pipeline.changelog} has no model for it" in caplog.text
+
+
+def test_a_tombstone_deletes_for_good_and_only_once(pipeline, tmp_path):
+    first, second = offline.stream(2, range(4)), offline.stream(2, range(4, 8))
+    places = pipeline.send(first)
+    pipeline.send([(b"key-0", None), (b"key-1", None), (b"never-seen", None)])
+    later = pipeline.send(second[:1])
+    run(pipeline, until=11, commit_every=3, delete_on_tombstone=True)
+    size = pipeline.size(pipeline.changelog)
+    pipeline.wait(lambda: len(pipeline.read(pipeline.changelog)) == size, "the changelog")
+    latest = {record.key(): record.value() for record in pipeline.read(pipeline.changelog)}
+    assert {key for key, value in latest.items() if value} == {b"key-0|b", b"key-0|b0"}
+
+    pipeline.rewind(8)  # to before the tombstone of key-0, which has a new model since
+    (tmp_path / "state").rename(tmp_path / "lost")
+    later += pipeline.send(second[1:])
+    run(pipeline, until=18, delete_on_tombstone=True)
+    results = pipeline.wait_for(pipeline.output, later)
+    for messages, at in (first, places), (second, later):
+        offline.check({place: results[place] for place in at}, messages, at, **offline.SMALL)
+    assert pipeline.size(pipeline.dead_letters) == 0
 
 
 def test_models_go_back_when_another_sink_aborts_the_commit(pipeline):
@@ -160,6 +189,8 @@ def test_bad_arguments(pipeline):
         predict_and_learn(dataframe, river_tpmoe.TPMoERegressor)
     with pytest.raises(ValueError, match="max_models"):
         predict_and_learn(dataframe, small_model(), max_models=0)
+    with pytest.raises(ValueError, match="horizon must be a whole number"):
+        predict_and_learn(dataframe, small_model(), horizon=1.5)
     predict_and_learn(dataframe, small_model())
     with pytest.raises(ValueError, match="pass another name"):
         predict_and_learn(dataframe, small_model())
@@ -168,17 +199,18 @@ def test_bad_arguments(pipeline):
 def test_the_manuals_example(pipeline, tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "kafka.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], example := {})
-    topics = ["readings", "alarms", "unusable", "changelog__alarms--readings--tpmoe"]
-    pipeline.broker.create(1, dict.fromkeys(topics, {}))
-    loads = [10 + math.sin(t) for t in range(40)] + [1000]
+    topics = dict.fromkeys(["readings", "alarms", "unusable"], {})
+    topics["changelog__alarms--readings--tpmoe"] = {"cleanup.policy": "compact"}
+    pipeline.broker.create(1, topics)
+    loads = [10 + math.sin(t) for t in range(120)] + [1000]
     rows = [{"site": "Oslo", "temperature": t % 5, "load": load} for t, load in enumerate(loads)]
     pipeline.send([(b"oslo", row) for row in rows], topic="readings")
 
     def start(app, *args, init=Application.__init__, **options):
-        options |= {"state_dir": tmp_path, "loglevel": None, **CLIENTS}
-        init(app, *args, on_message_processed=lambda *at: at[2] == 40 and app.stop(), **options)
+        options |= {"state_dir": tmp_path, "loglevel": None, **clients(pipeline.broker)}
+        init(app, *args, on_message_processed=lambda *at: at[2] == 120 and app.stop(), **options)
 
     monkeypatch.setattr(Application, "__init__", start)
     monkeypatch.setattr(Application, "run", partialmethod(Application.run, timeout=rig.PATIENCE))
     example["main"](pipeline.broker.address)
-    assert len(pipeline.wait_for("alarms", [(0, 40)])) < 5
+    assert pipeline.wait_for("alarms", [(0, 120)]).keys() == {(0, 120)}

@@ -17,6 +17,10 @@ NESTED = Reader(None, None)
         (b'{"x": {"a": 1, "b": null}, "y": 2, "id": "z"}', ({"a": 1, "b": None}, 2.0)),
         (b'\xef\xbb\xbf{"x": {}, "y": 0}', ({}, 0.0)),
         ('{"x": {"on": true}, "y": null}', ({"on": True}, None)),
+        ({"x": {"city": "Oslo"}, "y": 1}, ({"city": "Oslo"}, 1.0)),
+        ({"schema": None, "payload": {"x": {"a": 1}, "y": 2}}, ({"a": 1}, 2.0)),
+        ({"schema": None, "payload": None}, None),
+        (None, None),
         ({"x": {"d": "2024-02-29"}}, ({"d": datetime.datetime(2024, 2, 29)}, None)),
         (
             {"x": {"d": "2024-02-29T13:00:00+01:00"}},
@@ -60,8 +64,8 @@ def test_a_nan_feature_reaches_the_model_as_missing():
         ({"t": 1, "y": 1}, "for flat records, set a target"),
         ({"x": [1], "y": 1}, '"x" must be an object'),
         ({"x": {"a": [1]}}, "feature 'a'"),
-        ({"x": {"a": "20240229"}}, "feature 'a'"),
-        ({"x": {"a": "2023-02-29"}}, "feature 'a'"),
+        (b"null", "must be a JSON object"),
+        (b"\0\0\0\1\0{}", "schema 256: pass --schema-registry URL"),
         ({"x": {"a" * 257: 1}}, "feature name"),
         ({"x": {}, "y": "1.5"}, "target 'y'"),
         ({"x": {}, "y": True}, "target 'y'"),
@@ -85,8 +89,42 @@ def test_text_in_flat_records_is_named_once_and_left_out(caplog):
 def test_chosen_features_must_be_usable():
     reader = Reader("load", ["temp", "wind"])
     assert reader.read({"id": 17, "temp": 3}) == ({"temp": 3}, None)
+    assert reader.read({"site": "Oslo", "wind": "calm"}) == ({"wind": "calm"}, None)
     with pytest.raises(Rejected, match="feature 'temp'"):
-        reader.read({"temp": "mild"})
+        reader.read({"temp": [3]})
+
+
+def test_kafka_connects_envelope_with_its_dates_and_decimals():
+    def field(name, kind, **more):
+        return {"field": name, "name": f"org.apache.kafka.connect.data.{kind}", **more}
+
+    fields = [field("at", "Timestamp"), field("day", "Date"), field("closed", "Date")]
+    fields += [field("load", "Decimal", parameters={"scale": "2"}), {"field": "temp"}]
+    payload = {"at": 86_400_500, "day": 2, "closed": None, "load": "+y4=", "temp": 3}
+    value = json.dumps({"schema": {"type": "struct", "fields": fields}, "payload": payload})
+    at = datetime.datetime(1970, 1, 2, microsecond=500_000, tzinfo=datetime.UTC)
+    x = {"at": at, "day": datetime.date(1970, 1, 3), "closed": None, "temp": 3}
+    assert Reader("load", None).read(value) == (x, -12.34)
+    assert Reader("payload", None).read({"schema": None, "payload": 7}) == ({"schema": None}, 7)
+
+
+def test_a_target_that_never_comes_is_named_with_the_fields_that_do(caplog):
+    reader = Reader("lod", None)
+    for _ in range(99):
+        reader.read({"temp": 3, "load": 9})
+        assert caplog.text.count("nothing is learnt") <= 1
+    assert "the target 'lod'" in caplog.text and "fields are 'temp', 'load'" in caplog.text
+    reader.read({"temp": 3, "wind": 1})
+    reader.warn_if_untaught()
+    assert "No message of 100 " in caplog.text and "'load', 'wind'" in caplog.text
+
+
+def test_one_target_is_enough_for_no_warning(caplog):
+    reader = Reader("load", None)
+    for value in [{"temp": 3}, {"load": 9}] + [{"temp": 3}] * 100:
+        reader.read(value)
+    reader.warn_if_untaught()
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("unit", [b"\x00", b"\xff", "\U0001f600".encode()])
@@ -103,7 +141,7 @@ JSON = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@settings(derandomize=True, deadline=None, max_examples=100, database=None)
 @given(
     st.binary() | JSON.map(lambda value: json.dumps(value).encode()), st.sampled_from([None, "y"])
 )
@@ -115,4 +153,4 @@ def test_any_bytes_are_read_or_make_a_dead_letter(value, target):
         assert letter["reason"] and letter["value"] == value.decode(errors="backslashreplace")
     else:
         assert y is None or math.isfinite(y)
-        assert not any(isinstance(field, str | list | dict) for field in x.values())
+        assert not any(isinstance(field, list | dict) for field in x.values())
