@@ -1,45 +1,37 @@
 """The Kafka service beside the bare model, on Linux: `python -m benchmarks.kafka [--quick]`.
 
-Each case starts Tansu on loopback and stores a full-grown model for every key in the changelog.
-The service then runs with its default options. The clock starts once it has recovered and the
-first message is sent, and stops at the last commit. A partition's keys take turns, which is the
-worst order for a cache.
+Each case starts Tansu on loopback and stores a model for every key in the changelog: a young one,
+or one whose long memory is full. The service then runs with its default options. The clock runs
+from when it has recovered and filled its cache to the last result, through the commits that fall
+due. A partition's keys take turns, which is the worst order for a cache.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import math
 import os
 import random
-import re
-import signal
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from river_tpmoe import TPMoERegressor, compilation, from_bytes
+from river_tpmoe import TPMoERegressor, from_bytes
 from river_tpmoe.anomaly import tail_score
 from river_tpmoe.kafka import storage
 from tests.kafka import rig
 
-MEMORY_CAP_MB = 2000  # for 2,000 keys, with the default of 200 models in memory
 PARTITIONS = 4
-GROWN = 600  # rows that a model has learnt before the clock starts
-# The service, saying how many partitions it has whenever that changes.
-SERVICE = f"""
-from quixstreams import Application
-assign = Application._on_assign
-def announce(app, consumer, partitions):
-    assign(app, consumer, partitions)
-    print("partitions:", len({{each.partition for each in partitions}}), flush=True)
-Application._on_assign = announce
-{rig.SERVICE}"""
+CACHED = 200  # the default of --max-models
+AGES = {"Young": 600, "Full": 4400}  # rows that a model has learnt before the clock starts
 
 
 class Run(NamedTuple):
     rate: float  # messages a second
+    cpu_ms: float  # that the instances spend on a message
     peak_mb: float  # of the largest instance
     recovery_seconds: float
 
@@ -50,37 +42,44 @@ def row(t: int) -> tuple[dict[str, int], float]:
 
 def megabytes(pid: int, field: str) -> float:
     status = Path(f"/proc/{pid}/status").read_text()
-    return int(re.findall(rf"{field}:\s*(\d+)", status)[0]) * 1024 / 1e6
+    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
 
-def grown_model() -> TPMoERegressor:
-    model = TPMoERegressor(seed=0, n_jobs=1)
-    for t in range(GROWN):
-        model.learn_one(*row(t))
-    tail_score(model.predict_dist_one({"t": GROWN}), 0.0)  # loads the rest of the code
-    return model
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def bare_rates(model: TPMoERegressor, n_keys: int, seconds: float) -> tuple[float, float, float]:
-    """Return the rate for means alone, the rate for whole results, and a model's megabytes."""
-    before = megabytes(os.getpid(), "VmRSS")
-    models = [from_bytes(model.to_bytes()) for _ in range(n_keys)]
-    spent, t = [0.0, 0.0], GROWN
-    while sum(spent) < seconds:
-        for whole in False, True:
-            x, y = row(t)
-            start = time.perf_counter()
-            for each in models:
-                if whole:
-                    dist = each.predict_dist_one(x)
-                    _ = dist.mean, dist.interval(0.95), tail_score(dist, y)
-                else:
-                    each.predict_one(x)
-                each.learn_one(x, y)
-            spent[whole] += time.perf_counter() - start
-            t += 1
-    steps = n_keys * (t - GROWN) / 2
-    return steps / spent[0], steps / spent[1], (megabytes(os.getpid(), "VmRSS") - before) / n_keys
+def bare_step(model: TPMoERegressor, x: dict[str, int], y: float) -> None:
+    model.predict_one(x)
+    model.learn_one(x, y)
+
+
+def whole_step(model: TPMoERegressor, x: dict[str, int], y: float) -> None:
+    dist = model.predict_dist_one(x)
+    _ = dist.mean, dist.interval(0.95), tail_score(dist, y)
+    model.learn_one(x, y)
+
+
+def in_process(model: TPMoERegressor, n_keys: int, seconds: float) -> tuple[list[Run], int]:
+    """Time bare and whole steps in turns, on the same rows. Also return how many rows it took."""
+    data, first = model.to_bytes(), model.n_samples
+    steps: list[Callable[..., None]] = [bare_step, whole_step]
+    copies = [[from_bytes(data) for _ in range(n_keys)] for _ in steps]
+    for each in itertools.chain(*copies):
+        whole_step(each, *row(first))
+    wall, cpu, n_rows = [0.0, 0.0], [0.0, 0.0], 0
+    while wall[1] < seconds:
+        n_rows += 1
+        x, y = row(first + n_rows)
+        for which, step in enumerate(steps):
+            start, cpu_start = time.perf_counter(), time.process_time()
+            for each in copies[which]:
+                step(each, x, y)
+            wall[which] += time.perf_counter() - start
+            cpu[which] += time.process_time() - cpu_start
+    n = n_keys * n_rows
+    return [Run(n / w, 1000 * c / n, 0, 0) for w, c in zip(wall, cpu, strict=True)], n_rows
 
 
 class Records(dict[bytes, bytes]):
@@ -90,15 +89,19 @@ class Records(dict[bytes, bytes]):
     exists = dict.__contains__
 
 
-def send(pipeline: rig.Pipeline, keys: range, values: list[tuple[bytes, Any]], **to: Any) -> None:
+def send(pipeline: rig.Pipeline, keys: range, values: Sequence[Any], **to: Any) -> None:
     """Send each (key suffix, value) for each key, with the same number of keys a partition."""
     for partition in range(PARTITIONS):
-        ours = keys[partition::PARTITIONS]
+        ours = [key for key in keys if key % PARTITIONS == partition]
         messages = [(b"%d%s" % (key, suffix), value) for suffix, value in values for key in ours]
         pipeline.send(messages, partition=partition, **to)
 
 
-def serve(model: TPMoERegressor, n_keys: int, n_steps: int, n_instances: int) -> Run:
+def serve(model: TPMoERegressor, n_keys: int, n_rows: int, n_instances: int = 1) -> Run:
+    # With too many keys to hold, others fill the cache, so that every timed message evicts one.
+    keys, first = range(n_keys), model.n_samples
+    warm = keys if n_keys <= CACHED else range(n_keys, n_keys + CACHED)
+    values = [(b"", {"x": x, "y": y}) for x, y in map(row, range(first, first + 1 + n_rows))]
     records = Records()
     storage.write(records, model, 1, {})
     with (
@@ -106,88 +109,95 @@ def serve(model: TPMoERegressor, n_keys: int, n_steps: int, n_instances: int) ->
         rig.broker("tansu", Path(folder)) as broker,
         rig.Pipeline(broker, Path(folder), PARTITIONS) as pipeline,
     ):
-        stored = [(b"|" + name, value) for name, value in records.items()]
-        headers = {"__column_family__": b"default"}
-        send(pipeline, range(n_keys), stored, topic=pipeline.changelog, headers=headers)
+        to = {"topic": pipeline.changelog, "headers": {"__column_family__": b"default"}}
+        send(pipeline, range(warm.stop), [(b"|" + k, v) for k, v in records.items()], **to)
         # A lone last record, as the service writes it: Tansu miscounts a longer batch.
-        send(pipeline, range(PARTITIONS), [(b"", None)], topic=pipeline.changelog, headers=headers)
-        instances = [pipeline.start(script=SERVICE) for _ in range(n_instances)]
-        share = f"partitions: {PARTITIONS // n_instances}"
-        pipeline.wait(lambda: all(share in each.log for each in instances), "the assignment")
-        start = time.perf_counter()
-        recovered = "Recovery process complete"
-        pipeline.wait(lambda: all(recovered in each.log for each in instances), "the recovery")
+        send(pipeline, range(PARTITIONS), [(b"", None)], **to)
+        instances = [
+            pipeline.start("--metrics-port=0", settings=_DEFAULTS, method="spawn")
+            for _ in range(n_instances)
+        ]
+        pids = [each.process.pid for each in instances]
+        pipeline.wait(lambda: all("Beginning recovery" in i.log for i in instances), "the start")
+        start, share = time.perf_counter(), PARTITIONS // n_instances
+        pipeline.wait(lambda: all(_has_recovered(i, share) for i in instances), "the recovery")
         recovery_seconds = time.perf_counter() - start
-        # The first steps of a process load the compiled code.
-        send(pipeline, range(-PARTITIONS, 0), [(b"", {"x": {"t": t}, "y": t}) for t in range(3)])
-        pipeline.wait(lambda: len(pipeline.read(pipeline.output)) >= 3 * PARTITIONS, "the warm-up")
 
-        rows = [row(t) for t in range(GROWN, GROWN + n_steps)]
-        total = 3 * PARTITIONS + n_keys * n_steps
-        start = time.perf_counter()
-        send(pipeline, range(n_keys), [(b"", {"x": x, "y": y}) for x, y in rows])
-        pipeline.wait(lambda: len(pipeline.read(pipeline.output)) >= total, "the results")
-        peak_mb = max(megabytes(each.process.pid, "VmHWM") for each in instances)
-        for each in instances:
-            each.wanted = False
-            each.process.send_signal(signal.SIGTERM)
-        pipeline.wait(lambda: pipeline.committed() == total, "the last commit")
-        return Run(n_keys * n_steps / (time.perf_counter() - start), peak_mb, recovery_seconds)
+        def deliver(keys: range, values: Sequence[Any]) -> None:
+            total = len(pipeline.read(pipeline.output)) + len(keys) * len(values)
+            send(pipeline, keys, values)
+            pipeline.wait(lambda: len(pipeline.read(pipeline.output)) >= total, "the results")
+
+        deliver(warm, values[:1])
+        start, cpu = time.perf_counter(), sum(map(cpu_seconds, pids))
+        deliver(keys, values[1:] if warm is keys else values[:n_rows])
+        seconds, cpu = time.perf_counter() - start, sum(map(cpu_seconds, pids)) - cpu
+        peak_mb, n = max(megabytes(pid, "VmHWM") for pid in pids), n_keys * n_rows
+        return Run(n / seconds, 1000 * cpu / n, peak_mb, recovery_seconds)
 
 
-def print_sizing(cold: Run, stored_mb: float) -> None:
+# The rig hurries its instances' requests. These are librdkafka's own values.
+_DEFAULTS = {"fetch.wait.max.ms": 500, "heartbeat.interval.ms": 3000, "session.timeout.ms": 45_000}
+
+
+def _has_recovered(instance: rig.Instance, n_partitions: int) -> bool:
+    log = instance.log
+    is_done = log.rfind("Recovery process complete") > log.rfind("Beginning recovery")
+    return is_done and len(instance.lag()) == n_partitions
+
+
+def print_case(age: str, case: str, run: Run, compared: str = "") -> None:
+    memory = f"{run.peak_mb:,.0f} MB" if run.peak_mb else ""
+    line = f"| {age} | {case} | {run.rate:,.0f} | {run.cpu_ms:.2f} | {memory} | {compared} |"
+    print(line, flush=True)
+
+
+def print_sizing(cases: dict[str, tuple[Run, float, float]], n_keys: int) -> None:
     """Apply docs/kafka.md's formulas for keys that are too many to hold in memory."""
     keys = 1_000_000
-    print("\n| A million keys, each with | Messages/s | Instances | Memory | Changelog writes |")
+    print(f"\n| Keys | `M` | `S` | Recovering {n_keys:,} | A million, in state folders |")
     print("|---|---|---|---|---|")
-    for label, period in ("a minute", 60), ("every 15 minutes", 900), ("an hour", 3600):
-        load = keys / period
-        instances = math.ceil(load / cold.rate)
+    for age, (cold, model_mb, stored_mb) in cases.items():
         print(
-            f"| a message {label} | {load:,.0f} | {instances:,} "
-            f"| {instances * cold.peak_mb / 1000:,.1f} GB | {load * stored_mb:,.0f} MB/s |"
+            f"| {age} | {model_mb:.1f} MB | {1000 * stored_mb:,.0f} KB "
+            f"| {cold.recovery_seconds:.0f} s | {2 * keys * stored_mb / 1000:,.0f} GB |"
         )
-    print(
-        f"\nThe models take {2 * keys * stored_mb / 1000:,.0f} GB in the state folders, and as "
-        "much in each replica of the compacted changelog."
-    )
+    print("\n| A million keys | Each sends | Messages/s | Instances | Memory | Changelog writes |")
+    print("|---|---|---|---|---|---|")
+    for age, (cold, _, stored_mb) in cases.items():
+        for label, period in ("every minute", 60), ("every 15 minutes", 900), ("hourly", 3600):
+            load = keys / period
+            instances = math.ceil(load / cold.rate)
+            print(
+                f"| {age} | {label} | {load:,.0f} | {instances:,} "
+                f"| {instances * cold.peak_mb / 1000:,.1f} GB | {load * stored_mb:,.0f} MB/s |"
+            )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small run, to check the set-up")
-    quick = parser.parse_args().quick
-    few, many, seconds = (20, 840, 1) if quick else (100, 2000, 20)
-    compilation.compile_all()
-    model = grown_model()
-    stored_mb = len(model.to_bytes()) / 1e6
-    bare, whole, model_mb = bare_rates(model, few, seconds / 2)
-    n_steps = math.ceil(seconds * whole / few)
-    one = serve(model, few, n_steps, n_instances=1)
-    two = serve(model, few, 2 * n_steps, n_instances=2)
-    cold = serve(model, many, n_steps=2, n_instances=1)
-
-    print("| Case | Messages/s | Peak memory | Compared | Target |\n|---|---|---|---|---|")
-    print(f"| Bare `predict_one` + `learn_one`, {few} keys | {bare:,.0f} | | | |")
-    print(f"| The same with interval and anomaly score | {whole:,.0f} | | | |")
-    print(
-        f"| One instance, {few} keys (`H`) | {one.rate:,.0f} | {one.peak_mb:,.0f} MB "
-        f"| {one.rate / bare:.0%} of bare, {one.rate / whole:.0%} with interval and score | 70% |"
-    )
-    print(
-        f"| Two instances, {few} keys | {two.rate:,.0f} | {two.peak_mb:,.0f} MB "
-        f"| {two.rate / one.rate:.2f} times one, on {len(os.sched_getaffinity(0))} cores shared "
-        "with the broker | 1.6 |"
-    )
-    print(
-        f"| One instance, {many:,} keys, each loaded and stored for each message (`C`) "
-        f"| {cold.rate:,.0f} | {cold.peak_mb:,.0f} MB (`P`) | | at most {MEMORY_CAP_MB:,} MB |"
-    )
-    print(
-        f"\nA model takes {model_mb:.1f} MB in memory (`M`) and {1000 * stored_mb:,.0f} KB stored "
-        f"(`S`). Recovering {many:,} keys took {cold.recovery_seconds:.1f} s."
-    )
-    print_sizing(cold, stored_mb)
+    few, many, seconds = (20, 240, 0.5) if parser.parse_args().quick else (100, 2000, 10)
+    model, sizes = TPMoERegressor(seed=0, n_jobs=1), {}
+    print("| Keys | Case | Messages/s | CPU ms each | Peak memory | Compared |")
+    print("|---|---|---|---|---|---|")
+    for age, n_learnt in AGES.items():
+        for t in range(model.n_samples, n_learnt):
+            model.learn_one(*row(t))
+        (bare, whole), n_rows = in_process(model, few, seconds)
+        print_case(age, f"Bare `predict_one` + `learn_one`, {few} keys", bare)
+        print_case(age, "The same with interval and anomaly score", whole)
+        hot = serve(model, few, n_rows)
+        shares = f"{hot.rate / bare.rate:.0%} of bare, {hot.rate / whole.rate:.0%} of the row above"
+        print_case(age, f"One instance, {few} keys (`H`)", hot, shares)
+        if not sizes:
+            two = serve(model, few, n_rows, n_instances=2)
+            print_case(age, f"Two instances, {few} keys", two, f"{two.rate / hot.rate:.2f} × `H`")
+        cold = serve(model, many, n_rows=1)
+        case = f"One instance, {many:,} keys, a load and a store for each message (`C`, `P`)"
+        print_case(age, case, cold, f"{cold.rate / hot.rate:.0%} of `H`")
+        sizes[age] = cold, model._raw_memory_usage / 1e6, len(model.to_bytes()) / 1e6
+    print_sizing(sizes, many)
 
 
 if __name__ == "__main__":

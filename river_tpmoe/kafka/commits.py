@@ -67,10 +67,6 @@ class Committer(BaseSink):
         """Run `task` after each message, and about once a second while there is none."""
         self._context.dataframe_registry.register_periodic_task(task)
 
-    def produce(self, topic: str, key: bytes | None, value: bytes) -> None:
-        """Send a message that the next commit waits for."""
-        self._context.producer.produce(topic=topic, key=key, value=value)
-
     def commit(self) -> None:
         """Commit now. No model may have seen the message in hand."""
         self._context.commit_checkpoint(force=True)

@@ -86,7 +86,8 @@ def predict_and_learn(
     """
     reader, predictor = Reader(target, features), Predictor(level, alarms, horizon)
     recipe = Recipe(model, reader, predictor, max_models, reset_corrupt, delete_on_tombstone, name)
-    return Step(dataframe, recipe, dead_letters, Meter(level), Waits()).results
+    step = Step(dataframe, recipe, dead_letters, Meter(level), Waits())
+    return dataframe.apply(step.process, metadata=True, expand=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,6 +124,7 @@ class Step:
     ) -> None:
         self._recipe, self._dead_letters = recipe, dead_letters
         self._meter, self._waits = meter, waits
+        self._producer = dataframe.processing_context.producer
         template = recipe.model.clone({"n_jobs": 1})  # partitions spread the work over cores
         self.committer = Committer(
             dataframe,
@@ -137,7 +139,6 @@ class Step:
         # One message can become several rows, which share its offset and are no replays.
         self._message: MessageContext | None = None
         self._keys_learnt: set[bytes] = set()
-        self.results = dataframe.apply(self._process, metadata=True, expand=True)
 
     def _keep_count(self) -> None:
         self._meter.models = len(self.committer.cache)
@@ -145,7 +146,7 @@ class Step:
             self._meter.report()
             self._recipe.reader.warn_if_untaught()
 
-    def _process(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[dict[str, Any]]:
+    def process(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[dict[str, Any]]:
         message = message_context()
         if message is not self._message:
             self._message, self._keys_learnt = message, set()
@@ -172,7 +173,7 @@ class Step:
             self._meter.reject("{}[{}] offset {}: {}".format(*where, error))
             letter = messages.dead_letter(str(error), value, *where)
             short_key = key[: messages.MAX_KEY_BYTES] or None
-            self.committer.produce(self._dead_letters.name, short_key, letter)
+            self._producer.produce(self._dead_letters.name, letter, short_key)
             return []
         if observation.y is not None:
             entry.mark_learnt(*place)

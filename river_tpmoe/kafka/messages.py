@@ -14,6 +14,8 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+import orjson
+
 from river_tpmoe.kafka import connect
 
 logger = logging.getLogger("river_tpmoe.kafka")
@@ -28,6 +30,9 @@ _MAX_NAMED = 100  # fields, in the log
 _SUSPICIOUS = 10  # messages without any target
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# Concrete classes come first, since a check against an abstract one is slow.
+_OBJECTS = (dict, Mapping)
+_NUMBERS = (float, int, Decimal, numbers.Real)
 _NO_NUMBERS = (str, list, dict, bytes, uuid.UUID, datetime.time)  # the last three are Avro's
 
 
@@ -70,18 +75,18 @@ class Reader:
         """Return None for a tombstone."""
         record = self._parse(value)
         if (
-            isinstance(record, Mapping)
+            isinstance(record, _OBJECTS)
             and self._target not in record
             and connect.is_envelope(record)
         ):
             value = record = connect.decode(record["payload"], record["schema"])
         if value is None:
             return None
-        if not isinstance(record, Mapping):
+        if not isinstance(record, _OBJECTS):
             raise Rejected(f"the value must be a JSON object, got {record!r:.60}")
         if self._is_flat:
             fields = {name: field for name, field in record.items() if name != self._target}
-        elif isinstance(record.get("x"), Mapping):
+        elif isinstance(record.get("x"), _OBJECTS):
             fields = record["x"]
         else:
             raise Rejected('"x" must be an object of features; for flat records, set a target')
@@ -115,10 +120,13 @@ class Reader:
             self.warn_if_untaught()
 
     def _parse(self, value: Any) -> Any:
-        if not isinstance(value, bytes | str):
+        if not isinstance(value, (bytes, str)):
             return value
         try:
-            # Not Quix Streams' orjson, which refuses the NaN that Python producers write.
+            return orjson.loads(value)
+        except ValueError:
+            pass  # the slower parser also takes a BOM, and the NaN that Python producers write
+        try:
             return json.loads(value)
         except (ValueError, RecursionError) as error:
             if not isinstance(value, bytes) or (number := schema_id(value)) is None:
@@ -174,10 +182,12 @@ def schema_id(value: bytes) -> int | None:
 def _as_target(name: str, field: Any) -> float | None:
     if field is None:
         return None
-    if isinstance(field, numbers.Real | Decimal) and not isinstance(field, bool):
-        with contextlib.suppress(OverflowError):
+    if isinstance(field, _NUMBERS) and not isinstance(field, bool):
+        try:
             if math.isfinite(field):
                 return float(field)
+        except OverflowError:
+            pass
     raise Rejected(f"the target {name!r} must be a finite number, got {field!r:.60}")
 
 
@@ -189,7 +199,9 @@ def check_key(key: bytes) -> None:
 
 
 def check_size(value_size: int, headers: Sequence[tuple[str, Any]] | None) -> None:
-    size = value_size + sum(len(name) + len(data or b"") + 2 for name, data in headers or ())
+    size = value_size
+    for name, data in headers or ():
+        size += len(name) + len(data or b"") + 2
     if size > MAX_MESSAGE_BYTES:
         raise Rejected(f"the message is too large: {size:,} bytes, over {MAX_MESSAGE_BYTES:,}")
 

@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import orjson
 from confluent_kafka import KafkaException
 from quixstreams import Application
 from quixstreams.state.rocksdb import RocksDBOptions
@@ -119,7 +120,15 @@ class Service:
         dead_letters = topics.open_like(app, job.dead_letter_topic, source)
         dataframe = app.dataframe(source)
         step = Step(dataframe, self._recipe, dead_letters, self._meter, self._waits)
-        step.results.to_topic(output)
+        producer = dataframe.processing_context.producer
+
+        def answer(value: Any, key: Any, timestamp: int, headers: Any) -> None:
+            """`to_topic` does the same through several more layers."""
+            for result in step.process(value, key, timestamp, headers):
+                data = orjson.dumps(result)
+                producer.produce(output.name, data, key, headers, timestamp=timestamp)
+
+        dataframe.update(answer, metadata=True)
         step.committer.between_messages(lambda: self._between_messages(app, step))
         self._app = app
         try:
@@ -127,7 +136,6 @@ class Service:
         finally:
             self._app = None
             # What a failed commit left queued must not reach the changelog after a later one.
-            producer = dataframe.processing_context.producer
             if producer.instantiated:
                 with contextlib.suppress(KafkaException):
                     producer.purge()
