@@ -27,6 +27,8 @@ from tests.kafka import rig
 PARTITIONS = 4
 CACHED = 200  # the default of --max-models
 AGES = {"Young": 600, "Full": 4400}  # rows that a model has learnt before the clock starts
+# The rig hurries its instances' requests. These are librdkafka's own values.
+_DEFAULTS = {"fetch.wait.max.ms": 500, "heartbeat.interval.ms": 3000, "session.timeout.ms": 45_000}
 
 
 class Run(NamedTuple):
@@ -134,10 +136,6 @@ def serve(model: TPMoERegressor, n_keys: int, n_rows: int, n_instances: int = 1)
         seconds, cpu = time.perf_counter() - start, sum(map(cpu_seconds, pids)) - cpu
         peak_mb, n = max(megabytes(pid, "VmHWM") for pid in pids), n_keys * n_rows
         return Run(n / seconds, 1000 * cpu / n, peak_mb, recovery_seconds)
-
-
-# The rig hurries its instances' requests. These are librdkafka's own values.
-_DEFAULTS = {"fetch.wait.max.ms": 500, "heartbeat.interval.ms": 3000, "session.timeout.ms": 45_000}
 
 
 def _has_recovered(instance: rig.Instance, n_partitions: int) -> bool:

@@ -2,7 +2,7 @@
 
 `dataframe` is the step: `messages` reads, `results` predicts and learns, `cache` and `storage` hold
 the models, and `commits` and `changelog` tie them to Quix Streams. `service` runs that step for the
-command, with `brokers`, `registry`, `metrics`, `settings` and `logs`.
+command, with the other modules. `faults` says which failures either of them waits out.
 """
 
 import importlib.util

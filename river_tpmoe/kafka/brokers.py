@@ -12,6 +12,7 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
+from quixstreams.models.topics.exceptions import TopicNotFoundError
 
 from river_tpmoe.kafka.faults import Waits
 from river_tpmoe.kafka.settings import ClientSettings, SettingsError
@@ -50,6 +51,8 @@ class Brokers:
         """Fail early and with the cause, where Quix Streams would retry."""
         try:
             self.check_input(seconds)
+        except TopicNotFoundError as error:
+            raise BrokerError(str(error)) from None
         except KafkaException as error:
             raise BrokerError(
                 f"cannot reach a Kafka broker at {self._address} within {seconds:g} s. Check the "
@@ -60,7 +63,7 @@ class Brokers:
     def check_input(self, seconds: float) -> None:
         """Quix Streams would create a missing input topic."""
         if self._topic not in self._admin.list_topics(timeout=seconds).topics:
-            raise BrokerError(
+            raise TopicNotFoundError(
                 f"the input topic {self._topic!r} does not exist on {self._address}, or these "
                 "credentials may not see it. Create it with a partition for each instance you "
                 "may run"
@@ -82,9 +85,8 @@ class Brokers:
                     self._admin.list_topics(self._topic, timeout=patience)
                 except KafkaException as error:
                     cause = self._cause(error)
-                    # The clock is not read: a process that was frozen has not been waiting.
                     done.wait(start + patience - time.monotonic())
-                    silence += patience
+                    silence += patience  # not by the clock: a frozen process has not been waiting
                     waits.begin(what, KafkaException(cause))
                 else:
                     self._admin.poll(0)

@@ -1,10 +1,10 @@
 """Ties the models in memory to Quix Streams' commits and rebalances.
 
-This module and `changelog` hold what we assume of Quix Streams beyond its documented API, which is
-why the `kafka` extra pins its minor version. tests/kafka checks each assumption against a broker:
+This module, `changelog` and `outbox` hold what we assume of Quix Streams beyond its documented API,
+which is why the `kafka` extra pins its minor version. tests/kafka checks each against a broker:
 
-- A commit flushes sinks, writes changelogs, waits for the producer, then commits offsets. So a
-  sink's `flush` can still add to the state.
+- A commit flushes sinks in the order of their registration, writes changelogs, waits for the
+  producer, then commits offsets. So a sink's `flush` can still add to the state.
 - A transaction's `prepare` is what writes its changelog.
 - A transaction is `completed` only if its checkpoint was committed and written to the store.
 - `init_checkpoint` runs at the start, and after each commit that raises nothing.

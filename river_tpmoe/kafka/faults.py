@@ -92,7 +92,7 @@ _PASSING = (
     InvalidStoredOffset,  # a partition was taken away and given back within one commit
     KafkaProducerTransactionCommitFailed,
     PartitionsLost,
-    TopicNotFoundError,  # a new topic that not every broker has heard of
+    TopicNotFoundError,  # the topic is new, or the broker has only just started
 )
 
 

@@ -18,7 +18,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import orjson
 from confluent_kafka import KafkaException
 from quixstreams import Application
 from quixstreams.state.rocksdb import RocksDBOptions
@@ -27,6 +26,7 @@ from river_tpmoe.kafka import faults, metrics, topics
 from river_tpmoe.kafka.brokers import BrokerError, Brokers
 from river_tpmoe.kafka.dataframe import Recipe, Step
 from river_tpmoe.kafka.meter import Meter
+from river_tpmoe.kafka.outbox import Outbox
 from river_tpmoe.kafka.settings import ClientSettings
 
 logger = logging.getLogger("river_tpmoe.kafka")
@@ -119,14 +119,12 @@ class Service:
         topics.warn_if_shorter(output, source)
         dead_letters = topics.open_like(app, job.dead_letter_topic, source)
         dataframe = app.dataframe(source)
+        outbox = Outbox(dataframe, output.name)
         step = Step(dataframe, self._recipe, dead_letters, self._meter, self._waits)
-        producer = dataframe.processing_context.producer
 
         def answer(value: Any, key: Any, timestamp: int, headers: Any) -> None:
-            """`to_topic` does the same through several more layers."""
             for result in step.process(value, key, timestamp, headers):
-                data = orjson.dumps(result)
-                producer.produce(output.name, data, key, headers, timestamp=timestamp)
+                outbox.add(result, key, timestamp, headers)
 
         dataframe.update(answer, metadata=True)
         step.committer.between_messages(lambda: self._between_messages(app, step))
@@ -136,6 +134,7 @@ class Service:
         finally:
             self._app = None
             # What a failed commit left queued must not reach the changelog after a later one.
+            producer = dataframe.processing_context.producer
             if producer.instantiated:
                 with contextlib.suppress(KafkaException):
                     producer.purge()

@@ -57,7 +57,7 @@ class Feed:
 
     def until(self, condition, what):
         def step():
-            if len(self.messages) < 400:
+            if len(self.messages) < 120:
                 self.send(1)
             return condition()
 

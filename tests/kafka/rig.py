@@ -160,6 +160,11 @@ class Pipeline:
             messages += [message for message in batch if not message.error()]
         return messages
 
+    def read_all(self, topic):
+        size = self.size(topic)
+        self.wait(lambda: len(self.read(topic)) >= size, f"all of {topic}")
+        return self.read(topic)
+
     def by_source(self, topic):
         """Return the results or dead letters so far, as lists by (partition, offset)."""
         found = {}

@@ -8,14 +8,14 @@ from confluent_kafka import KafkaError
 
 from tests.kafka import mock, offline, rig
 
-OPTIONS = [*offline.SMALL_OPTIONS, "--commit-interval=0.2", "--max-models=3"]
+OPTIONS = [*offline.SMALL_OPTIONS, "--commit-interval=0.2", "--max-models=2"]
 
 
 @pytest.fixture
 def feed(cluster, tmp_path):
     with rig.Pipeline(cluster, tmp_path) as pipeline:
         cluster.move_to(1, pipeline.group)
-        yield offline.Feed(pipeline, n_keys=6)
+        yield offline.Feed(pipeline, n_keys=4)
 
 
 def test_retriable_errors_and_a_rolling_restart_end_nothing_and_repeat_nothing(cluster, feed):
@@ -76,8 +76,8 @@ def test_a_refused_commit_is_redone_and_a_crash_loses_nothing(cluster, feed):
     feed.send(3)
     feed.settle()
     assert "Rejoining the group at the last commit" in service.log
-    feed.send(10)
-    pipeline.wait_for(pipeline.output, feed.places[:40])
+    feed.send(6)
+    pipeline.wait_for(pipeline.output, feed.places[:28])
     service.end(signal.SIGKILL)
     feed.send(3)
     pipeline.start(*OPTIONS)

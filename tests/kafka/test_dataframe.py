@@ -99,9 +99,7 @@ def test_a_tombstone_deletes_for_good_and_only_once(pipeline, tmp_path):
     pipeline.send([(b"key-0", None), (b"key-1", None), (b"never-seen", None)])
     later = pipeline.send(second[:1])
     run(pipeline, until=11, commit_every=3, delete_on_tombstone=True)
-    size = pipeline.size(pipeline.changelog)
-    pipeline.wait(lambda: len(pipeline.read(pipeline.changelog)) == size, "the changelog")
-    latest = {record.key(): record.value() for record in pipeline.read(pipeline.changelog)}
+    latest = {record.key(): record.value() for record in pipeline.read_all(pipeline.changelog)}
     assert {key for key, value in latest.items() if value} == {b"key-0|b", b"key-0|b0"}
 
     pipeline.rewind(8)  # to before the tombstone of key-0, which has a new model since

@@ -1,6 +1,8 @@
-"""A key's released changelog records are recovered, and messages keep their released fields."""
+"""What a released service stored is resumed, and messages keep their released fields."""
 
 import base64
+import json
+import shutil
 import statistics
 
 import pytest
@@ -8,7 +10,7 @@ import pytest
 import river_tpmoe
 from river_tpmoe.kafka import storage
 from tests import stored
-from tests.kafka import inline, rig
+from tests.kafka import inline, offline, record, rig
 from tests.stored import streams
 
 pytestmark = pytest.mark.usefixtures("own_signal_handlers")
@@ -17,36 +19,61 @@ RELEASED = stored.read("v1-kafka.json")
 KEY = b"oslo"
 
 
-def restore(pipeline, learnt):
-    """Leave the topics and the group's offset as the release left them, with no state folder."""
-    pipeline.send([(KEY, value) for value in learnt], timestamp=RELEASED["timestamp"])
-    for record in RELEASED["changelog"]:
-        value = record["value"] and base64.b64decode(record["value"])
-        pipeline.send([(record["key"], value)], pipeline.changelog, headers=record["headers"])
-    pipeline.rewind(len(learnt))
+def restore(pipeline, changelog):
+    for each in changelog:
+        value = each["value"] and base64.b64decode(each["value"])
+        pipeline.send([(each["key"], value)], pipeline.changelog, headers=each["headers"])
 
 
-def test_a_released_key_goes_on_and_learns_nothing_twice(noida, tmp_path, monkeypatch):
+@pytest.fixture
+def written(monkeypatch):
+    """Each model that is stored, with its generation."""
+    found, write = [], storage.write
+    monkeypatch.setattr(storage, "write", lambda *args: found.append(args[1:3]) or write(*args))
+    return found
+
+
+@pytest.mark.parametrize("source", ["state folder", "changelog"])
+@pytest.mark.parametrize("path", sorted(stored.FOLDER.glob("v*-kafka.zip")), ids=lambda p: p.name)
+def test_a_recorded_group_resumes_with_every_model(tmp_path, written, path, source):
+    shutil.unpack_archive(path, tmp_path)
+    changelog = json.loads((tmp_path / "changelog.json").read_text())
+    if source == "changelog":
+        shutil.rmtree(tmp_path / "state")
+    else:  # as many records, with no model among them
+        changelog = [changelog[-1]] * len(changelog)
+    old = record.messages(range(record.N_LEARNT))
+    new = record.messages(range(record.N_LEARNT, record.N_LEARNT + 1))
+    with (
+        rig.broker("noida", tmp_path) as broker,  # of its own, since the group's name is fixed
+        rig.Pipeline(broker, tmp_path, partitions=1, group=record.GROUP) as pipeline,
+    ):
+        pipeline.send(old, timestamp=record.TIMESTAMP)
+        restore(pipeline, changelog)
+        pipeline.rewind(len(old))
+        places = pipeline.send(new)
+        inline.run(pipeline, until=places[-1][1], model=river_tpmoe.TPMoERegressor(seed=99))
+        results = pipeline.wait_for(pipeline.output, places)
+
+    for (_, value), place in zip(new, places, strict=True):
+        assert results[place][0]["prediction"] == pytest.approx(value["y"], abs=3)
+    found = [(model.n_samples, model.seed, generation) for model, generation in written]
+    assert found == [(record.N_LEARNT + 1, offline.SMALL["seed"], 3)] * len(record.LEVELS)
+
+
+def test_a_released_key_goes_on_after_a_rewind_and_learns_nothing_twice(noida, tmp_path, written):
     learnt = stored.LEARNT["kafka"]
     n_old = learnt["n_samples"]
     values = streams.readings(n_old + learnt["next_rows"])
-    for_new_keys = river_tpmoe.TPMoERegressor(seed=99)
-    written, write = [], storage.write
-    monkeypatch.setattr(storage, "write", lambda *args: written.append(args[1:3]) or write(*args))
-
     with rig.Pipeline(noida, tmp_path, partitions=1, group=RELEASED["group"]) as pipeline:
-        restore(pipeline, values[:n_old])
-        # A message with no target fetches the records and leaves them as they are. After the
-        # rewind, only the release's own mark can tell which messages were learnt.
-        question = pipeline.send([(KEY, {"x": values[n_old]["x"]})])
-        inline.run(pipeline, until=n_old, model=for_new_keys)
-        assert not written
-        pipeline.rewind()
+        pipeline.send([(KEY, value) for value in values[:n_old]], timestamp=RELEASED["timestamp"])
+        restore(pipeline, RELEASED["changelog"])
+        pipeline.rewind()  # only the release's own mark can now tell which messages were learnt
         places = pipeline.send([(KEY, value) for value in values[n_old:]])
-        inline.run(pipeline, until=len(values), model=for_new_keys)
+        inline.run(pipeline, until=len(values) - 1, model=river_tpmoe.TPMoERegressor(seed=99))
         results = pipeline.wait_for(pipeline.output, places)
 
-    assert results.keys() == {*question, *places}
+    assert results.keys() == set(places)
     predictions = [results[place][0]["prediction"] for place in places]
     errors = [p - value["y"] for p, value in zip(predictions, values[n_old:], strict=True)]
     assert statistics.fmean(e**2 for e in errors) < stored.MSE_ALLOWANCE * learnt["mse"]

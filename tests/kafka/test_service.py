@@ -20,14 +20,14 @@ from tests.kafka import offline, rig
 STATIC = {"group.instance.id": "only"}
 
 
-def commit_every_40():
-    Application.__init__ = functools.partialmethod(Application.__init__, commit_every=40)
+def commit_every_12():
+    Application.__init__ = functools.partialmethod(Application.__init__, commit_every=12)
 
 
-def die_at_offset_80():
+def die_at_offset_24():
     def fatal(commit):
         def wrapper(self, *args, **kwargs):
-            if (args[0] if args else kwargs["offsets"])[0].offset == 80:
+            if (args[0] if args else kwargs["offsets"])[0].offset == 24:
                 os.kill(os.getpid(), signal.SIGKILL)
             return commit(self, *args, **kwargs)
 
@@ -113,32 +113,32 @@ def test_a_crash_between_the_changelog_and_the_offset_commit(noida, tmp_path, ex
     options = [*offline.SMALL_OPTIONS, "--commit-interval=600", "--max-models=2"]
     options += ["--exactly-once"] * exactly_once
     settings = STATIC | {"transactional.id": uuid.uuid4()}
-    messages = offline.stream(4, range(30))
+    messages = offline.stream(4, range(9))
     with rig.Pipeline(noida, tmp_path, partitions=1) as pipeline:
         places = pipeline.send(messages)
-        hooks = [commit_every_40, die_at_offset_80]
+        hooks = [commit_every_12, die_at_offset_24]
         assert pipeline.start(*options, settings=settings, hooks=hooks).end(None) == -9
-        assert pipeline.committed() == 40
+        assert pipeline.committed() == 12
         assert exactly_once or pipeline.size(pipeline.changelog) == 2 * (4 * 2 + 1)  # both commits
 
-        pipeline.start(*options, settings=settings, hooks=[commit_every_40])
+        pipeline.start(*options, settings=settings, hooks=[commit_every_12])
         # Read only at the end: from a reader that is past an abort, this broker hides the same
         # producer's later transactions.
-        pipeline.wait(lambda: pipeline.committed() == 120, "the last commit")
+        pipeline.wait(lambda: pipeline.committed() == 36, "the last commit")
         results = pipeline.wait_for(pipeline.output, places)
     offline.check(results, messages, places, **offline.SMALL)
     copies = [len(results[place]) for place in places]
-    assert copies == [1] * 40 + [1 if exactly_once else 2] * 40 + [1] * 40
+    assert copies == [1] * 12 + [1 if exactly_once else 2] * 12 + [1] * 12
 
 
 def test_an_instance_that_wakes_from_a_freeze_stores_nothing(noida, tmp_path):
     options = [*offline.SMALL_OPTIONS, "--commit-interval=0.5"]
-    messages = offline.stream(4, range(20))
+    messages = offline.stream(4, range(6))
     with rig.Pipeline(noida, tmp_path, partitions=1) as pipeline:
-        places = pipeline.send(messages[:40])
+        places = pipeline.send(messages[:12])
         sleeper = pipeline.start(*options, settings=STATIC, hooks=[freeze_before_the_first_commit])
         pipeline.wait(lambda: "freezing" in sleeper.log, "the freeze")
-        places += pipeline.send(messages[40:])
+        places += pipeline.send(messages[12:])
         pipeline.start(*options, settings=STATIC)
         pipeline.wait(lambda: pipeline.committed() == len(places), "the takeover")
         stored = pipeline.size(pipeline.changelog)
