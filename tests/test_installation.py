@@ -38,7 +38,7 @@ def installed(tmp_path):
 
 def warm(package):
     compilation.compile_all()
-    cache = jit._cache_folder()
+    cache = jit.store.writable_folder()
     shutil.copytree(cache, package / "__pycache__" / "river_tpmoe" / cache.name)
 
 

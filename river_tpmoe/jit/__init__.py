@@ -22,7 +22,7 @@ from river_tpmoe.jit import public, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-NOTICE = "Compiling the model for this machine. This happens once and takes about half a minute."
+NOTICE = "Compiling the model for this machine. This happens once and takes about 30 s."
 
 _log = logging.getLogger("river_tpmoe")
 _lock = threading.RLock()
@@ -54,6 +54,17 @@ def entry(function: F) -> F:
         return compiled(*args)
 
     return cast(F, call)
+
+
+def uncached(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function as an entry is, but keep nothing on disk. Tests and benchmarks use it."""
+
+    @functools.cache
+    def compiled(types: tuple[Any, ...]) -> Any:
+        with _lock:
+            return _ready_builder().build(function, types, keep=False)
+
+    return lambda *args: compiled(tuple(map(numba.typeof, args)))(*args)
 
 
 def all_cached() -> bool:
@@ -93,6 +104,15 @@ def _builder() -> ModuleType:
     return private
 
 
+def _ready_builder() -> ModuleType:
+    """The builder, once numba knows every inner function."""
+    builder = _builder()
+    while _unregistered:
+        register_jitable(**builder.INNER_OPTIONS)(_unregistered[-1])
+        _unregistered.pop()
+    return builder
+
+
 def _load_or_compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
     if getattr(numba.config, "DISABLE_JIT", False):
         raise RuntimeError(
@@ -105,8 +125,4 @@ def _load_or_compile(function: Callable[..., Any], types: tuple[Any, ...]) -> An
 
             return private.load(function, types)
         announce()
-        builder = _builder()
-        while _unregistered:
-            register_jitable(**builder.INNER_OPTIONS)(_unregistered[-1])
-            _unregistered.pop()
-        return builder.build(function, types)
+        return _ready_builder().build(function, types, keep=True)

@@ -95,7 +95,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 INNER_OPTIONS = {**_OPTIONS, "pipeline_class": _InnerCompiler}
 
 
-def _compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+def compile_for(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+    """numba's result of compiling an entry."""
     dispatcher: Any = numba.njit(nogil=True, pipeline_class=_Compiler, **_OPTIONS)(function)
     types = tuple(map(groups.grouped, types))
     dispatcher.compile(types)
@@ -115,10 +116,11 @@ def _from_bytes(data: bytes, types: tuple[Any, ...]) -> Any:
     return compiler.CompileResult._rebuild(cpu_target.target_context, *parts).entry_point
 
 
-def build(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
-    """Compile an entry, and keep it."""
-    result = _compile(function, types)
-    store.write(function, _to_bytes(result, types))
+def build(function: Callable[..., Any], types: tuple[Any, ...], *, keep: bool) -> Any:
+    """Compile an entry."""
+    result = compile_for(function, types)
+    if keep:
+        store.write(function, _to_bytes(result, types))
     return result.entry_point
 
 
@@ -139,5 +141,5 @@ def check() -> None:
     """Take a small function all the way, which raises if any of the interfaces has changed."""
     register_jitable(**INNER_OPTIONS)(_double)
     types = (numba.float64,)
-    if _from_bytes(_to_bytes(_compile(_quadruple, types), types), types)(1.0) != 4.0:
+    if _from_bytes(_to_bytes(compile_for(_quadruple, types), types), types)(1.0) != 4.0:
         raise RuntimeError("the compiled code is wrong")

@@ -17,9 +17,9 @@ def _dispatcher(function: Callable[..., Any], types: tuple[Any, ...], cache: boo
     return numba.njit(types, nogil=True, cache=cache, **INNER_OPTIONS)(function)
 
 
-def build(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+def build(function: Callable[..., Any], types: tuple[Any, ...], *, keep: bool) -> Any:
     """Compile or load it. numba's cache goes in this version's folder, so it cannot be stale."""
-    folder = store.writable_folder()
+    folder = store.writable_folder() if keep else None
     if folder is None:
         return _dispatcher(function, types, cache=False)
     own = folder / f"{function.__module__}.{function.__name__}"

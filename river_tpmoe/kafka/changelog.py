@@ -16,6 +16,7 @@ import json
 import logging
 from typing import Any
 
+from confluent_kafka import TopicPartition
 from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.models.topics import TopicConfig, TopicManager
 from quixstreams.state.metadata import CHANGELOG_CF_MESSAGE_HEADER
@@ -48,6 +49,7 @@ def register_store(dataframe: StreamingDataFrame, name: str) -> Any:
         topic = dataframe._topic_manager.changelog_topics[stream_id][name]
         _check_compaction(topic.name, topic.broker_config.extra_config)
         _take_over_recovery(manager, store, topic.name)
+        _keep_from_the_dataframe(dataframe.processing_context.consumer, topic.name)
     return store
 
 
@@ -110,6 +112,20 @@ def _take_over_recovery(manager: Any, store: Any, topic: str) -> None:
         return assigned
 
     manager.on_partition_assign = on_assign
+
+
+def _keep_from_the_dataframe(consumer: Any, topic: str) -> None:
+    """Quix Streams pauses a changelog outside recovery, and dies if a record comes all the same."""
+    poll_row = consumer.poll_row
+
+    def poll_input(*args: Any, **kwargs: Any) -> Any:
+        row = poll_row(*args, **kwargs)
+        if getattr(row, "topic", None) != topic:
+            return row
+        consumer.pause([TopicPartition(topic, row.partition)])
+        return None
+
+    consumer.poll_row = poll_input
 
 
 def _recover(local: Any, committed: dict[str, int], changelog_message: Any) -> None:

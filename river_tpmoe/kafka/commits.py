@@ -8,6 +8,7 @@ which is why the `kafka` extra pins its minor version. tests/kafka checks each a
 - A transaction's `prepare` is what writes its changelog.
 - A transaction is `completed` only if its checkpoint was committed and written to the store.
 - `init_checkpoint` runs at the start, and after each commit that raises nothing.
+- The application takes each message from the consumer's `poll_row`, which calls its `poll`.
 - A partition that is assigned anew gets a new store partition object. `on_partition_assign` makes
   that and its recovery, which is then given each changelog record.
 """

@@ -35,6 +35,9 @@ _PULL, _FARTHEST = 0.002, 12.0
 # A row counts by its predictive deviation over the usual one, up to this. The density alone would
 # fit the quiet rows at the cost of those that make the squared error (Seitzer et al. 2022).
 _MOST_EMPHASIS = 5.0
+# At each row of a sure change of concept, the logarithms go a fifth of the way to their starts, and
+# time's towards a scale of some 140 rows. The rate is again that of a young memory.
+_UNLEARNT, _CHANGED_TIME, _YOUNG_STEPS = 0.2, 4.0, 50
 # The planes of `Neighbourhood.pairs`.
 _SQUARED, _DECAY, _IN_TIME = (plane * (at.NEIGHBOURS + 1) * STRIDE for plane in range(3))
 
@@ -256,3 +259,12 @@ def climb(memory: Memory, weight: float) -> None:
             emphasis * work.gradient[item.owner],
             rate * (_TIME_RATE if item.owner == at.TIME else 1.0),
         )
+
+
+@inner
+def unlearn(stored: Stored) -> None:
+    """Let go of a kernel that was learnt before a change, since its gradients would be slow to."""
+    stored.status[0].updates = min(stored.status[0].updates, _YOUNG_STEPS)
+    for index in range(len(stored.hyper)):
+        goal = _CHANGED_TIME if index == at.TIME else 0.0
+        stored.hyper[index] += _UNLEARNT * (goal - stored.hyper[index])

@@ -118,7 +118,7 @@ def smoothers_to_arrays(bank: series.Smoothers) -> dict[str, Any]:
 
 def smoothers_from_arrays(arrays: Arrays, cycles: Records, step: int) -> series.Smoothers | None:
     """Undo `smoothers_to_arrays`."""
-    if "smoothers.status" not in arrays:
+    if not any(name.startswith("smoothers.") for name in arrays):
         return None
     status = read_table(arrays, "smoothers.status", series.STATUS, 1)
     size, room = status[0]["size"], int(read(arrays, "smoothers.room", "i"))

@@ -19,6 +19,7 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 import pytest
+import zstandard
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as st_numpy
@@ -218,6 +219,7 @@ def test_any_header_under_a_valid_checksum_loads_or_is_refused(value, field, con
         (sealed(header(None, ["a", "<f8", [2], "raw", 8]), bytes(8)), "invalid"),
         (sealed(header(None, ["a", "<f8", [2], "raw", 16]), bytes(8)), "outside"),
         (sealed(header(None, ["a", "<f8", [1], "zlib", 8]), bytes(8)), "invalid"),
+        (sealed(header(None, ["a", "<f8", [1], "zstd", 8]), bytes(8)), "invalid"),
         (sealed(header(None, ["a", "<f8", [10**6, 10**6], "zlib", 8]), bytes(8)), "too large"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -228,18 +230,18 @@ def test_a_wrong_file_is_refused_with_its_name_and_the_reason(tmp_path, data, me
         load(tmp_path / "wrong.tpmoe")
 
 
-@pytest.mark.parametrize("case", ["bomb", "foreign", "declared", "padded"])
+@pytest.mark.parametrize("case", ["zlib", "zstd", "foreign", "declared", "padded"])
 def test_something_huge_is_refused_without_being_held(tmp_path, case):
-    bomb = zlib.compress(bytes(20_000_000), 1)
+    bomb = (zlib if case == "zlib" else zstandard).compress(bytes(20_000_000), 1)
     starts = {
-        "bomb": sealed(header(None, ["a", "<f8", [1], "zlib", len(bomb)]), bomb),
+        case: sealed(header(None, ["a", "<f8", [1], case, len(bomb)]), bomb),
         "foreign": b"t,y\n",
         "declared": sample()[:16] + struct.pack("<Q", 2**40),
         "padded": sample(),
     }
     with open(tmp_path / "huge", "wb") as file:
         file.write(starts[case])
-        if case != "bomb":
+        if case not in ("zlib", "zstd"):
             file.truncate(50_000_000)
     tracemalloc.start()
     try:

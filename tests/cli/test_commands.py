@@ -8,7 +8,7 @@ import pytest
 from matplotlib import image
 from river import evaluate, metrics
 
-from river_tpmoe import TPMoERegressor, compilation, datasets
+from river_tpmoe import TPMoERegressor, compilation, datasets, jit
 from river_tpmoe.cli import main
 from river_tpmoe.cli.errors import ExitCode
 
@@ -37,6 +37,8 @@ def test_demo_runs_the_nile(cli):
 def test_the_compilation_is_announced_only_when_it_is_due(cli, monkeypatch, line, warm):
     answers = iter([warm])
     monkeypatch.setattr(compilation, "is_compiled", lambda: next(answers, True))
+    monkeypatch.setattr(jit, "_announced", False)
+    monkeypatch.setattr(jit.store, "holds", lambda entry: warm)
     result = cli(line, input="y\n1\n")
     assert result.stderr.count("Compiling") == (not warm)
     assert "Compiling" not in result.stdout

@@ -74,6 +74,28 @@ def test_a_restart_with_the_same_state_folder(pipeline):
     check(pipeline, messages, [(0, offset) for offset in range(20)])
 
 
+def test_a_changelog_that_comes_unpaused_does_not_reach_the_dataframe(pipeline):
+    messages, seen = offline.stream(2, range(3)), []
+    places = pipeline.send(messages[:4])
+    app, dataframe = application(pipeline, until=5, commit_every=2)
+    consumer = dataframe.processing_context.consumer
+    pause = consumer.pause
+
+    def pause_late(partitions):
+        """The pause at the assignment is lost, and the last rows wait for the next one."""
+        seen.append(partitions)
+        if len(seen) == 2:
+            places.extend(pipeline.send(messages[4:]))
+        if len(seen) > 1:
+            pause(partitions)
+
+    consumer.pause = pause_late
+    predict_and_learn(dataframe, small_model()).to_topic(app.topic(pipeline.output))
+    app.run(timeout=rig.PATIENCE)
+    assert [each.topic for each in seen[1]] == [pipeline.changelog]
+    check(pipeline, messages, places)
+
+
 def test_a_rewound_group_keeps_its_models_without_its_folder(pipeline, tmp_path):
     messages = offline.stream(2, range(20))
     places = pipeline.send(messages[:20])

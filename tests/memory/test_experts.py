@@ -1,15 +1,15 @@
 """The long memory's search, process and regression, against dense algebra."""
 
-import numba
 import numpy as np
 import pytest
 
 from river_tpmoe import TPMoERegressor
+from river_tpmoe.jit import uncached
 from river_tpmoe.memory import process, search
 from river_tpmoe.memory import state as at
 from tests import streams
 
-differentiate = numba.njit(process.differentiate)
+differentiate = uncached(process.differentiate)
 
 
 def mixed(n, seed=0):

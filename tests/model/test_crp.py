@@ -1,12 +1,12 @@
-import numba
 import numpy as np
 import pytest
 
+from river_tpmoe.jit import uncached
 from river_tpmoe.model import crp
 from tests import oracle
 
-add_point = numba.njit(crp.add_point)
-log_density = numba.njit(crp.log_density)
+add_point = uncached(crp.add_point)
+log_density = uncached(crp.log_density)
 
 
 @pytest.mark.parametrize("n_points", [0, 1, 2, 30])

@@ -1,17 +1,17 @@
 """Live experts, whatever hyperparameters the filter gave them, against dense algebra."""
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 from river_tpmoe import GPMoERegressor, TPMoERegressor
+from river_tpmoe.jit import uncached
 from river_tpmoe.model import expert, linalg
 from river_tpmoe.model import hyper as at
 from tests import oracle, streams
 
-weigh = numba.njit(expert.weigh, error_model="numpy")
-log_student = numba.njit(expert.log_student)
+weigh = uncached(expert.weigh)
+log_student = uncached(expert.log_student)
 
 
 def rough_stream(n):

@@ -5,20 +5,13 @@ import numpy as np
 import pytest
 from scipy import linalg as dense
 
-from river_tpmoe.jit import simd
+from river_tpmoe.jit import private, uncached
 from river_tpmoe.model import linalg
 
-factorise = numba.njit(linalg.factorise, error_model="numpy")
-solve = numba.njit(linalg.solve)
-append = numba.njit(linalg.append)
+factorise = uncached(linalg.factorise)
+solve = uncached(linalg.solve)
+append = uncached(linalg.append)
 STRIDE = linalg.stride_for(70)
-
-
-@numba.njit
-def elementwise(x, decayed, sines):
-    for j in range(0, len(x), simd.LANES):
-        simd.store(decayed, j, simd.decay(simd.load(x, j)))
-        simd.store(sines, j, simd.sin_squared(simd.load(x, j)))
 
 
 def problem(n):
@@ -42,14 +35,6 @@ def assert_is_factor(factor, matrix, y):
     for i, row in enumerate(np.hstack([upper, solved])):
         base = linalg.row_base(i, STRIDE)
         assert factor[base + i : base + len(row)] == pytest.approx(row[i:], abs=1e-11)
-
-
-def test_vector_functions_match_numpy():
-    x = np.concatenate([[0, 1e-300, 39.99, 40, 41, 1e3, 0.5, 1], np.linspace(0, 40, 8000)])
-    decayed, sines = np.empty_like(x), np.empty_like(x)
-    elementwise(x, decayed, sines)
-    np.testing.assert_allclose(decayed, np.exp(-np.minimum(x, 40)), rtol=2e-14)
-    np.testing.assert_allclose(sines, np.sin(np.pi * (x % 1)) ** 2, atol=1e-14)
 
 
 @pytest.mark.parametrize("n", [*range(1, 19), 49, 50, 69, 70])
@@ -77,6 +62,8 @@ def test_a_matrix_that_is_not_positive_gives_nan():
 
 
 def test_the_cholesky_loop_is_vector_code():
-    factorise(packed(*problem(8)), 8, STRIDE)
-    assembly = factorise.inspect_asm(factorise.signatures[0])
+    arguments = packed(*problem(8)), 8, STRIDE
+    factorise(*arguments)
+    types = tuple(map(numba.typeof, arguments))
+    assembly = private.compile_for(linalg.factorise, types).library.get_asm_str()
     assert len(re.findall(r"fnmadd\d+pd|mulpd|fml[as]\S*\s+v\d+", assembly)) >= 16

@@ -1,16 +1,16 @@
 """Each sampler's long-run distribution, against quadrature of its target."""
 
-import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from river_tpmoe import TPMoERegressor
+from river_tpmoe.jit import uncached
 from river_tpmoe.model import crp, expert, priors, rng, samplers, window
 from river_tpmoe.model import hyper as at
 from tests import oracle, streams
 
-gather = numba.njit(window.gather)
+gather = uncached(window.gather)
 
 DRAWS = 40_000
 ELLIPTICAL, METROPOLIS, FAMILY, VOLATILITY = range(4)
@@ -29,7 +29,7 @@ def assert_follows(draws, grid, log_density, tolerance=0.015):
     assert stats.ks_1samp(draws, lambda v: np.interp(v, grid, cdf)).statistic < tolerance
 
 
-@numba.njit(error_model="numpy")
+@uncached
 def chain(move, state, target, hyper, factor, trial, draws):
     expert.fit(target.spec, hyper, 1.0, target.window, target.n, factor)
     current = samplers.score(target, hyper, factor)
@@ -129,7 +129,7 @@ def test_a_likelihood_of_nan_is_rejected_and_the_loop_ends(move):
     assert (draws == start).all()
 
 
-@numba.njit(error_model="numpy")
+@uncached
 def gibbs_chains(state, spec, gate_prior, misfit, draws):
     nu = alpha = 1.0
     for i in range(len(draws)):

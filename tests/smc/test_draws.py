@@ -1,6 +1,5 @@
 """Weights, resampling and the minibatch, edge draws included."""
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,11 +7,12 @@ from hypothesis import strategies as st
 from scipy import special
 
 from river_tpmoe import TPMoERegressor
+from river_tpmoe.jit import uncached
 from river_tpmoe.smc import plan
 from river_tpmoe.smc.state import TASK
 from tests import streams
 
-pick, normalise, resample = map(numba.njit, (plan.pick, plan.normalise, plan.resample))
+pick, normalise, resample = map(uncached, (plan.pick, plan.normalise, plan.resample))
 ALMOST_ONE = np.nextafter(1, 0)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from river_tpmoe.jit import entry, inner
+from river_tpmoe.memory import process
 from river_tpmoe.memory import step as memory_step
 from river_tpmoe.memory.state import Memory
 from river_tpmoe.model import Floats, Record, Records
@@ -125,6 +126,8 @@ def learn(
     held = _clip(target, row.means, reach * typical)
     trust = 1.0 if held == target else (held - row.blended) / (target - row.blended)
     memory_step.learn(memory, held, max(trust, _LEAST_TRUST), row.staleness > 0.0)
+    if row.surge >= 1.0:
+        process.unlearn(memory.stored)
     _learn_shape(combination, target, filter_density)
     hurdle.learn(combination.hurdle[0], row.mean, target, row.weight)
     if not row.staleness:
