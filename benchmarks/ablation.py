@@ -18,6 +18,9 @@ from river_tpmoe import GPMoERegressor, TPMoERegressor
 SEED = 1
 ABLATIONS: dict[str, dict[str, Any]] = {
     "defaults": {},
+    "`n_particles=32`": {"n_particles": 32},
+    "`window=48`": {"window": 48},
+    "`memory=0`": {"memory": 0},
     "`local_mean=False`": {"local_mean": False},
     "`drift=False`": {"drift": False},
     "`trend=False`": {"trend": False},

@@ -1,21 +1,23 @@
-"""The arithmetic rate of the kernel + Cholesky loop, and the most that one core can do."""
+"""The arithmetic rates of the two hottest loops, against the most that one core can do."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
 from benchmarks import data, timing
+from river_tpmoe.jit import uncached
 from river_tpmoe.jit.simd import LANES, add_product, load, store
+from river_tpmoe.memory.search import find_neighbours
 from river_tpmoe.model.expert import fit
 from river_tpmoe.model.kernels import fill_matrix, prepare
 from river_tpmoe.smc.blocks import gather_block
 
 
-@numba.njit
+@uncached
 def _multiply_adds(x: np.ndarray, repeats: int) -> None:
     """Six independent chains in registers, enough to keep two FMA units full."""
     a, b, c = load(x, 0), load(x, 8), load(x, 16)
@@ -26,7 +28,7 @@ def _multiply_adds(x: np.ndarray, repeats: int) -> None:
     store(x, 0, a + b + c + d + e + f)
 
 
-@numba.njit(error_model="numpy", _nrt=False)
+@uncached
 def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
     shared, blocks, _, scratch = state
     spec, hyper, n = shared.control[0].spec, blocks.hyper[block], blocks.experts[block].size
@@ -39,6 +41,13 @@ def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
             fill_matrix(kernel, scratch.window, n, scratch.trial.factor)
 
 
+@uncached
+def _searches(memory: Any, repeats: int) -> None:
+    stored, derived, work = memory
+    for _ in range(repeats):
+        find_neighbours(derived, stored.status[0].size, work.distances, work.near.rows)
+
+
 def _seconds(function: Any, *args: Any, repeats: int) -> float:
     times = []
     for _ in range(20):
@@ -48,11 +57,11 @@ def _seconds(function: Any, *args: Any, repeats: int) -> float:
     return min(times) / repeats
 
 
-def peak_flops() -> float:
+def _peak_flops() -> float:
     return 6 * 2 * LANES / _seconds(_multiply_adds, np.arange(48.0), repeats=2_000_000)
 
 
-def loop_flops() -> dict[str, float]:
+def _factor_flops() -> dict[str, float]:
     """Useful operations a second, for a full RBF expert on 10 features. Padding does not count."""
     model = timing.steady(data.friedman(300), 300, kernels=("rbf",), period=None).model
     particles = model._core.learnt.learner.filter
@@ -60,10 +69,29 @@ def loop_flops() -> dict[str, float]:
     live = state.population.live[: particles.control["n_live"]]
     block = int(live[state.blocks.experts["size"][live].argmax()])
     n = int(state.blocks.experts["size"][block])
-    both, kernel = (_seconds(_fits, state, block, whole, repeats=200) for whole in (True, False))
+    both, kernel = (_seconds(_fits, state, block, whole, repeats=1000) for whole in (True, False))
     # An entry takes 6 operations a feature, and 32 for the exponential and the sums.
     cholesky, entries = n**3 / 3, n * (n + 1) / 2 * (6 * 10 + 32)
     return {
         "Kernel + Cholesky": (cholesky + entries) / both,
         "Cholesky alone": cholesky / (both - kernel),
     }
+
+
+def _search_flops() -> float:
+    """The same for a full memory on 10 features. Choosing the nearest only adds time."""
+    model = timing.steady(data.friedman(timing.FULL)).model
+    model.predict_one(data.friedman(1)[0][0])
+    memory = model._core.learnt.learner.ensemble.memory
+    # A difference, its square, the cap, the weight and the sum.
+    operations = 5 * len(memory.derived.inputs) * int(memory.stored.status[0]["size"])
+    return operations / _seconds(_searches, memory, repeats=1000)
+
+
+def shares() -> Iterator[tuple[str, float]]:
+    top = _peak_flops()
+    yield "One core's peak, GFLOP/s", top / 1e9
+    for name, flops in _factor_flops().items():
+        yield f"{name}, % of peak", 100 * flops / top
+    # It is in single precision, whose peak is twice as high.
+    yield "Neighbour search, % of peak", 100 * _search_flops() / (2 * top)

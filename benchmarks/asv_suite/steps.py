@@ -1,54 +1,52 @@
-"""The speed targets for asv. It runs on the checkout's own environment: `make bench`."""
+"""Time and memory, for asv. It runs on the checkout's own environment: `make bench`."""
 
 import pathlib
 import sys
 
 sys.path.insert(0, str(pathlib.Path(__file__).parents[2]))
 
-from benchmarks import data, speed, timing
+from benchmarks import speed, timing
 
-CASES = {
-    "paper on Canada": timing.paper_on_canada,
-    "one feature": lambda: timing.steady(timing.one_feature()),
-    "ten features": lambda: timing.steady(data.friedman(3100)),
-}
-TIMEOUT = 600
+TIMEOUT = 900
 
 
 class Steps:
-    params = list(CASES)
+    params = list(timing.CASES)
     param_names = ["case"]
     timeout = TIMEOUT
 
     def track_arf_steps(self, case: str) -> float:
-        arf, ours = timing.race(timing.arf(), CASES[case]())
+        arf, ours = timing.race(timing.arf(), timing.CASES[case]())
         return ours.mean() / arf.mean()
 
     track_arf_steps.unit = "ARF steps"
 
 
-class Targets:
+class Others:
     """The other rows of `python -m benchmarks.speed`."""
 
     params = [
-        "99th percentile ÷ median, one feature",
-        "Memory, 10 features, MB",
-        "`n_jobs=None` ÷ 1, 32 particles",
+        "10 features: 99th percentile ÷ median",
+        "10 features: memory, MB",
+        "The same after 100 rows",
+        "`n_jobs=None` ÷ 1, 8 particles",
         "`n_jobs=None` ÷ 1, 512 particles",
         "Speed-up of `n_jobs=2`, 512 particles",
-        "10 times the particles: time",
-        "10 times the particles: memory",
         "10 times the rows: time",
+        "10 times the particles: time",
+        "10 times the `memory`: time",
         "Import to first prediction, s",
         "Compilation, s",
+        "Neighbour search, % of peak",
+        "Cholesky alone, % of peak",
     ]
     param_names = ["case"]
     timeout = TIMEOUT
 
     def setup_cache(self) -> dict[str, float]:
-        return {name: float(value) for name, value, _ in speed.rows()}
+        return {name: float(value) for name, value in speed.rows()}
 
-    def track_target(self, results: dict[str, float], case: str) -> float:
+    def track_figure(self, results: dict[str, float], case: str) -> float:
         return results[case]
 
-    track_target.unit = "as named"
+    track_figure.unit = "as named"

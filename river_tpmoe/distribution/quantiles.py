@@ -59,7 +59,7 @@ def _cdf(mix: Mixture, x: float, side: float, unit: float) -> tuple[float, float
 @inner
 def _rank(x: float) -> int:
     """How many floats lie between 0 and `x`, with its sign."""
-    size = np.float64(abs(x)).view(np.int64)
+    size = int(np.float64(abs(x)).view(np.int64))
     return size if x > 0.0 else -size
 
 

@@ -43,8 +43,9 @@ from river_tpmoe.stream.timing import Kinds
 
 #: How far back, in rows, seasons are looked for.
 LOOKBACK = 2200
-# A unit that falls this many times over was set by an early outlier.
-_COLLAPSE = 30.0
+# A unit that falls this many times over was set by an early outlier. If such changes still come
+# in over a sixth of the latest rows they are no outliers, and the unit only lies between two kinds.
+_COLLAPSE, _WATCHED_ROWS, _MOST_OUTLYING = 30.0, 24, 4
 # A young stream is measured again each time it has grown by an eighth.
 _GROWTH_PART = 8
 _LEAST_DOF = 0.2  # of a new expert whose prior allows less; its interval is then still finite
@@ -189,6 +190,12 @@ class Learner:
             return True
         return age > 0 and is_outgrown(self.history, *self.frame, step, options.standardize)
 
+    def _was_misled(self, unit: float) -> bool:
+        if self.frame.measures[0]["unit"] <= _COLLAPSE * unit:
+            return False
+        changes = np.abs(np.diff(self.recent(_WATCHED_ROWS)[:, TARGET]))
+        return bool(np.sum(changes > _COLLAPSE * unit) <= _MOST_OUTLYING)
+
     def _measure(self, step: int) -> None:
         options, before = self.options, self.frame.measures[0]
         age = step if options.keeps_every_point else room.most_rows(options) - LONGEST_LIFE - 2
@@ -197,7 +204,7 @@ class Learner:
             options, self.history, self.recent_features(), self.kinds, self.frame, steps
         )
         unit = float(frame.measures["unit"][0])
-        misled = options.local_mean and before["unit"] > _COLLAPSE * unit
+        misled = options.local_mean and self._was_misled(unit)
         settings.write_frame(options, frame, self.filter.state.shared)
         self.filter.expire(age, _COLLAPSE * unit if misled else math.inf)
         if misled and self.levels and step <= LONGEST_LIFE:  # their means hold that outlier

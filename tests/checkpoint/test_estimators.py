@@ -18,6 +18,7 @@ from river_tpmoe import (
     TPMoEForecaster,
     TPMoERegressor,
 )
+from river_tpmoe.stream import long_storage
 
 ESTIMATORS = {
     "default": TPMoERegressor,
@@ -80,6 +81,25 @@ def test_every_copy_continues_as_the_original_does(tmp_path, name, n_rows):
         assert (type(other), repr(other)) == (type(model), repr(model))
         assert other.to_bytes() == data
         assert feed(other, later) == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_young_model_is_small_and_resumes_at_every_size():
+    model, resumed, sizes = TPMoERegressor(seed=1), TPMoERegressor(seed=1), []
+    for t in range(140):
+        assert feed(resumed, [t]) == feed(model, [t])
+        resumed = river_tpmoe.from_bytes(resumed.to_bytes())
+        sizes.append(model._raw_memory_usage)
+    assert sizes[5] < sizes[-1] / 4
+
+
+def test_smoothers_that_are_too_large_to_store_are_derived_again(monkeypatch):
+    model = TPMoERegressor(seed=1)
+    feed(model, range(200))
+    whole = model.to_bytes()
+    monkeypatch.setattr(long_storage, "_MOST_SMOOTHER_BYTES", 0)
+    assert len(model.to_bytes()) < len(whole)
+    resumed = river_tpmoe.from_bytes(model.to_bytes())
+    assert feed(resumed, range(200, 230)) == feed(model, range(200, 230))
 
 
 def test_an_unseeded_model_resumes_its_own_random_stream():

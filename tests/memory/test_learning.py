@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from river.datasets import synth
 
 import river_tpmoe
 from river_tpmoe import TPMoERegressor
@@ -34,6 +35,17 @@ def test_an_intricate_function_is_learnt_far_better_than_without_it():
     )
     long, none = (streams.rmse(streams.errors(small(memory=n), stream)[1500:]) for n in (4096, 0))
     assert long < 0.3 * none
+
+
+def test_the_neighbours_soon_follow_a_change_of_concept():
+    rows = list(synth.FriedmanDrift("gra", position=(2000, 9000), seed=1).take(2400))
+    model, squares = streams.learn(small(), rows[:2200]), []
+    for x, y in rows[2200:]:
+        model.predict_one(x)
+        means = model._core.learnt.learner.ensemble.combination.row[0]["means"]
+        squares.append((means[LOCAL] - y) ** 2)
+        model.learn_one(x, y)
+    assert np.mean(squares) < 6  # the old concept scores 25, and a kernel left to its gradients 9
 
 
 @pytest.mark.parametrize("flag", [(0, 1), ("working day", "holiday")])

@@ -47,12 +47,15 @@ def test_levels_interact_with_numbers():
 
 
 @pytest.mark.parametrize("memory", [4096, 0])
-@pytest.mark.parametrize("level", ["never seen", None, " "])
-def test_a_new_or_missing_level_gets_a_wider_interval(level, memory):
-    model = streams.learn(small(memory=memory), cities(800))
-    known, new = (model.predict_one({"city": c, "x": 0}, with_interval=True) for c in ("c3", level))
-    assert known.width < 10
-    assert 20 < new.width < 100
+def test_a_new_or_missing_level_gets_a_wider_interval(memory):
+    models = [streams.learn(TPMoERegressor(seed=s, memory=memory), cities(800)) for s in range(5)]
+
+    def widths(city):
+        return [m.predict_one({"city": city, "x": 0}, with_interval=True).width for m in models]
+
+    assert max(widths("c3")) < 10
+    for level in "never seen", None, " ":
+        assert min(widths(level)) > 20 and np.median(widths(level)) < 100
 
 
 def test_identifiers_do_no_harm_and_take_bounded_room():

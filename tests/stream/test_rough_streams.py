@@ -145,9 +145,10 @@ def misses(xs, y):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_switch_with_a_huge_effect_is_learnt(seed):
+@pytest.mark.parametrize("rate", [0.06, 0.5])  # at a half, the typical change keeps leaping
+def test_a_switch_with_a_huge_effect_is_learnt(seed, rate):
     rng = np.random.default_rng(seed)
-    on = np.cumsum(rng.random(600) < 0.06) % 2
+    on = np.cumsum(rng.random(600) < rate) % 2
     errors = misses([{"on": v} for v in on], 1000 * on + rng.normal(size=600))
     assert streams.rmse(errors[300:]) < 2
 

@@ -9,16 +9,13 @@ from river_tpmoe.model import Floats, Ints, Record, Records, sticky
 from river_tpmoe.model.expert import last_gain
 from river_tpmoe.model.hyper import TARGET
 from river_tpmoe.model.window import to_units
-from river_tpmoe.smc.state import BIRTH_DOF, EMPTY, Blocks, Population, Shared, State
+from river_tpmoe.smc.state import BIRTH_DOF, EMPTY, Blocks, Shared, State
 
 # A new expert's variance. A surprise is some three times the usual error, is never nothing, and
 # is about as large as one that is still pending.
 _SURPRISE, _LEAST_SURPRISE, _PENDING_SURPRISE = 9.0, 0.1, 0.3
 # Further ahead, surprises that last have had more chances to come: this many for each e-fold.
 _CHANCES_AHEAD = 2.0
-# A particle that changes experts on more than one in three of its latest 48 rows sees no outliers.
-# Under 12 rows tell nothing. Its one expert then restarts with 64, which leaves room to grow.
-_ROWS_PER_SWITCH, _WATCHED_ROWS, _FEWEST_WATCHED, _MERGED_ROWS = 3, 48, 12, 64
 
 
 @inner
@@ -104,31 +101,6 @@ def advance(state: State, j: int) -> None:
 
 
 @inner
-def _merge_if_switching(control: Record, blocks: Blocks, population: Population, j: int) -> None:
-    """Leave a particle that keeps changing experts with one, which has all the latest rows.
-
-    Surprises that frequent are no outliers. They may follow a feature, which an expert can only
-    learn if it sees them.
-    """
-    now = control.step & 1
-    labels, span = population.labels[now, j], min(control.step - 1, _WATCHED_ROWS)
-    switches = 0
-    for step in range(control.step - span, control.step):
-        switches += labels[step % len(labels)] != labels[(step - 1) % len(labels)]
-    if span < _FEWEST_WATCHED or _ROWS_PER_SWITCH * switches <= span:
-        return
-    chain, slots = population.particles[now, j].chain, population.slots[now, j]
-    block = slots[chain.established]
-    _keep_only(slots, chain.established)
-    chain.last, chain.pending, chain.births = chain.established, 0, 0.0
-    expert = blocks.experts[block]
-    expert.size, expert.updated = min(control.step, control.window, _MERGED_ROWS), control.step - 1
-    for i in range(expert.size):
-        blocks.rows[block, i] = (control.step - expert.size + i) % len(labels)
-        blocks.jumps[block, i] = 0.0
-
-
-@inner
 def _cut_early_outlier(shared: Shared, blocks: Blocks, block: int, outlier_size: float) -> None:
     """Forget what precedes a change of more than `outlier_size` in the raw target.
 
@@ -147,10 +119,8 @@ def _cut_early_outlier(shared: Shared, blocks: Blocks, block: int, outlier_size:
 
 @inner
 def expire(state: State, outlier_size: float) -> None:
-    """Mend the two ways in which the gate misjudges what is an outlier."""
+    """Cut each expert at any outlier that the gate took as ordinary."""
     shared, blocks, population, _ = state
     control = shared.control[0]
-    for j in range(len(population.tasks)):
-        _merge_if_switching(control, blocks, population, j)
     for block in population.live[: control.n_live]:
         _cut_early_outlier(shared, blocks, block, outlier_size)
