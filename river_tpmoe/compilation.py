@@ -21,10 +21,11 @@ def compile_all() -> None:
     model = TPMoERegressor(n_particles=1, n_jobs=1, seed=0)
     for step in range(24):
         model.learn_one({"t": step, "kind": "ab"[step % 2]}, step % 3)
-    table = np.ones((4, 1))  # `StudentTMixture` itself is slow to import
+    table = np.array(model._core.learnt.learner.mixture())  # `StudentTMixture` is slow to import
     mixture.normalise(table)
     mix = mixture.prepare(table)
     mixture.logpdf(mix, 0.0)
+    mixture.lower_tails(mix, mix.locs)
     mixture.tail(mix, 0.0, 1.0)
     quantiles.quantile(mix, 0.5, 1.0)
     crps.crps(mix, 0.0, -np.inf, np.inf)

@@ -20,6 +20,7 @@ from river_tpmoe.series.state import CHANGE
 from river_tpmoe.stream import smoothing
 from river_tpmoe.stream.combine import blend, hurdle, shape
 from river_tpmoe.stream.combine import state as at
+from river_tpmoe.stream.combine.components import complete
 from river_tpmoe.stream.combine.learn import hold
 from river_tpmoe.stream.combine.state import N_CUES, Combination
 from river_tpmoe.stream.history import FIRST_RAW, SERIES, TARGET, WEIGHT
@@ -87,26 +88,11 @@ class Ensemble(NamedTuple):
 
     def components(self, of_filter: Components) -> Components:
         """The mixture whose mean the last prediction gave."""
-        mean = self.combination.row[0]["mean"]
-        return hurdle.components(self.combination.hurdle[0], mean, *self._ordinary(of_filter))
-
-    def _ordinary(self, of_filter: Components) -> Components:
-        row, own = self.combination.row[0], self.combination.shape[0]
-        weights, locs, scales, dofs = of_filter
-        locs = row["mean"] + row["widening"] * (locs - row["filter_mean"])
-        scales = row["widening"] * np.hypot(scales, row["spread"])
-        if not own["count"]:
-            return weights, locs, scales, dofs
-        shares = own["balanced"]
-        stretch = np.exp(own["log_stretch"] * shape.IN_TAILS)
-        offsets, scale = stretch * shape.LOCS, row["scale"]
-        offsets -= shares.dot(offsets) / shares.sum()
-        return (
-            np.concatenate([own["weights"][-1] * weights, shares]),
-            np.concatenate([locs, row["mean"] + scale * offsets]),
-            np.concatenate([scales, scale * stretch * shape.WIDTHS]),
-            np.concatenate([dofs, np.full(len(shares), shape.DOF)]),
-        )
+        learnt, n = self.combination, len(of_filter[0])
+        table = np.empty((len(of_filter), n + (len(shape.LOCS) if learnt.shape[0]["count"] else 0)))
+        table[:, :n] = of_filter
+        complete(learnt.row, learnt.shape, table, n)
+        return hurdle.components(learnt.hurdle[0], learnt.row[0]["mean"], *table)
 
 
 def assemble(
