@@ -3,6 +3,7 @@
 They rest on `random.random` alone, whose sequence Python promises to keep.
 """
 
+import datetime
 import math
 import random
 import statistics
@@ -29,3 +30,17 @@ def readings(n_rows):
         load = 50 + 2 * temperature + 5 * math.sin(t / 8) + draw()
         values.append({"x": {"t": t, "temperature": temperature}, "y": round(load, 2)})
     return values
+
+
+def sales(n_days):
+    """Three stores' weekly pattern with promotions, by date. A price is sometimes missing."""
+    draw = random.Random(1).random
+    rows = []
+    for day in range(n_days):
+        date = datetime.date(2024, 1, 1) + datetime.timedelta(day)
+        for store, level in ("Oslo", 20), ("Lima", 300), ("Pune", 90):
+            promotion, price = int(draw() < 0.1), round(4 + draw(), 2)
+            units = level * (1 + 0.3 * (day % 7 > 4) + 0.5 * promotion + 0.05 * draw())
+            x = {"date": date, "store": store, "promotion": promotion}
+            rows.append((x | ({"price": price} if draw() < 0.9 else {}), round(units, 1)))
+    return rows

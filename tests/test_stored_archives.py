@@ -1,0 +1,67 @@
+"""What each version from 2 on has stored opens whole, and goes on as well as it did."""
+
+import csv
+import json
+import pickle
+import shutil
+
+import pytest
+from click.testing import CliRunner
+
+import river_tpmoe
+from river_tpmoe.checkpoint.container import VERSION
+from river_tpmoe.cli import main
+from tests import stored
+from tests.stored import record
+from tests.stored.record import NEXT_ROWS, SALES
+
+
+@pytest.fixture(params=range(2, VERSION + 1), ids="version {}".format)
+def folder(request, tmp_path, monkeypatch):
+    shutil.unpack_archive(stored.FOLDER / f"v{request.param}-models.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def expected(folder, name):
+    return json.loads((folder / "expected.json").read_text())[name]
+
+
+@pytest.mark.parametrize("name", record.ROWS)
+def test_a_model(folder, name):
+    data, then, rows = (folder / name).read_bytes(), expected(folder, name), record.ROWS[name]
+    model = pickle.loads(data) if "pickle" in name else river_tpmoe.from_bytes(data)
+    regressor = record.regressor_of(model)
+    assert (type(model).__name__, regressor.n_samples) == (then["kind"], len(rows) - NEXT_ROWS)
+    assert {key: repr(getattr(regressor, key)) for key in then["options"]} == then["options"]
+    low, high = then["interval"]
+    interval = regressor.predict_dist_one(rows[-NEXT_ROWS][0]).interval(0.9)
+    assert [interval.lower, interval.upper] == pytest.approx([low, high], abs=0.1 * (high - low))
+    assert record.mse(model, rows[-NEXT_ROWS:]) < stored.MSE_ALLOWANCE * then["mse"]
+
+
+def test_a_detector_needs_no_second_warm_up(folder):
+    x, y = record.ROWS["incidents.tpmoe"][-NEXT_ROWS]
+    detector = river_tpmoe.load("incidents.tpmoe")
+    assert detector.score_one(x, y) < 0.5 <= detector.score_one(x, y + 100)
+
+
+def test_a_distribution(folder):
+    dist = pickle.loads((folder / "distribution.pickle").read_bytes())
+    assert dist.bounds == (0, None)
+    ends = [dist.quantile(0.05), dist.quantile(0.95)]
+    assert ends == pytest.approx(expected(folder, "stores.tpmoe")["interval"])
+
+
+@pytest.mark.parametrize("name", record.COMMANDS)
+def test_a_command_goes_on_after_its_bookmark(folder, name):
+    record.write_input(folder / "input.csv", SALES)
+    result = CliRunner().invoke(main, record.COMMANDS[name].split(), catch_exceptions=False)
+    assert result.exit_code == 0 and f"Skipped {len(SALES) - NEXT_ROWS} rows" in result.stderr
+    with open(f"{name}.csv", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["units"]]
+    assert [float(row["units"]) for row in rows] == [y for _, y in SALES]
+    first = rows[-NEXT_ROWS:][:6]  # a model that had forgotten would predict 0, then another store
+    assert [float(row["prediction"]) for row in first] == pytest.approx(
+        [float(row["units"]) for row in first], rel=0.3
+    )
