@@ -5,6 +5,7 @@ import pytest
 from tests.kafka import mock, rig
 
 pytest.register_assert_rewrite("tests.kafka.offline")
+collect_ignore = ["preloaded.py"]  # importing it freezes the garbage collector
 
 
 @pytest.fixture(scope="module")
