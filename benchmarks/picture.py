@@ -20,7 +20,6 @@ if __name__ == "__main__":
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     plot.plot_predictions(
         *zip(*rows, strict=True),
-        experts=model.assignments,
         ylabel="Airline passengers, thousands",
         title="TPMoERegressor() on raw dates and values, one month ahead",
         ax=figure.subplots(),

@@ -12,7 +12,7 @@ from river_tpmoe.cli.predictor import Predictor
 from river_tpmoe.cli.scratch import Store
 from river_tpmoe.tables.table import Group
 
-MAX_IN_MEMORY = 32  # models, of 3 to 7 MB each
+MAX_IN_MEMORY = 32  # models, of up to 2.5 MB each with ten features
 
 
 class Shelf:
