@@ -31,7 +31,7 @@ def draw_panel(ax: Axes, rows: Rows, level: float, inches: float) -> None:
     _set_ticks(ax, rows, inches)
     if limits := _limits(past, future):
         stripes = (past.uppers - past.lowers)[:WARM_UP_ROWS] > limits[1] - limits[0]
-        past = past.without_predictions(np.flatnonzero(stripes).max(initial=-1) + 1)
+        past = past.without_predictions(int(np.flatnonzero(stripes).max(initial=-1)) + 1)
     if len(past.places):
         _draw_past(ax, past, level, len(rows.places) / inches)
     if np.isfinite(future.means).any():

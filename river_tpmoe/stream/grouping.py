@@ -38,7 +38,7 @@ class _Key(NamedTuple):
 
 def combine_keys(values: Sequence[float] | Floats) -> float | Floats:
     """One key from those of some features, each a number or an array."""
-    key = 0.0
+    key: float | Floats = 0.0
     for value in values:
         key = key * _RADIX + np.clip(np.where(value == value, value, _NO_LEVEL), -1e18, 1e18)
     return key
