@@ -51,7 +51,7 @@ def test_values(value, expected):
         decimal.Decimal("sNaN"),
         pd.NA,
         pd.NaT,
-        np.datetime64("NaT"),
+        np.datetime64("NaT", "s"),
     ],
     ids=repr,
 )

@@ -190,7 +190,11 @@ def test_one_weekend_is_no_evidence():
 def test_far_steps_are_exact_and_do_not_end_with_the_year_9999():
     days, months = seconds(every("B")), seconds(every("MS"))
     assert find_schedule(days, True).after(days[-1], 5 * 10**9) == days[-1] + 7 * 10**9 * DAY
-    far = (np.datetime64("2019-01") + 10**6).astype("datetime64[s]").astype(float)
+    far = (
+        (np.datetime64("2019-01") + np.timedelta64(10**6, "M"))
+        .astype("datetime64[s]")
+        .astype(float)
+    )
     assert find_schedule(months, True).after(months[0], 10**6) == far
 
 

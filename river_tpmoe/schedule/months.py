@@ -121,7 +121,8 @@ def find_monthly(times: np.ndarray) -> Monthly | None:
 
 def _matches(days: np.ndarray, months: np.ndarray) -> np.ndarray:
     """Whether each of `_POSITIONS` falls on each day, as an array of (positions, days)."""
-    first, following = ((months + k).astype("datetime64[D]").astype(np.int64) for k in (0, 1))
+    starts = months, months + np.timedelta64(1, "M")
+    first, following = (start.astype("datetime64[D]").astype(np.int64) for start in starts)
     day, length = (days - first + 1).astype(np.int8), (following - first).astype(np.int8)
     weekday = (days + _EPOCH.weekday()) % WEEK
     # How far the position would have to roll, and how far a weekend beside this day can take it.

@@ -201,7 +201,7 @@ def test_a_daemonic_process_works_alone(run, library, method):
 def test_without_the_calls_that_only_linux_has(run):
     run("""
         for name in ("fork", "sched_getaffinity", "posix_fallocate", "memfd_create"):
-            delattr(os, name)
+            vars(os).pop(name, None)
         from river_tpmoe.parallel import segment
 
         segment.FOLDER = None
