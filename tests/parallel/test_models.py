@@ -183,7 +183,7 @@ def test_a_closed_model_and_its_distribution_stay_usable():
     assert (dist.mean, dist.var, dist.cdf(0.5)) == (expected.mean, expected.var, expected.cdf(0.5))
 
 
-def test_dropped_models_leak_nothing(requests):
+def test_a_thousand_dropped_models_leak_nothing(requests):
     trained(2)
     gc.collect()
     worker = the_pool().workers[0].process.pid
@@ -191,11 +191,11 @@ def test_dropped_models_leak_nothing(requests):
     requests.clear()
     gc.disable()  # a model's memory must not wait for the cycle collector
     try:
-        for _ in range(100):
+        for _ in range(1000):
             TPMoERegressor(n_particles=2, window=8, n_jobs=2).learn_one(*ROWS[0])
     finally:
         gc.enable()
-    assert len(requests) >= 100
+    assert len(requests) >= 1000
     assert (host.segments(), len(host.descriptors()), host.children()) == before
     assert host.eventually(lambda: host.segments(worker) <= before[0])
 
