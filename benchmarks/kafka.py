@@ -19,6 +19,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from benchmarks.timing import predict_and_learn
 from river_tpmoe import TPMoERegressor, from_bytes
 from river_tpmoe.anomaly import tail_score
 from river_tpmoe.kafka import storage
@@ -52,11 +53,6 @@ def cpu_seconds(pid: int) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def bare_step(model: TPMoERegressor, x: dict[str, int], y: float) -> None:
-    model.predict_one(x)
-    model.learn_one(x, y)
-
-
 def whole_step(model: TPMoERegressor, x: dict[str, int], y: float) -> None:
     dist = model.predict_dist_one(x)
     _ = dist.mean, dist.interval(0.95), tail_score(dist, y)
@@ -66,7 +62,7 @@ def whole_step(model: TPMoERegressor, x: dict[str, int], y: float) -> None:
 def in_process(model: TPMoERegressor, n_keys: int, seconds: float) -> tuple[list[Run], int]:
     """Time bare and whole steps in turns, on the same rows. Also return how many rows it took."""
     data, first = model.to_bytes(), model.n_samples
-    steps: list[Callable[..., None]] = [bare_step, whole_step]
+    steps: list[Callable[..., None]] = [predict_and_learn, whole_step]
     copies = [[from_bytes(data) for _ in range(n_keys)] for _ in steps]
     for each in itertools.chain(*copies):
         whole_step(each, *row(first))

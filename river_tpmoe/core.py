@@ -33,16 +33,12 @@ class Learnt(NamedTuple):
     learner: Learner
     columns: dict[Hashable, int]
 
-    def copy(self, options: Options) -> Learnt:
-        """An independent copy, whose options may differ in `n_jobs`."""
-        arrays = storage.to_arrays(self.learner)
+    def __deepcopy__(self, memo: dict[int, Any]) -> Learnt:
+        old = self.learner
         learner = storage.from_arrays(
-            options, self.learner.seed, len(self.columns), self.learner.kinds.clock, arrays
+            old.options, old.seed, len(self.columns), old.kinds.clock, storage.to_arrays(old)
         )
         return Learnt(learner, self.columns)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Learnt:
-        return self.copy(self.learner.options)
 
 
 class Core:
