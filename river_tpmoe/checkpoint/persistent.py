@@ -15,8 +15,8 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from river_tpmoe.atomic import write_atomically
 from river_tpmoe.checkpoint import container, plain
-from river_tpmoe.checkpoint.atomic import write_atomically
 from river_tpmoe.checkpoint.container import CheckpointError
 from river_tpmoe.checkpoint.migrations import MIGRATIONS, Snapshot
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import river_tpmoe
+from river_tpmoe import atomic
 from river_tpmoe.cli import bookmark_format
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError
@@ -32,9 +33,7 @@ def is_archive(path: Path) -> bool:
 
 
 def write(path: Path, by: list[str], n_samples: int, shelf: Shelf, bookmark: Bookmark) -> None:
-    from river_tpmoe.checkpoint.atomic import replacing
-
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic.replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_BLANK, shelf.blank.to_bytes())
         groups = {}
         for number, (group, checkpoint) in enumerate(shelf.checkpoints(), 1):

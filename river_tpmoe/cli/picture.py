@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
+from river_tpmoe import atomic
 from river_tpmoe.cli.errors import EnvironmentFailure, UsageError, explaining_os_errors
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.paths import check_writable
@@ -48,7 +49,6 @@ class Picture:
     ) -> None:
         from matplotlib.figure import Figure
 
-        from river_tpmoe.checkpoint.atomic import write_atomically
         from river_tpmoe.plot.figure import Captions, draw_figure
         from river_tpmoe.plot.rows import read_rows
 
@@ -69,7 +69,7 @@ class Picture:
         if complaints:  # such as a letter that the font lacks
             warn(f"--plot: {complaints[0].message}")
         with explaining_os_errors(f"write --plot {self.path}"):
-            write_atomically(self.path, image.getvalue())
+            atomic.write_atomically(self.path, image.getvalue())
         note(f"Wrote {self.path}.")
 
 

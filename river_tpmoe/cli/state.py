@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import river_tpmoe
+from river_tpmoe import atomic
 from river_tpmoe.cli import archive, bookmark_format
 from river_tpmoe.cli.bookmark import Bookmark
 from river_tpmoe.cli.errors import StateError, explaining_os_errors
@@ -84,14 +85,12 @@ class StateFile:
         return estimator
 
     def _save_checkpoint(self, checkpoint: bytes, bookmark: Bookmark) -> None:
-        from river_tpmoe.checkpoint.atomic import write_atomically  # slow for --help: loads NumPy
-
         digest = _digest(checkpoint)
         both = {self._digest: self.bookmark, digest: bookmark}
         entries = {key: bookmark_format.to_plain(mark) for key, mark in both.items() if mark}
         text = json.dumps({"version": bookmark_format.VERSION, "bookmarks": entries})
-        write_atomically(self.bookmark_path, text.encode())
-        write_atomically(self.path, checkpoint)
+        atomic.write_atomically(self.bookmark_path, text.encode())
+        atomic.write_atomically(self.path, checkpoint)
         self._digest = digest
 
     def _read_bookmark(self) -> Bookmark | None:

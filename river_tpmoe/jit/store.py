@@ -11,7 +11,6 @@ import contextlib
 import functools
 import hashlib
 import pathlib
-import secrets
 import sys
 import tempfile
 from collections.abc import Callable
@@ -20,6 +19,8 @@ from typing import Any
 import numba
 import platformdirs
 from llvmlite import binding
+
+from river_tpmoe.atomic import write_atomically
 
 _PACKAGE = pathlib.Path(__file__).parents[1]
 _COMPILED = ("jit", "distribution", "model", "smc", "memory", "series", "stream")
@@ -90,10 +91,5 @@ def write(function: Callable[..., Any], data: bytes) -> None:
     """Keep `data`. Other processes may do the same at once, so it appears whole or not at all."""
     if (folder := writable_folder()) is None:
         return
-    draft = folder / f"{secrets.token_hex(8)}.tmp"
     with contextlib.suppress(OSError):  # a full disk only costs the next start
-        try:
-            draft.write_bytes(hashlib.sha256(data).digest() + data)
-            draft.replace(folder / _name(function))
-        finally:
-            draft.unlink(missing_ok=True)
+        write_atomically(folder / _name(function), hashlib.sha256(data).digest() + data)

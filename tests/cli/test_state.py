@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import river_tpmoe
-from river_tpmoe.checkpoint import atomic
+from river_tpmoe import atomic
 from river_tpmoe.cli.bookmark import Trail, skip_learnt
 from river_tpmoe.cli.output import Position
 from river_tpmoe.tables.table import Row
