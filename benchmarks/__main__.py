@@ -18,6 +18,8 @@ GROUPS: dict[str, list[list[str]]] = {
     "ablation": [[]],
     "synthetic": [[]],
     "untidy": [[]],
+    "traits": [[]],
+    "sweep": [[]],
     "competitions": [[]],
     "forecasting": [[]],
     "table1": [[]],
