@@ -1,8 +1,10 @@
+import math
 import pathlib
 
 import pytest
 
-from benchmarks import data, peers
+from benchmarks import accuracy, data, peers
+from river_tpmoe import StudentTMixture, features
 from tests.loopback import upstream  # noqa: F401
 
 DOCS = pathlib.Path(__file__).parents[2] / "docs"
@@ -46,3 +48,38 @@ def tables(capsys):
         return found
 
     return read
+
+
+class LastValue:
+    def __init__(self, seed=None, n_jobs=None):
+        self.last = 0.0
+
+    def learn_one(self, x, y):
+        self.last = y
+
+    def predict_one(self, x):
+        return self.last
+
+    def predict_dist_one(self, x):
+        return StudentTMixture([1], [self.last], [1], [math.inf])
+
+
+@pytest.fixture
+def last_value(monkeypatch):
+    """A model that predicts the last target, and stands in for the default one."""
+    monkeypatch.setattr(accuracy, "TPMoERegressor", LastValue)
+    return LastValue
+
+
+@pytest.fixture
+def check_acceptable():
+    """Return a function that reads a stream's rows as the model does, without learning them."""
+
+    def check(stream):
+        columns, categories = {}, ()
+        for x, y in stream:
+            features.read_target(y)
+            if new := features.read_row(x, columns, categories)[1]:
+                columns, categories = features.add_columns(new, columns, categories)
+
+    return check
