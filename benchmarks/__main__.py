@@ -13,6 +13,7 @@ from collections.abc import Sequence
 # Each group is a module of this folder. These are its arguments for each run that the manual shows.
 GROUPS: dict[str, list[list[str]]] = {
     "streams": [[]],
+    "validation": [[]],
     "tradeoff": [["--plot", "docs/tradeoff.png"]],
     "accuracy": [[]],
     "ablation": [[]],

@@ -23,7 +23,7 @@ from benchmarks import peers, scoring
 from benchmarks.data import Stream
 
 WARM_UP = 100  # scoring starts at the 101st row
-MAX_ONE_HOT = 6
+MAX_ONE_HOT, WIDE_ONE_HOT = 6, 60
 RECENT = 24  # targets in LightGBM's running mean
 SMOOTHING = 0.1  # the newest target's share in the smoothed target of least squares
 CLIP = 6.0  # deviations; without it, one wild feature value costs least squares a whole stream
@@ -37,6 +37,7 @@ class Table(NamedTuple):
     numbers: np.ndarray  # standardised, NaN where missing
     levels: np.ndarray  # of the text columns, numbered from 0, NaN where missing
     targets: np.ndarray  # standardised
+    max_one_hot: int = MAX_ONE_HOT  # levels; text with more is dropped
 
     @property
     def encoded(self) -> np.ndarray:
@@ -44,7 +45,7 @@ class Table(NamedTuple):
         flags = [
             column == level
             for column in self.levels.T
-            if np.nanmax(column) < MAX_ONE_HOT
+            if np.nanmax(column) < self.max_one_hot
             for level in range(int(np.nanmax(column)) + 1)
         ]
         return _standardised(np.column_stack([self.numbers, *flags]))
@@ -135,6 +136,11 @@ def least_squares(table: Table, seed: int) -> np.ndarray:
     return predictions
 
 
+def wide_least_squares(table: Table, seed: int) -> np.ndarray:
+    """The same, with text of up to 60 levels one-hot."""
+    return least_squares(table._replace(max_one_hot=WIDE_ONE_HOT), seed)
+
+
 def lightgbm_with_lags(table: Table, seed: int) -> np.ndarray:
     """LightGBM, which also sees the last three targets and the running mean."""
     earlier = _earlier(table.targets, RECENT)
@@ -146,6 +152,13 @@ def lightgbm_with_categories(table: Table, seed: int) -> np.ndarray:
     """LightGBM on the features alone, with its own handling of categories and missing values."""
     inputs = np.column_stack([table.levels, table.numbers])
     return _refitted(inputs, table.targets, categories=table.levels.shape[1])
+
+
+def lightgbm_with_both(table: Table, seed: int) -> np.ndarray:
+    """LightGBM with its own categories, the row index, the last targets and the running mean."""
+    earlier, index = _earlier(table.targets, RECENT), np.arange(len(table.targets))
+    inputs = [table.levels, table.numbers, index, earlier[:, :3], earlier.mean(axis=1)]
+    return _refitted(np.column_stack(inputs), table.targets, categories=table.levels.shape[1])
 
 
 def _refitted(inputs: np.ndarray, targets: np.ndarray, categories: int) -> np.ndarray:
@@ -189,6 +202,12 @@ ON_STREAMS = {
 }
 # The others would lose most of these tables' text.
 ON_CATEGORIES = {"LightGBM": Peer(lightgbm_with_categories, "lightgbm")}
+
+ON_VALIDATION = {
+    "Last value": ON_STREAMS["Last value"],
+    "RLS": Peer(wide_least_squares, "numpy"),
+    "LightGBM": Peer(lightgbm_with_both, "lightgbm"),
+}
 
 
 def runnable(candidates: Mapping[str, Peer]) -> dict[str, Peer]:

@@ -24,8 +24,8 @@ RECORD = pathlib.Path(__file__).with_name("recorded_peers.csv")
 Errors = dict[tuple[str, str], float]  # the MSE on a stream of a peer
 
 
-def recorded() -> Errors:
-    with open(RECORD, newline="") as file:
+def recorded(path: pathlib.Path | None = None) -> Errors:
+    with open(path or RECORD, newline="") as file:
         return {(row["stream"], row["peer"]): float(row["mse"]) for row in csv.DictReader(file)}
 
 

@@ -18,7 +18,7 @@ from benchmarks.command import require
 from benchmarks.data import sources
 from river_tpmoe import datasets
 
-STREAM_ROWS, TABLE_ROWS, CATEGORY_ROWS = 8000, 2000, 5000
+STREAM_ROWS, TABLE_ROWS, CATEGORY_ROWS, VALIDATION_ROWS = 8000, 2000, 5000, 5000
 _ABALONE = "sex length diameter height whole_weight shucked_weight viscera_weight shell_weight y"
 _NO_READING = -200  # in the air quality's columns
 _PARTS_HORIZON = _PARTS_PERIOD = 12
@@ -92,6 +92,16 @@ def _shuffled(package: str, name: str, target: str) -> str:
     return _with_target(table, target, CATEGORY_ROWS)
 
 
+def _in_order(package: str, name: str, target: str, without: Sequence[str] = ()) -> str:
+    table = r_table(package, name).drop(columns=list(without))
+    return _with_target(table, target, VALIDATION_ROWS)
+
+
+def _state_births() -> str:
+    """Its dates are days, which the source gives as midnights in UTC."""
+    return _in_order("mosaicData", "Birthdays", "births").replace("T00:00:00Z", "")
+
+
 def _txhousing() -> str:
     """Sales by month and city, without the columns that are worked out from them."""
     table = r_table("ggplot2", "txhousing")[["city", "year", "month", "date", "listings", "sales"]]
@@ -148,6 +158,24 @@ RECIPES: dict[str, Recipe] = {
     "categories/ames.csv": partial(_shuffled, "modeldata", "ames", "Sale_Price"),
     "categories/cps1988.csv": partial(_shuffled, "AER", "CPS1988", "wage"),
     "categories/txhousing.csv": _txhousing,
+    "validation/hotel_rates.csv": partial(
+        _in_order, "modeldata", "hotel_rates", "avg_price_per_room"
+    ),
+    "validation/computers.csv": partial(_in_order, "Ecdat", "Computers", "price"),
+    "validation/city_weather.csv": partial(
+        _in_order,
+        "mosaicData",
+        "Weather",
+        "avg_humidity",
+        ["high_humidity", "low_humidity", "precip"],
+    ),
+    "validation/state_births.csv": _state_births,
+    "validation/life_expectancy.csv": partial(_in_order, "dslabs", "gapminder", "life_expectancy"),
+    "validation/storms.csv": partial(_in_order, "dplyr", "storms", "pressure"),
+    "validation/doctor_visits.csv": partial(_in_order, "AER", "NMES1988", "visits"),
+    "validation/maths_scores.csv": partial(_in_order, "nlme", "MathAchieve", "MathAch"),
+    "validation/dow_jones.csv": partial(_in_order, "stevedata", "DJIA", "value"),
+    "validation/crime.csv": partial(_in_order, "AER", "Guns", "violent"),
     "tables/istanbul.csv": _istanbul,
     "tables/power.csv": partial(_thinned, target="Powercosump", every=5),
     "tables/wind.csv": partial(_thinned, target="Power", every=4),

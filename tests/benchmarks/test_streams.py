@@ -7,7 +7,8 @@ import pytest
 from benchmarks import accuracy, data, scoring, stream_peers, streams
 from river_tpmoe import StudentTMixture
 
-ALL_PEERS = {*stream_peers.ON_STREAMS.values(), *stream_peers.ON_CATEGORIES.values()}
+GROUPS = stream_peers.ON_STREAMS, stream_peers.ON_CATEGORIES, stream_peers.ON_VALIDATION
+ALL_PEERS = {peer for group in GROUPS for peer in group.values()}
 
 
 class StandardNormal:
