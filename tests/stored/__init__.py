@@ -3,6 +3,7 @@
 `v1-learnt.json` says what each stored model had learnt, and the release's MSE on the rows that
 follow. `v1-surface.json` holds the names, arguments, flags and fields that the release documented.
 From version 2 on, `record.py` and `tests/kafka/record.py` each write one archive for a version.
+`record_more.py` wrote `v2-more-models.zip`, whose models are older, younger or less plain.
 """
 
 import json
