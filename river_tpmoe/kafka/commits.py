@@ -1,7 +1,7 @@
 """Ties the models in memory to Quix Streams' commits and rebalances.
 
-This module, `changelog` and `outbox` hold what we assume of Quix Streams beyond its documented API,
-which is why the `kafka` extra pins its minor version. tests/kafka checks each against a broker:
+This package assumes more of Quix Streams than its documented API, which is why the `kafka` extra
+pins its minor version. tests/kafka checks each assumption against a broker:
 
 - A commit flushes sinks in the order of their registration, writes changelogs, waits for the
   producer, then commits offsets. So a sink's `flush` can still add to the state.
@@ -11,6 +11,9 @@ which is why the `kafka` extra pins its minor version. tests/kafka checks each a
 - The application takes each message from the consumer's `poll_row`, which calls its `poll`.
 - A partition that is assigned anew gets a new store partition object. `on_partition_assign` makes
   that and its recovery, which is then given each changelog record.
+- An assignment takes the watermarks of the input, and then of the changelog, from the consumer's
+  `get_watermark_offsets`. A recovery ends, in `complete_recovery`, when it reaches the high one.
+- A store partition has a column family for metadata, which takes keys of ours.
 """
 
 from __future__ import annotations
@@ -27,8 +30,10 @@ from quixstreams.sinks import BaseSink
 
 from river_tpmoe.kafka import changelog
 from river_tpmoe.kafka.cache import Address, ModelCache
-from river_tpmoe.kafka.faults import PartitionsLost, Waits
+from river_tpmoe.kafka.faults import BROKERS_REPLY, PartitionsLost, Waits
+from river_tpmoe.kafka.folder import Folder
 from river_tpmoe.kafka.meter import Meter
+from river_tpmoe.kafka.recovery import Recovery
 
 # Evicted models wait in memory for the commit. Past this size it is made early.
 MAX_UNCOMMITTED_BYTES = 64 * 2**20
@@ -50,7 +55,9 @@ class Committer(BaseSink):
     ) -> None:
         super().__init__(on_client_connect_success=lambda: None)
         self._context = dataframe.processing_context
-        self._store = changelog.register_store(dataframe, name)
+        self._store, changelog_topic = changelog.register_store(dataframe, name)
+        if changelog_topic is not None:
+            Recovery(self._context, self._store, changelog_topic, waits)
         self._topics = [topic.name for topic in dataframe.topics]
         self._meter = meter
         self.cache = make_cache(self._open_state)
@@ -112,7 +119,8 @@ class Committer(BaseSink):
         for partition, transaction in transactions.items():
             if transaction.changed and transaction.changelog_producer is not None:
                 replaces = {topic: at for (topic, p), at in committed.items() if p == partition}
-                changelog.label_records(transaction, replaces)
+                origin = Folder(self._store, partition).origin_for_commit()
+                changelog.label_records(transaction, replaces, origin)
 
     def _tidy(self) -> None:
         self._follow_assignment()
@@ -168,9 +176,7 @@ def _retry_requests(consumer: Any, waits: Waits) -> None:
                     raise KafkaException(partition.error)
             return reply
 
-        return lambda *args, **kwargs: waits.retry(
-            "the brokers' reply", lambda: attempt(*args, **kwargs)
-        )
+        return lambda *args, **kwargs: waits.retry(BROKERS_REPLY, lambda: attempt(*args, **kwargs))
 
     for name in "commit", "committed", "get_watermark_offsets":
         setattr(consumer, name, retrying(getattr(consumer, name)))

@@ -22,6 +22,7 @@ T = TypeVar("T")
 RETRY_SECONDS = 120.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
 _REMINDER_SECONDS = 30.0
+BROKERS_REPLY = "the brokers' reply"  # what a request that is repeated waits for
 
 # What Kafka's protocol marks as retriable, and the client's own failures to get through.
 # `KafkaError.retriable()` is set only by the transactional calls.
@@ -146,13 +147,13 @@ class Waits:
     def current(self) -> list[str]:
         return list(self._told)
 
-    def begin(self, what: str, error: BaseException | None = None) -> None:
-        """Note that `what` is missing, or still is. Only an `error` is worth a line in the log."""
+    def begin(self, what: str, cause: BaseException | str | None = None) -> None:
+        """Note that `what` is missing, or still is. Only a `cause` is worth a line in the log."""
         told, now = self._told.setdefault(what, -math.inf), time.monotonic()
-        if error is not None and now - told >= _REMINDER_SECONDS:
+        if cause is not None and now - told >= _REMINDER_SECONDS:
             self._told[what] = now
-            cause = self._redact(describe(error))
-            logger.warning("This instance is waiting for %s: %s", what, cause)
+            words = cause if isinstance(cause, str) else self._redact(describe(cause))
+            logger.warning("This instance is waiting for %s: %s", what, words)
 
     def end(self, what: str) -> None:
         if self._told.pop(what, -math.inf) > -math.inf:

@@ -70,10 +70,11 @@ def read(state: State) -> tuple[Any, Head] | None:
 
 
 def erase(state: State) -> None:
+    """Delete both slots, even if they seem empty: the changelog may hold a failed commit's copy."""
     for slot in _SLOTS:
-        if state.exists(slot.encode()):
-            state.delete(slot.encode())
-        _delete_chunks(state, slot, first=0)
+        state.delete(slot.encode())
+        state.delete(f"{slot}0".encode())
+        _delete_chunks(state, slot, first=1)
 
 
 def _delete_chunks(state: State, slot: str, first: int) -> None:

@@ -12,25 +12,35 @@ def clients(broker):
     return {"consumer_extra_config": quiet | broker.quick, "producer_extra_config": quiet}
 
 
-def application(pipeline, until=None, **options):
+def application(pipeline, until=None, state="state", **options):
     """Return an application that stops after the message at offset `until`, and its dataframe."""
     app = Application(
         pipeline.broker.address,
         consumer_group=pipeline.group,
         auto_offset_reset="earliest",
-        state_dir=pipeline.folder / "state",
+        state_dir=pipeline.folder / state,
         **clients(pipeline.broker),
         consumer_poll_timeout=0.05,
         on_message_processed=lambda topic, partition, offset: offset == until and app.stop(),
         loglevel=None,
         **{"commit_interval": 3600, **options},
     )
-    return app, app.dataframe(app.topic(pipeline.input))
+    dataframe = app.dataframe(app.topic(pipeline.input))
+    consumer = dataframe.processing_context.consumer
+    resume = consumer.resume
+
+    def resume_at_once(partitions):
+        """A client with all its partitions paused sleeps for a second, unless it has a request."""
+        resume(partitions)
+        consumer.list_topics(pipeline.input, rig.PATIENCE)
+
+    consumer.resume = resume_at_once
+    return app, dataframe
 
 
-def run(pipeline, until, model=None, commit_every=0, **options):
+def run(pipeline, until, model=None, commit_every=0, state="state", **options):
     """Run the step, with `options`, from the input to the output."""
-    app, dataframe = application(pipeline, until, commit_every=commit_every)
+    app, dataframe = application(pipeline, until, state, commit_every=commit_every)
     model = model or small_model()
     letters = app.topic(pipeline.dead_letters)
     results = predict_and_learn(dataframe, model, dead_letters=letters, **options)

@@ -94,6 +94,16 @@ class Broker:
         for future in admin.create_topics(new).values():
             future.result(PATIENCE)
 
+    def delete(self, topic):
+        admin = AdminClient(self.config)
+        admin.delete_topics([topic])[topic].result(PATIENCE)
+
+    def expire(self, topic, before):
+        """Remove the first partition's records before an offset, as retention does."""
+        admin = AdminClient(self.config)
+        [future] = admin.delete_records([TopicPartition(topic, 0, before)]).values()
+        future.result(PATIENCE)
+
     def settings_of(self, topic):
         admin = AdminClient(self.config)
         [future] = admin.describe_configs([ConfigResource("topic", topic)]).values()
@@ -159,6 +169,14 @@ class Pipeline:
         while batch := reader.consume(1000, 0.01):
             messages += [message for message in batch if not message.error()]
         return messages
+
+    def read_again(self, topic):
+        """Return what compaction has left of a topic of one partition."""
+        if topic in self._readers:
+            self._readers.pop(topic)[0].close()
+        last = self.size(topic) - 1
+        self.wait(lambda: last in [each.offset() for each in self.read(topic)], f"all of {topic}")
+        return self.read(topic)
 
     def read_all(self, topic):
         size = self.size(topic)

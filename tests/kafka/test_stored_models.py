@@ -1,6 +1,7 @@
 """The stored layout and the cache over it, on a real Quix Streams store with no broker."""
 
 import json
+import types
 import zlib
 
 import pytest
@@ -133,3 +134,21 @@ def test_a_replay_is_told_from_a_topic_made_anew():
     assert not entry.has_learnt("in", 6, 500)
     assert not entry.has_learnt("in", 0, 2001)
     assert not entry.has_learnt("another", 0, 0)
+
+
+def test_deleting_a_key_also_covers_a_copy_that_only_the_changelog_has(tmp_path):
+    """Recovery passes over a failed commit, and applies it once the group's offsets have moved."""
+    records = {}
+    changelog = types.SimpleNamespace(
+        changelog_name="changelog",
+        partition=0,
+        produce=lambda key, value, headers: records.update({key: value}),
+    )
+    with RocksDBStorePartition(str(tmp_path), changelog_producer=changelog) as partition:
+        failed, redone = partition.begin(), partition.begin()
+        storage.write(failed.as_state(KEY[1]), trained(1), 1, {})
+        failed.prepare()
+        assert any(records.values())
+        cache_over(redone).delete(KEY)
+        redone.prepare()
+    assert not any(records.values())
