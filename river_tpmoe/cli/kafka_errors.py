@@ -14,7 +14,16 @@ from quixstreams.state.exceptions import InvalidChangelogOffset, InvalidStoreCha
 
 from river_tpmoe import CheckpointError
 from river_tpmoe.cli.errors import EnvironmentFailure, StateError, UsageError
-from river_tpmoe.kafka import brokers, changelog, faults, metrics, registry, settings, storage
+from river_tpmoe.kafka import (
+    brokers,
+    changelog,
+    faults,
+    metrics,
+    registry,
+    service,
+    settings,
+    storage,
+)
 
 
 @contextlib.contextmanager
@@ -24,6 +33,8 @@ def explaining(redact: Callable[[str], str]) -> Iterator[None]:
         yield
     except settings.SettingsError as error:
         raise UsageError(f"--client-config: {error}") from None
+    except service.TransactionTooLong as error:
+        raise UsageError(str(error)) from None
     except (storage.IncompatibleState, changelog.UncompactedChangelog, CheckpointError) as error:
         raise StateError(str(error)) from None
     except (InvalidStoreChangelogOffset, InvalidChangelogOffset):

@@ -21,7 +21,7 @@ _PROBE_EVERY, _PROBE_SECONDS = 1.0, 3.0
 
 
 class BrokerError(RuntimeError):
-    """The brokers cannot be reached, or lack the input topic."""
+    """The brokers cannot be reached, lack the input topic, or disagree with our clock."""
 
 
 class Brokers:

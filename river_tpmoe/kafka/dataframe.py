@@ -172,7 +172,7 @@ class Step:
             where = (message.topic, message.partition, message.offset)
             self._meter.reject("{}[{}] offset {}: {}".format(*where, error))
             letter = messages.dead_letter(str(error), value, *where)
-            short_key = key[: messages.MAX_KEY_BYTES] or None
+            short_key = key[: messages.MAX_KEY_BYTES] or _absent_key(self._dead_letters)
             self._producer.produce(self._dead_letters.name, letter, short_key)
             return []
         if observation.y is not None:
@@ -206,3 +206,9 @@ class Step:
                 return  # this model is the key's next one
         cache.delete(address)
         self._meter.deleted += 1
+
+
+def _absent_key(topic: Topic) -> bytes | None:
+    """A compacted topic refuses a record without a key, and takes an empty one."""
+    policy = topic.broker_config.extra_config.get("cleanup.policy") or ""
+    return b"" if "compact" in policy else None

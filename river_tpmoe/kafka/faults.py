@@ -114,6 +114,11 @@ def is_passing(error: BaseException) -> bool:
     return isinstance(error, RuntimeError) and str(error).startswith("Recovery stuck")
 
 
+def has_code(error: BaseException, code: int) -> bool:
+    """Whether Kafka gave this code, for `error` or for a failure that led to it."""
+    return any(cause.code() == code for cause in filter(None, map(_kafka_error, _chain(error))))
+
+
 def describe(error: BaseException) -> str:
     """Return Kafka's own words for a failure, which the libraries wrap, or else the exception's."""
     cause = next(filter(None, map(_kafka_error, _chain(error))), None)

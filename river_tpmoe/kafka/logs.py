@@ -8,9 +8,13 @@ import re
 from collections.abc import Callable, Iterator
 
 _OURS = "river_tpmoe.kafka"
-# A failed connection is also reported as an error. Quix Streams calls the brokers restored after
-# any message, even a buffered one. One file of settings serves both consumer and producer.
-_NOISE = re.compile(r"^FAIL \[|connectivity restored|property and will be ignored by this")
+_NOISE = re.compile(
+    r"^FAIL \["  # a failed connection is also reported as an error
+    r"|connectivity restored"  # said after any message, even a buffered one
+    r"|property and will be ignored by this"  # one file of settings serves consumer and producer
+    r"|offset reset \(at offset"  # `retention` says what that means for the models
+    r"|^State store at path.*TTL.* bookkeeping"  # said of every folder that was once recovered
+)
 # What differs between repeats: a client's serial number, a broker's role, times and counts.
 _DETAIL = re.compile(r"rdkafka#\S+|\S+/(\d+|bootstrap):|\(after .*?\)|^\d+/\d+| \d+/\d+")
 

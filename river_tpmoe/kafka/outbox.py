@@ -9,6 +9,8 @@ import orjson
 from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.sinks import BaseSink
 
+from river_tpmoe.kafka.timestamps import Timestamps
+
 _HOLD_SECONDS = 0.02
 
 
@@ -20,10 +22,11 @@ class Outbox(BaseSink):
     whose commit must find the results already with the producer.
     """
 
-    def __init__(self, dataframe: StreamingDataFrame, topic: str) -> None:
+    def __init__(self, dataframe: StreamingDataFrame, topic: str, timestamps: Timestamps) -> None:
         super().__init__(on_client_connect_success=lambda: None)
         context = dataframe.processing_context
         self._producer, self._topic = context.producer, topic
+        self._timestamps = timestamps
         self._held: list[tuple[Any, Any, int, Any]] = []
         self._due = 0.0
         context.sink_manager.register(self)
@@ -38,8 +41,8 @@ class Outbox(BaseSink):
     def flush(self) -> None:
         held, self._held = self._held, []
         for value, key, timestamp, headers in held:
-            data = orjson.dumps(value)
-            self._producer.produce(self._topic, data, key, headers, timestamp=timestamp)
+            data, stamp = orjson.dumps(value), self._timestamps.of_result(timestamp)
+            self._producer.produce(self._topic, data, key, headers, timestamp=stamp)
 
     def _flush_before_waiting(self, timeout: float | None = None) -> Any:
         """Poll only once, since a rebalance in a poll needs the application's attention."""

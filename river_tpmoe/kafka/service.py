@@ -18,8 +18,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from confluent_kafka import KafkaException
-from quixstreams import Application
+from confluent_kafka import KafkaError, KafkaException
+from quixstreams import Application, message_context
 from quixstreams.state.rocksdb import RocksDBOptions
 
 from river_tpmoe.kafka import faults, metrics, topics
@@ -27,7 +27,9 @@ from river_tpmoe.kafka.brokers import BrokerError, Brokers
 from river_tpmoe.kafka.dataframe import Recipe, Step
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.outbox import Outbox
+from river_tpmoe.kafka.retention import InputGaps
 from river_tpmoe.kafka.settings import ClientSettings
+from river_tpmoe.kafka.timestamps import Timestamps
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -40,6 +42,11 @@ _REQUEST_SECONDS = 10.0
 _LAG_SECONDS = 1.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0  # before rejoining, which makes the whole group rebalance
 _START = "its clients to start"
+_COMMIT_SECONDS = 60  # how long a transaction may last beyond the commit interval
+
+
+class TransactionTooLong(ValueError):
+    """The options ask for a longer transaction than the broker allows."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,6 +74,7 @@ class Service:
         self._job, self._settings, self._recipe = job, settings, recipe
         self._meter = Meter(recipe.predictor.level)
         self._waits = faults.Waits(settings.redact)
+        self._timestamps = Timestamps(lambda: self._meter.commits)
         # Each of this instance's producers has the same, so that it ends its forerunner's work.
         self._transactional_id = f"{job.group}-{uuid.uuid4()}"
         self._app: Application | None = None
@@ -100,7 +108,9 @@ class Service:
             except Exception as error:
                 if waits.stopping and isinstance(error, faults.Unreachable):
                     return  # all was committed before the wait for a schema
-                if waits.stopping or not faults.is_passing(error):
+                if faults.has_code(error, KafkaError.INVALID_TRANSACTION_TIMEOUT):
+                    raise self._transaction_too_long() from None
+                if waits.stopping or not self._can_rejoin_after(error):
                     raise
                 cause = self._settings.redact(faults.describe(error))
             logger.warning("Rejoining the group at the last commit, after: %s", cause)
@@ -110,6 +120,31 @@ class Service:
             pause = min(2 * pause, _LONGEST_PAUSE) if meter.commits == commits else 0.0
             waits.sleep(pause := max(pause, _FIRST_PAUSE))
 
+    def _can_rejoin_after(self, error: Exception) -> bool:
+        if not faults.has_code(error, KafkaError.INVALID_TIMESTAMP):
+            return faults.is_passing(error)
+        if not self._timestamps.fall_back():
+            raise BrokerError(
+                "the broker refuses even the present time as an invalid timestamp: check this "
+                "machine's clock, and the message.timestamp settings of the output, dead-letter "
+                "and changelog topics. A restart resumes from the last commit"
+            ) from None
+        return True
+
+    def _transaction_too_long(self) -> TransactionTooLong:
+        interval = self._job.commit_interval
+        if "transaction.timeout.ms" in self._settings.values:
+            request = "transaction.timeout.ms in --client-config"
+        else:
+            request = (
+                f"with --exactly-once, --commit-interval {interval:g} needs transactions of "
+                f"{interval + _COMMIT_SECONDS:g} s, which"
+            )
+        return TransactionTooLong(
+            f"{request} is over the broker's transaction.max.timeout.ms (15 minutes by default). "
+            "Lower the first, or raise the second"
+        )
+
     def _run_application(self) -> None:
         job = self._job
         self.brokers.check_input(_REQUEST_SECONDS)
@@ -118,23 +153,29 @@ class Service:
         output = topics.open_like(app, job.output_topic, source)
         topics.warn_if_shorter(output, source)
         dead_letters = topics.open_like(app, job.dead_letter_topic, source)
+        limits = topics.all_settings(app, output, _REQUEST_SECONDS)
+        self._timestamps.read_limits(output.name, limits)
         dataframe = app.dataframe(source)
-        outbox = Outbox(dataframe, output.name)
+        gaps = InputGaps(dataframe.processing_context, source.name)
+        outbox = Outbox(dataframe, output.name, self._timestamps)
         step = Step(dataframe, self._recipe, dead_letters, self._meter, self._waits)
 
         def answer(value: Any, key: Any, timestamp: int, headers: Any) -> None:
+            message = message_context()
+            gaps.check(message.partition, message.offset)
             for result in step.process(value, key, timestamp, headers):
                 outbox.add(result, key, timestamp, headers)
 
         dataframe.update(answer, metadata=True)
         step.committer.between_messages(lambda: self._between_messages(app, step))
+        producer = dataframe.processing_context.producer
         self._app = app
         try:
+            producer.poll()  # connects it, so that a refusal comes before the group rebalances
             app.run()
         finally:
             self._app = None
             # What a failed commit left queued must not reach the changelog after a later one.
-            producer = dataframe.processing_context.producer
             if producer.instantiated:
                 with contextlib.suppress(KafkaException):
                     producer.purge()
@@ -147,13 +188,22 @@ class Service:
             self._meter.lag = step.committer.lag()
             self._waits.end(_START)
 
+    def _consumer_config(self) -> dict[str, Any]:
+        """Recovery must not read an aborted commit, whose results were aborted with it."""
+        config = self._settings.for_client()
+        level = config.get("isolation.level", "read_committed")
+        if self._job.exactly_once and level.lower() == "read_uncommitted":
+            logger.warning("Ignoring the client setting isolation.level: --exactly-once sets it")
+            del config["isolation.level"]
+        return config
+
     def _new_application(self) -> Application:
         job, producer_config = self._job, self._settings.for_client()
         # At a message a millisecond, librdkafka's 5 ms would make a request of every few results.
         if "queue.buffering.max.ms" not in producer_config:  # its other name
             producer_config.setdefault("linger.ms", 25)
         if job.exactly_once:  # a transaction lasts from one commit to the next
-            milliseconds = int(1000 * (job.commit_interval + 60))
+            milliseconds = int(1000 * (job.commit_interval + _COMMIT_SECONDS))
             producer_config.setdefault("transaction.timeout.ms", milliseconds)
             producer_config.setdefault("transactional.id", self._transactional_id)
         else:
@@ -161,7 +211,7 @@ class Service:
         return _Application(
             # Only the address goes here, since Quix Streams logs it.
             broker_address=job.brokers,
-            consumer_extra_config=self._settings.for_client(),
+            consumer_extra_config=self._consumer_config(),
             producer_extra_config=producer_config,
             consumer_group=job.group,
             auto_offset_reset="earliest",
@@ -196,5 +246,22 @@ class Service:
 
 
 class _Application(Application):
+    _failure: BaseException | None = None
+
+    def run(self, *args: Any, **kwargs: Any) -> Any:
+        """Closing the consumer fails a waiting assignment, which must not hide why it closed."""
+        try:
+            return super().run(*args, **kwargs)
+        except Exception as error:
+            if not faults.has_code(error, KafkaError._DESTROY):
+                raise
+        if self._failure is not None:
+            raise self._failure
+
+    def _exception_handler(self, exc_type: Any, exc_val: Any, exc_tb: Any) -> bool:
+        is_harmless = super()._exception_handler(exc_type, exc_val, exc_tb)
+        self._failure = None if is_harmless else exc_val
+        return is_harmless
+
     def _setup_signal_handlers(self) -> None:
         """Leave the signals to the service, which outlives this application."""

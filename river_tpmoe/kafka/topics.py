@@ -22,6 +22,12 @@ def open_like(app: Application, name: str, source: Topic) -> Topic:
     return app.topic(name, config=config)
 
 
+def all_settings(app: Application, topic: Topic, seconds: float) -> dict[str, str]:
+    """Ask the broker, since Quix Streams keeps only the settings for retention."""
+    found = app._topic_manager._admin.inspect_topics([topic.name], timeout=seconds)[topic.name]
+    return {} if found is None else found.extra_config
+
+
 def warn_if_shorter(output: Topic, source: Topic) -> None:
     """A result has its input's timestamp, so one for an old message may expire as it is written."""
     kept, wanted = (_retention(topic).get("retention.ms") for topic in (output, source))

@@ -295,6 +295,14 @@ class Instance:
         if self.process.is_alive():
             os.kill(self.process.pid, number)
 
+    @contextlib.contextmanager
+    def frozen(self):
+        self.send(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.send(signal.SIGCONT)
+
     def end(self, how=signal.SIGTERM):
         """Send a signal, or with None wait for the instance to end, and return the exit code."""
         self.wanted = False

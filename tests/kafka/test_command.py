@@ -7,6 +7,7 @@ import sys
 
 import pytest
 from click.testing import CliRunner
+from quixstreams.state.rocksdb import RocksDBStorePartition
 
 from river_tpmoe.cli.kafka import kafka
 from river_tpmoe.kafka.logs import logging_to_stderr
@@ -182,3 +183,11 @@ def test_the_libraries_repeats_are_logged_once_a_minute(capsys):
             fields = {"msg": text, "levelno": logging.ERROR, "created": second}
             logging.getLogger("quixstreams").handle(logging.makeLogRecord(fields))
     assert capsys.readouterr().err.count("all down") == 2
+
+
+def test_reopening_a_recovered_folder_logs_nothing(tmp_path, capsys):
+    with RocksDBStorePartition(str(tmp_path)) as folder:
+        folder.recover_from_changelog_message(b"key|a", b'{"version": 1}', "default", 0)
+        folder.complete_recovery()
+    with logging_to_stderr(str), RocksDBStorePartition(str(tmp_path)):
+        assert capsys.readouterr().err == ""

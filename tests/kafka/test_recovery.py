@@ -98,8 +98,9 @@ def test_recovery_waits_for_the_commits_behind_an_open_transaction(pipeline):
     assert first.end() == 0
 
     feed.send(3)
+    unsafe = {"isolation.level": "read_uncommitted"}  # it would recover the open transaction
     for state in first.folder / "state", None:  # a restart, and then a newcomer
-        heir = pipeline.start(*options, state=state, hooks=[report_idle_recovery])
+        heir = pipeline.start(*options, settings=unsafe, state=state, hooks=[report_idle_recovery])
         pipeline.wait(lambda heir=heir: "nothing to read" in heir.log, "the recovery")
         assert "Recovery process complete" not in heir.log and "Rebuilding" not in heir.log
         assert "waiting for an open transaction in partition 0" in heir.log
@@ -111,7 +112,7 @@ def test_recovery_waits_for_the_commits_behind_an_open_transaction(pipeline):
     feed.settle()
     assert all(len(copies) == 1 for copies in feed.check().values())
     pipeline.wait(lambda: heir.get("/health")[0] == 200, "health")
-    assert "Rejoining" not in heir.log
+    assert "Rejoining" not in heir.log and "Ignoring the client setting isolation" in heir.log
 
 
 def test_a_deleted_key_stays_deleted_after_its_tombstones_are_purged(pipeline):
