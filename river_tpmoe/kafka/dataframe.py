@@ -156,7 +156,7 @@ class Step:
         try:
             messages.check_key(key)
             messages.check_size(message.size, headers)
-            observation = self._read(value)
+            observation = self._read(value, headers)
             self.committer.begin(message.topic, message.partition, message.offset)
             address, place = (message.partition, key), (message.topic, message.offset, timestamp)
             if observation is None:
@@ -181,13 +181,15 @@ class Step:
         result["partition"], result["offset"] = message.partition, message.offset
         return [result]
 
-    def _read(self, value: Any) -> Observation | None:
+    def _read(self, value: Any, headers: Any) -> Observation | None:
         read = self._recipe.reader.read
         try:
-            observation = read(value)
+            observation = read(value, headers)
         except Unreachable:
             self.committer.commit()  # the wait may be long, and may end in a stop
-            observation = self._waits.retry("a schema", lambda: read(value), through_stop=False)
+            observation = self._waits.retry(
+                "a schema", lambda: read(value, headers), through_stop=False
+            )
         if observation is None and not self._recipe.delete_on_tombstone:
             raise Rejected("the message is a tombstone: it has no value. The key's model is kept")
         return observation

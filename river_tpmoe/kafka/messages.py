@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from river_tpmoe.kafka import connect
+from river_tpmoe.kafka import connect, framing
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -48,7 +48,7 @@ class Observation(NamedTuple):
 class Reader:
     """Turns a message's value into features and a target: nested, or flat if `target` is set.
 
-    `decode` reads a value that is framed for a Schema Registry.
+    `decode` reads a value that starts with a Schema Registry's id.
     """
 
     def __init__(
@@ -71,9 +71,9 @@ class Reader:
         self._next_warning = 1
         self._fields_seen: dict[str, None] = {}
 
-    def read(self, value: Any) -> Observation | None:
+    def read(self, value: Any, headers: framing.Headers = None) -> Observation | None:
         """Return None for a tombstone."""
-        record = self._parse(value)
+        record = self._parse(value, headers)
         if (
             isinstance(record, _OBJECTS)
             and self._target not in record
@@ -119,24 +119,27 @@ class Reader:
         if self._untaught == _SUSPICIOUS:
             self.warn_if_untaught()
 
-    def _parse(self, value: Any) -> Any:
+    def _parse(self, value: Any, headers: framing.Headers) -> Any:
+        """A JSON object needs no schema. Other JSON may be Avro by chance: 24 is written "0"."""
         if not isinstance(value, (bytes, str)):
             return value
         try:
-            return orjson.loads(value)
-        except ValueError:
-            pass  # the slower parser also takes a BOM, and the NaN that Python producers write
-        try:
-            return json.loads(value)
+            record = _parse_json(value)
         except (ValueError, RecursionError) as error:
-            if not isinstance(value, bytes) or (number := schema_id(value)) is None:
+            if (framed := framing.with_id_in_front(value, headers)) is None:
                 raise Rejected(f"the value is not valid JSON: {error}") from None
+        else:
+            if isinstance(record, dict):
+                return record
+            if (framed := framing.with_id_in_front(value, headers)) is None:
+                return record
         if self._decode is None:
             raise Rejected(
-                f"the value looks like a Schema Registry message, with schema {number}: pass "
-                "--schema-registry URL (in Python, give the topic that deserializer)"
+                "the value looks like a Schema Registry message, with schema "
+                f"{framing.schema_id(framed)}: pass --schema-registry URL (in Python, give the "
+                "topic that deserializer)"
             )
-        return self._decode(value)
+        return self._decode(framed)
 
     def _as_features(self, fields: Mapping[str, Any]) -> dict[str, Any]:
         # A flat record has ids and labels too, so there only a listed feature may be text.
@@ -174,9 +177,11 @@ class Reader:
             )
 
 
-def schema_id(value: bytes) -> int | None:
-    """Return the id in a Schema Registry's framing, which is a zero byte and then four of id."""
-    return int.from_bytes(value[1:5]) if len(value) >= 5 and value[0] == 0 else None
+def _parse_json(value: bytes | str) -> Any:
+    try:
+        return orjson.loads(value)
+    except ValueError:
+        return json.loads(value)  # it also takes a BOM, and the NaN that Python producers write
 
 
 def _as_target(name: str, field: Any) -> float | None:

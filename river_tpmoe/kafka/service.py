@@ -22,7 +22,7 @@ from confluent_kafka import KafkaError, KafkaException
 from quixstreams import Application, message_context
 from quixstreams.state.rocksdb import RocksDBOptions
 
-from river_tpmoe.kafka import faults, metrics, topics
+from river_tpmoe.kafka import faults, framing, metrics, topics
 from river_tpmoe.kafka.brokers import BrokerError, Brokers
 from river_tpmoe.kafka.dataframe import Recipe, Step
 from river_tpmoe.kafka.meter import Meter
@@ -164,7 +164,7 @@ class Service:
             message = message_context()
             gaps.check(message.partition, message.offset)
             for result in step.process(value, key, timestamp, headers):
-                outbox.add(result, key, timestamp, headers)
+                outbox.add(result, key, timestamp, framing.without_id(headers))
 
         dataframe.update(answer, metadata=True)
         step.committer.between_messages(lambda: self._between_messages(app, step))

@@ -108,6 +108,29 @@ def test_kafka_connects_envelope_with_its_dates_and_decimals():
     assert Reader("payload", None).read({"schema": None, "payload": 7}) == ({"schema": None}, 7)
 
 
+NOON = datetime.datetime(2025, 3, 1, 12, 0, 0, 123_000, tzinfo=datetime.UTC)
+
+
+@pytest.mark.parametrize(
+    ("kind", "sent", "expected"),
+    [
+        ("Date", 20_148, NOON.date()),
+        ("Timestamp", 1_740_830_400_123, NOON),
+        ("MicroTimestamp", 1_740_830_400_123_456, NOON.replace(microsecond=123_456)),
+        ("NanoTimestamp", 1_740_830_400_123_456_789, NOON.replace(microsecond=123_456)),
+        ("ZonedTimestamp", "2025-03-01T13:00:00.123+01:00", NOON),
+        ("MicroTimestamp", None, None),
+        ("MicroTimestamp", "soon", "soon"),
+        ("MicroTimestamp", 2**63 - 1, 2**63 - 1),  # beyond any date
+        ("MicroTime", 43_200_000_000, 43_200_000_000),  # as Connect's own time of day
+    ],
+)
+def test_debeziums_dates_in_the_envelope(kind, sent, expected):
+    schema = {"fields": [{"field": "at", "name": f"io.debezium.time.{kind}"}]}
+    value = json.dumps({"schema": schema, "payload": {"at": sent, "load": 1}})
+    assert Reader("load", ["at"]).read(value) == ({"at": expected}, 1)
+
+
 def test_a_target_that_never_comes_is_named_with_the_fields_that_do(caplog):
     reader = Reader("lod", None)
     for _ in range(99):

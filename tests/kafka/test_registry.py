@@ -5,12 +5,17 @@ import datetime
 import http.server
 import io
 import json
+import re
 import threading
+import urllib.parse
 import uuid
 from decimal import Decimal
 
 import fastavro
 import pytest
+from confluent_kafka.schema_registry import header_schema_id_serializer
+from confluent_kafka.schema_registry.serde import SchemaId
+from confluent_kafka.serialization import SerializationContext
 
 from river_tpmoe.kafka.faults import Unreachable
 from river_tpmoe.kafka.messages import Reader, Rejected
@@ -30,12 +35,19 @@ FLAT = record(
     id={"type": "string", "logicalType": "uuid"},
     load={"type": "bytes", "logicalType": "decimal", "precision": 6, "scale": 2},
 )
+MICROS = "io.debezium.time.MicroTimestamp"
+DEBEZIUM = record("Value", at=["null", {"type": "long", "connect.name": MICROS}], load="double")
+OPTIONAL_MICROS = {"oneOf": [{"type": "null"}, {"type": "integer", "title": MICROS}]}
 SCHEMAS = {
     1: {"schema": json.dumps(NESTED)},
     2: {"schema": json.dumps({"type": "object", "required": ["x"]}), "schemaType": "JSON"},
     3: {"schema": json.dumps(FLAT)},
     4: {"schema": 'syntax = "proto3"; message Row {}', "schemaType": "PROTOBUF"},
+    5: {"schema": json.dumps(DEBEZIUM)},
+    6: {"schema": json.dumps({"properties": {"at": OPTIONAL_MICROS}}), "schemaType": "JSON"},
+    7: {"schema": json.dumps(record("Tiny", load="long"))},
 }
+ID_HEADER = "__value_schema_id"
 
 
 def framed(number, value):
@@ -51,17 +63,30 @@ def framed(number, value):
     return b"\0" + number.to_bytes(4) + body
 
 
+def by_guid(value):
+    """Frame a value with its schema's GUID, which in the stub is the id as a UUID."""
+    return b"\1" + value[1:5].rjust(16, b"\0") + value[5:]
+
+
 class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.logins.add(self.headers["Authorization"])
         if self.server.answer == "hang up":
             return
-        schema = SCHEMAS.get(int(self.path.partition("?")[0].removeprefix("/schemas/ids/")))
-        found = (200, schema) if schema else (404, {"error_code": 40403, "message": "Not found"})
-        status, body = self.server.answer or found
+        status, body = self.server.answer or self.look_up(urllib.parse.urlsplit(self.path))
         self.send_response(status)
         self.end_headers()
         self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
+
+    def look_up(self, url):
+        kind, name = url.path.split("/")[-2:]
+        if kind not in self.server.kinds:
+            return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
+        schema = SCHEMAS.get(int(name) if kind == "ids" else uuid.UUID(name).int)
+        # As in a schema context, an id is found only through its subject.
+        if schema is None or (kind == "ids" and not re.search("subject=.*in-value", url.query)):
+            return 404, {"error_code": 40403, "message": "Not found"}
+        return 200, schema
 
     def log_message(self, *args):
         pass
@@ -71,7 +96,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 def stub():
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url = f"http://127.0.0.1:{server.server_port}"
-        server.answer, server.logins = None, set()
+        server.answer, server.logins, server.kinds = None, set(), {"ids", "guids"}
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
@@ -85,7 +110,10 @@ def test_the_service_waits_for_the_registry_and_can_be_stopped_meanwhile(noida, 
     settings = {"basic.auth.user.info": "ann:hunter2", "basic.auth.credentials.source": "USER_INFO"}
     stub.answer = "hang up"
     with rig.Pipeline(noida, tmp_path, partitions=1) as pipeline:
-        places = pipeline.send(sent)
+        places = pipeline.send(sent[:-1])
+        last = by_guid(framed(1, messages[-1][1]))
+        headers = [("trace", b"7"), (ID_HEADER, last[:17])]
+        places += pipeline.send([(messages[-1][0], last[17:])], headers=headers)
         first = pipeline.start(*options, settings=settings)
         pipeline.wait(lambda: "waiting for a schema" in first.log, "the first wait")
         assert (first.end(), pipeline.committed()) == (0, 1)
@@ -95,6 +123,7 @@ def test_the_service_waits_for_the_registry_and_can_be_stopped_meanwhile(noida, 
         assert second.get("/health")[0] == 503
         stub.answer = None
         offline.check(pipeline.wait_for(pipeline.output, places), messages, places, **offline.SMALL)
+        assert pipeline.read(pipeline.output)[-1].headers() == headers[:1]  # it has no schema
         assert second.end() == 0
         assert (pipeline.size(pipeline.output), pipeline.size(pipeline.dead_letters)) == (18, 0)
     assert stub.logins == {"Basic " + base64.b64encode(b"ann:hunter2").decode()}
@@ -111,9 +140,51 @@ def test_avros_logical_types(stub):
     assert reader(stub.url, "load").read(value) == ({"at": at}, 41.25)
 
 
+@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize(("frame", "length"), [(bytes, 5), (by_guid, 17)], ids=["id", "GUID"])
+def test_an_id_or_a_guid_in_front_or_in_a_header(stub, number, frame, length):
+    value, read = frame(framed(number, {"x": {"t": 3}, "y": 1.5})), reader(stub.url).read
+    assert read(value) == ({"t": 3}, 1.5)
+    assert read(value[length:], [("trace", None), (ID_HEADER, value[:length])]) == ({"t": 3}, 1.5)
+
+
+def test_what_confluents_serializer_writes_with_the_id_in_a_header(stub):
+    context = SerializationContext("in", "value", headers=[])
+    schema_id = SchemaId("AVRO", guid=str(uuid.UUID(int=7)))
+    value = header_schema_id_serializer(framed(7, {"load": 24})[5:], context, schema_id)
+    assert value == b"0"  # short, and valid JSON too
+    assert reader(stub.url, "load").read(value, context.headers) == ({}, 24)
+    with pytest.raises(Rejected, match=f"schema {schema_id.guid}: pass --schema-registry"):
+        Reader("load", None).read(value, context.headers)
+
+
+@pytest.mark.parametrize("header", [framed(1, b""), b"junk", b"", None])
+def test_a_json_object_is_read_whatever_header_was_passed_on(stub, header):
+    for each in reader(stub.url), Reader(None, None):
+        assert each.read(b'{"x": {}, "y": 2}', [(ID_HEADER, header)]) == ({}, 2)
+
+
+def test_a_registry_without_guids_is_told_from_a_wrong_address(stub):
+    value, stub.kinds = by_guid(framed(1, b"\2\0")), {"ids"}
+    with pytest.raises(Rejected, match="does not know GUIDs"):
+        reader(stub.url).read(value)
+    stub.kinds = set()
+    with pytest.raises(RegistryError, match="Check --schema-registry"):
+        reader(stub.url).read(value)
+
+
+@pytest.mark.parametrize("number", [5, 6])
+def test_debeziums_timestamps_in_avro_and_json_schema(stub, number):
+    read, at = reader(stub.url, "load").read, datetime.datetime(1970, 1, 2, tzinfo=datetime.UTC)
+    assert read(framed(number, {"at": 86_400 * 10**6, "load": 2.0})) == ({"at": at}, 2)
+    assert read(framed(number, {"at": None, "load": 2.0})) == ({"at": None}, 2)
+
+
 @pytest.mark.parametrize(
     ("value", "reason"),
     [
+        (by_guid(framed(9, b"\2")), "0009: Not found"),
+        (b"\1short", "not valid JSON"),
         (framed(9, b"\2"), "schema 9: Not found"),
         (framed(4, b"\0"), "PROTOBUF, and only Avro and JSON Schema"),
         (framed(1, b"\2"), "cannot be read with schema 1"),
