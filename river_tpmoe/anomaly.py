@@ -132,8 +132,13 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         finally:
             self._settled_watch()
 
-    def score_one(self, x: Mapping[Any, Any] | None, y: Any) -> float:
-        """Return a score from 0 to 1, and change nothing. Score a row before learning it."""
+    def score_one(self, x: Mapping[Any, Any] | None, y: Any, **unknown: Any) -> float:
+        """Return a score from 0 to 1, and change nothing. Score a row before learning it.
+
+        In a pipeline, call `score_one(x, y=y)`.
+        """
+        if unknown:  # River's pipeline passes `y` on only to a method that takes any keyword
+            raise TypeError(f"score_one() got an unexpected keyword argument {min(unknown)!r}")
         x, target = {} if x is None else x, read_target(y)
         if self.kind == "incident":
             return self._step(x, target).score

@@ -1,0 +1,44 @@
+"""The detector and the forecaster behind a pipeline's steps, and grids of options."""
+
+import math
+
+import pytest
+from river import anomaly, preprocessing
+
+from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster
+
+ROWS = [({"a": 100 + 10 * math.sin(t)}, math.sin(t) + math.cos(7 * t) / 10) for t in range(120)]
+
+
+@pytest.mark.parametrize("kind", ["point", "incident"])
+def test_a_detector_scores_behind_a_scaler(kind):
+    scaler, detector = preprocessing.StandardScaler(), TPMoEAnomalyDetector(kind=kind, seed=1)
+    pipeline = scaler.clone() | detector.clone()
+    for x, y in ROWS:
+        assert pipeline.score_one(x, y=y) == detector.score_one(scaler.transform_one(x), y)
+        pipeline.learn_one(x, y)
+        scaler.learn_one(x)
+        detector.learn_one(scaler.transform_one(x), y)
+    assert pipeline.score_one({"a": 100}, y=0) < 0.9 < pipeline.score_one({"a": 100}, y=500)
+
+
+def test_a_filter_around_a_detector_scores_behind_a_scaler():
+    gate = anomaly.QuantileFilter(TPMoEAnomalyDetector(seed=1), 0.9, protect_anomaly_detector=False)
+    pipeline = preprocessing.StandardScaler() | gate
+    for x, y in ROWS:
+        pipeline.learn_one(x, y)
+    assert gate.classify(pipeline.score_one({"a": 100}, y=500))
+
+
+def test_a_misspelt_keyword_is_refused():
+    pipeline = preprocessing.StandardScaler() | TPMoEAnomalyDetector()
+    with pytest.raises(TypeError, match="unexpected keyword argument 'wieght'"):
+        pipeline.score_one({"a": 1}, y=1, wieght=2)
+
+
+def test_a_forecaster_forecasts_behind_a_scaler():
+    pipeline = preprocessing.StandardScaler() | TPMoEForecaster(seed=1)
+    for x, y in ROWS[:-2]:
+        pipeline.learn_one(x, y)
+    xs, ys = zip(*ROWS[-2:], strict=True)
+    assert pipeline.forecast(2, list(xs)) == pytest.approx(ys, abs=0.5)
