@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from river import anomaly, preprocessing
+from river import anomaly, preprocessing, utils
 
-from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster
+from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster, TPMoERegressor, from_bytes
 
 ROWS = [({"a": 100 + 10 * math.sin(t)}, math.sin(t) + math.cos(7 * t) / 10) for t in range(120)]
 
@@ -42,3 +42,29 @@ def test_a_forecaster_forecasts_behind_a_scaler():
         pipeline.learn_one(x, y)
     xs, ys = zip(*ROWS[-2:], strict=True)
     assert pipeline.forecast(2, list(xs)) == pytest.approx(ys, abs=0.5)
+
+
+GRID = {"bounds": [[0, None], [None, -5]], "kernels": [["rbf"], ["rbf", "matern32"]]}
+
+
+@pytest.mark.parametrize(
+    ("host", "grid", "regressor_of"),
+    [
+        (TPMoERegressor(), GRID, lambda model: model),
+        (
+            preprocessing.StandardScaler() | TPMoERegressor(),
+            {"TPMoERegressor": GRID},
+            lambda p: p[-1],
+        ),
+        (TPMoEForecaster(), {"regressor": (TPMoERegressor, GRID)}, lambda model: model.regressor),
+    ],
+    ids=["alone", "pipeline", "forecaster"],
+)
+def test_a_grid_takes_lists_for_options_that_are_tuples(host, grid, regressor_of):
+    models = [regressor_of(each) for each in utils.expand_param_grid(host, grid)]
+    found = [(list(model.bounds), list(model.kernels)) for model in models]
+    assert found == [(bounds, kernels) for bounds in GRID["bounds"] for kernels in GRID["kernels"]]
+    for model, y in zip(models, [1, 1, -6, -6], strict=True):
+        model.learn_one({"a": 1}, y)
+        with pytest.raises(ValueError, match="outside bounds"):
+            from_bytes(model.to_bytes()).learn_one({"a": 1}, -y)
