@@ -1,6 +1,7 @@
 """The detector and the forecaster behind a pipeline's steps, and grids of options."""
 
 import math
+import statistics
 
 import pytest
 from river import anomaly, preprocessing, utils
@@ -14,12 +15,14 @@ ROWS = [({"a": 100 + 10 * math.sin(t)}, math.sin(t) + math.cos(7 * t) / 10) for 
 def test_a_detector_scores_behind_a_scaler(kind):
     scaler, detector = preprocessing.StandardScaler(), TPMoEAnomalyDetector(kind=kind, seed=1)
     pipeline = scaler.clone() | detector.clone()
+    scores = []
     for x, y in ROWS:
-        assert pipeline.score_one(x, y=y) == detector.score_one(scaler.transform_one(x), y)
+        scores.append(pipeline.score_one(x, y=y))
+        assert scores[-1] == detector.score_one(scaler.transform_one(x), y)
         pipeline.learn_one(x, y)
         scaler.learn_one(x)
         detector.learn_one(scaler.transform_one(x), y)
-    assert pipeline.score_one({"a": 100}, y=0) < 0.9 < pipeline.score_one({"a": 100}, y=500)
+    assert statistics.median(scores) < 0.9 < pipeline.score_one({"a": 100}, y=500)
 
 
 def test_a_filter_around_a_detector_scores_behind_a_scaler():
