@@ -64,7 +64,7 @@ class Committer(BaseSink):
         self._assigned: dict[int, Any] = {}
         self._transactions: dict[int, Any] = {}  # by partition, in this checkpoint
         self._first_offsets: dict[Source, int] = {}  # in this checkpoint
-        self._inherited_offsets: dict[Source, int] = {}  # committed before we came
+        self._inherited_offsets: dict[Source, int] = {}  # the group's, before our last commit
         self._commit_began: float | None = None
         self._context.sink_manager.register(self)
         self._follow_checkpoints()
@@ -135,6 +135,8 @@ class Committer(BaseSink):
             committed = all(transaction.completed for transaction in self._transactions.values())
             if committed and self._commit_began is not None:
                 self._meter.commit(time.monotonic() - self._commit_began)
+                # An inherited offset beyond a truncated input would hide a successor's commits.
+                self._inherited_offsets |= self._first_offsets
             self.cache.start_checkpoint(keep_models=committed)
             self._transactions, self._first_offsets, self._commit_began = {}, {}, None
             begin_checkpoint()

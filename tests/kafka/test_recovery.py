@@ -5,14 +5,18 @@ import sys
 import time
 
 import pytest
-from confluent_kafka import KafkaError, KafkaException, Producer
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
+from quixstreams import message_context
 from quixstreams.exceptions import QuixException
 from quixstreams.internal_consumer import InternalConsumer
 from quixstreams.state.exceptions import InvalidStoreChangelogOffset
 from quixstreams.state.recovery import RecoveryManager
 from quixstreams.state.rocksdb import RocksDBStore, RocksDBStorePartition
 
+from river_tpmoe.kafka import predict_and_learn
+from river_tpmoe.kafka.faults import PartitionsLost
 from river_tpmoe.kafka.folder import Folder
+from river_tpmoe.kafka.retention import InputGaps
 from tests.kafka import inline, offline, rig
 
 FAMILY = {"__column_family__": b"default"}
@@ -171,6 +175,26 @@ def test_a_changelog_that_lost_its_start_is_read_from_what_is_left(pipeline, tmp
     [kept] = (tmp_path / "absent").rglob("0.replaced-*")
     with RocksDBStorePartition(str(kept)) as old:
         assert old.begin().as_state(b"key-0").exists(b"b")  # the only copy of that model
+
+
+def test_a_successor_is_noticed_after_the_input_was_truncated(pipeline, caplog):
+    pipeline.send(offline.stream(1, range(4)))
+    pipeline.rewind(100)  # the group had read further than the input now goes
+    app, dataframe = inline.application(pipeline, until=3, commit_every=2)
+    context = dataframe.processing_context
+    gaps = InputGaps(context, pipeline.input)
+
+    def commit_as_a_successor_does(_):
+        gaps.check(0, offset := message_context().offset)
+        if offset == 3:
+            end = TopicPartition(pipeline.input, 0, 4)
+            context.consumer.commit(offsets=[end], asynchronous=False)
+
+    predict_and_learn(dataframe.update(commit_as_a_successor_does), inline.small_model())
+    with pytest.raises(PartitionsLost):
+        app.run(timeout=rig.PATIENCE)
+    assert pipeline.size(pipeline.changelog) == 3  # the first commit's chunk, head and end
+    assert caplog.text.count("has no offset 100, as it was truncated") == 1
 
 
 def test_only_a_recovery_that_was_interrupted_lately_may_go_on(tmp_path, monkeypatch):
