@@ -103,14 +103,15 @@ def test_recovery_waits_for_the_commits_behind_an_open_transaction(pipeline):
 
     feed.send(3)
     unsafe = {"isolation.level": "read_uncommitted"}  # it would recover the open transaction
-    for state in first.folder / "state", None:  # a restart, and then a newcomer
-        heir = pipeline.start(*options, settings=unsafe, state=state, hooks=[report_idle_recovery])
+    restart, newcomer = {"state": first.folder / "state"}, {"settings": unsafe}
+    for how in restart, newcomer:
+        heir = pipeline.start(*options, **how, hooks=[report_idle_recovery])
         pipeline.wait(lambda heir=heir: "nothing to read" in heir.log, "the recovery")
         assert "Recovery process complete" not in heir.log and "Rebuilding" not in heir.log
         assert "waiting for an open transaction in partition 0" in heir.log
         status, text = heir.get("/health")
         assert status == 503 and "an open transaction" in text
-        assert state is None or heir.end() == 0
+        assert how is newcomer or heir.end() == 0
 
     crashed.abort_transaction(rig.PATIENCE)  # as the broker does when it times out
     feed.settle()
