@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks import data, timing
+from river_tpmoe.experts.neighbours.expert import Neighbours
+from river_tpmoe.experts.neighbours.search import find_neighbours
+from river_tpmoe.experts.particles.blocks import gather_block
+from river_tpmoe.experts.particles.process.kernels import fill_matrix, prepare
+from river_tpmoe.experts.particles.process.likelihood import fit
 from river_tpmoe.jit import uncached
 from river_tpmoe.jit.simd import LANES, add_product, load, store
-from river_tpmoe.memory.search import find_neighbours
-from river_tpmoe.model.expert import fit
-from river_tpmoe.model.kernels import fill_matrix, prepare
-from river_tpmoe.smc.blocks import gather_block
 
 
 @uncached
@@ -31,7 +32,7 @@ def _multiply_adds(x: np.ndarray, repeats: int) -> None:
 @uncached
 def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
     shared, blocks, _, scratch = state
-    spec, hyper, n = shared.control[0].spec, blocks.hyper[block], blocks.experts[block].size
+    spec, hyper, n = shared.control[0].spec, blocks.hyper[block], blocks.clusters[block].size
     gather_block(shared, blocks, block, n, scratch.window)
     for _ in range(repeats):
         if factorise:
@@ -42,10 +43,9 @@ def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
 
 
 @uncached
-def _searches(memory: Any, repeats: int) -> None:
-    stored, derived, work = memory
+def _searches(process: Any, table: Any, repeats: int) -> None:
     for _ in range(repeats):
-        find_neighbours(derived, stored.status[0].size, work.distances, work.near.rows)
+        find_neighbours(process, table)
 
 
 def _seconds(function: Any, *args: Any, repeats: int) -> float:
@@ -64,11 +64,11 @@ def _peak_flops() -> float:
 def _factor_flops() -> dict[str, float]:
     """Useful operations a second, for a full RBF expert on 10 features. Padding does not count."""
     model = timing.steady(data.friedman(300), 300, kernels=("rbf",), period=None).model
-    particles = model._core.learnt.learner.filter
+    particles = model._core.learnt.model.particles.filter
     state = particles.state
     live = state.population.live[: particles.control["n_live"]]
-    block = int(live[state.blocks.experts["size"][live].argmax()])
-    n = int(state.blocks.experts["size"][block])
+    block = int(live[state.blocks.clusters["size"][live].argmax()])
+    n = int(state.blocks.clusters["size"][block])
     both, kernel = (_seconds(_fits, state, block, whole, repeats=1000) for whole in (True, False))
     # An entry takes 6 operations a feature, and 32 for the exponential and the sums.
     cholesky, entries = n**3 / 3, n * (n + 1) / 2 * (6 * 10 + 32)
@@ -82,10 +82,12 @@ def _search_flops() -> float:
     """The same for a full memory on 10 features. Choosing the nearest only adds time."""
     model = timing.steady(data.friedman(timing.FULL)).model
     model.predict_one(data.friedman(1)[0][0])
-    memory = model._core.learnt.learner.ensemble.memory
+    experts = model._core.learnt.model.experts
+    neighbours = next(expert for expert in experts if isinstance(expert, Neighbours))
+    process, table = neighbours.process, neighbours.inputs.data.table
     # A difference, its square, the cap, the weight and the sum.
-    operations = 5 * len(memory.derived.inputs) * int(memory.stored.status[0]["size"])
-    return operations / _seconds(_searches, memory, repeats=1000)
+    operations = 5 * len(process.inputs) * int(table.status[0]["size"])
+    return operations / _seconds(_searches, process, table, repeats=1000)
 
 
 def shares() -> Iterator[tuple[str, float]]:

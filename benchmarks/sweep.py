@@ -19,7 +19,7 @@ from benchmarks import command, naive
 from benchmarks.data import Stream
 from benchmarks.data.recipes import r_table
 from benchmarks.scoring import print_table
-from river_tpmoe.text import reads_as
+from river_tpmoe.inputs.text import reads_as
 
 PACKAGES = (
     *("carData", "causaldata", "COUNT", "DAAG", "evir", "geepack", "HLMdiag", "lme4", "mlmRev"),

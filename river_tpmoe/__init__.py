@@ -6,11 +6,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from river_tpmoe.anomaly import TPMoEAnomalyDetector
     from river_tpmoe.checkpoint import CheckpointError, from_bytes, load
     from river_tpmoe.distribution import StudentTMixture
-    from river_tpmoe.forecaster import TPMoEForecaster
-    from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
+    from river_tpmoe.estimators.anomaly import TPMoEAnomalyDetector
+    from river_tpmoe.estimators.forecaster import TPMoEForecaster
+    from river_tpmoe.estimators.regressor import GPMoERegressor, TPMoERegressor
 
 __all__ = [
     "CheckpointError",
@@ -27,11 +27,11 @@ __all__ = [
 # which takes longer than everything a first prediction needs.
 _HOMES = {
     "CheckpointError": "checkpoint",
-    "GPMoERegressor": "regressor",
+    "GPMoERegressor": "estimators.regressor",
     "StudentTMixture": "distribution",
-    "TPMoEAnomalyDetector": "anomaly",
-    "TPMoEForecaster": "forecaster",
-    "TPMoERegressor": "regressor",
+    "TPMoEAnomalyDetector": "estimators.anomaly",
+    "TPMoEForecaster": "estimators.forecaster",
+    "TPMoERegressor": "estimators.regressor",
     "from_bytes": "checkpoint",
     "load": "checkpoint",
 }

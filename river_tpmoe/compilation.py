@@ -6,7 +6,7 @@ import numpy as np
 
 from river_tpmoe import jit
 from river_tpmoe.distribution import crps, mixture, quantiles
-from river_tpmoe.regressor import TPMoERegressor
+from river_tpmoe.estimators.regressor import TPMoERegressor
 
 __all__ = ["compile_all", "is_compiled"]
 
@@ -19,9 +19,11 @@ def is_compiled() -> bool:
 def compile_all() -> None:
     """Compile everything, or load it from disk. One set of code serves all options."""
     model = TPMoERegressor(n_particles=1, n_jobs=1, seed=0)
-    for step in range(24):
-        model.learn_one({"t": step, "kind": "ab"[step % 2]}, step % 3)
-    table = np.array(model._core.learnt.learner.mixture())  # `StudentTMixture` is slow to import
+    for step in range(
+        30
+    ):  # a coded date with a tie, a category and a season reach every entry point
+        model.learn_one({"t": 20000101 + step - (step == 20), "kind": "ab"[step % 2]}, step % 3)
+    table = np.array(model._core.learnt.model.mixture())  # `StudentTMixture` is slow to import
     mixture.normalise(table)
     mix = mixture.prepare(table)
     mixture.logpdf(mix, 0.0)

@@ -9,9 +9,16 @@ from collections.abc import Hashable
 from typing import Any
 
 from river_tpmoe.distribution.bounds import Bounds, read_bounds
-from river_tpmoe.model.hyper import FAMILIES
 
 Prior = float | tuple[float, float]
+
+#: The kernels on the features that the particle filter can use.
+FAMILIES = ("rbf", "matern32", "matern12")
+#: The most rows between two measurements of a stream's units, clock and seasons.
+LONGEST_INTERVAL = 128
+_LOOKBACK = 2200  # rows, in which seasons are looked for
+# A cluster's points may lie among this many times as many rows, and this many rows at least.
+_ROWS_PER_POINT, _FEWEST_ROWS = 4, 384
 
 #: The paper's experiments, as constructor arguments.
 PAPER: dict[str, Any] = {
@@ -132,7 +139,7 @@ _RULES: dict[str, tuple[Any, str]] = {
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """A regressor's arguments, and whether its experts are Gaussian."""
+    """A regressor's arguments, and whether its clusters are Gaussian."""
 
     gaussian: bool
     n_particles: int
@@ -182,17 +189,34 @@ class Options:
 
     @property
     def uses_time(self) -> bool:
-        """Whether any expert depends on when a row comes."""
+        """Whether any cluster depends on when a row comes."""
         return bool(self.drift or self.trend or self.cycle or self.period or self.memory)
 
     @property
-    def keeps_every_expert(self) -> bool:
-        """Whether a particle may come to hold any number of experts."""
+    def filter_rows(self) -> int:
+        """How many rows the particle filter keeps at a measurement, unless it keeps them all."""
+        return max(_ROWS_PER_POINT * (self.window or 0), _FEWEST_ROWS) + LONGEST_INTERVAL - 2
+
+    @property
+    def lookback(self) -> int:
+        """How many rows before a row its seasons are read from."""
+        if self.period is None:
+            return 0
+        return _LOOKBACK if isinstance(self.period, str) else max(_LOOKBACK, 3 * int(self.period))
+
+    @property
+    def season_rows(self) -> int:
+        """How many of the latest rows the seasons and the smoothers are fitted to."""
+        return _FEWEST_ROWS + LONGEST_INTERVAL + self.lookback
+
+    @property
+    def keeps_every_cluster(self) -> bool:
+        """Whether a particle may come to hold any number of clusters."""
         return self.max_experts is None and self.gate == "crp"
 
     @property
     def keeps_every_point(self) -> bool:
-        """Whether an expert may need a point of any age."""
+        """Whether a cluster may need a point of any age."""
         return self.subsample or self.window is None
 
 

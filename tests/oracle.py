@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from river_tpmoe.model import hyper as at
+from river_tpmoe.experts.particles.process import hyper as at
 
 
 def sparse(log_variance, spec):

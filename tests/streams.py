@@ -1,5 +1,7 @@
 """Small streams and loops that many tests use."""
 
+import re
+
 import numpy as np
 
 
@@ -41,3 +43,15 @@ def errors(model, stream):
 
 def rmse(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+def expert(model, name):
+    """The expert of a regressor that has this name."""
+    return next(one for one in model._core.learnt.model.experts if one.name == name)
+
+
+def opinions(model, x):
+    """Each expert's share and mean, as `debug_one` prints them."""
+    [line] = [line for line in model.debug_one(x, 12).splitlines() if line.startswith("Shares: ")]
+    found = re.findall(r"([a-z][a-z ]*) (\S+)% \((\S+)\)", line)
+    return {name: (float(share) / 100, float(mean)) for name, share, mean in found}

@@ -69,10 +69,12 @@ def has_regressor(model):
 
 
 def assert_same(model, expected):
-    """Both go on alike, and a checkpoint and a pickle of the first have the same options."""
-    for each in model, river_tpmoe.from_bytes(model.to_bytes()), pickle.loads(pickle.dumps(model)):
+    """The first, a checkpoint of it and a pickle of it all go on as the second does."""
+    copies = [model, river_tpmoe.from_bytes(model.to_bytes()), pickle.loads(pickle.dumps(model))]
+    later = taught(expected, range(4, 7)).to_bytes()
+    for each in copies:
         assert each._get_params() == expected._get_params()
-    assert taught(model, [4]).to_bytes() == taught(expected, [4]).to_bytes()
+        assert taught(each, range(4, 7)).to_bytes() == later
 
 
 def assert_refused(way, model, name, value, error=ValueError):

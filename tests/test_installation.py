@@ -66,6 +66,6 @@ def test_a_read_only_install_with_no_cache_compiles_in_memory(installed):
 
 def test_changing_an_inner_function_makes_the_cache_stale(installed):
     warm(installed)
-    with open(installed / "model" / "kernels.py", "a") as file:
+    with open(installed / "experts/particles/process/kernels.py", "a") as file:
         file.write("JITTER = 1e-9\n")
     assert run(IS_COMPILED, installed.parent) == ["False"]

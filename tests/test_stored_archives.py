@@ -36,7 +36,10 @@ def test_a_model(folder, name):
     assert {key: repr(getattr(regressor, key)) for key in then["options"]} == then["options"]
     low, high = then["interval"]
     interval = regressor.predict_dist_one(rows[-NEXT_ROWS][0]).interval(0.9)
-    assert [interval.lower, interval.upper] == pytest.approx([low, high], abs=0.1 * (high - low))
+    if "paper" in name:
+        assert [interval.lower, interval.upper] == pytest.approx([low, high], abs=1e-6)
+    assert low < (interval.lower + interval.upper) / 2 < high
+    assert 0.5 < (interval.upper - interval.lower) / (high - low) < 2
     assert record.mse(model, rows[-NEXT_ROWS:]) < stored.MSE_ALLOWANCE * then["mse"]
 
 

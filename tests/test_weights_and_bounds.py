@@ -109,7 +109,7 @@ def test_nothing_lies_outside_the_bounds(bounds):
         assert math.isfinite(dist.logpdf(y) + dist.crps(y))
         atoms += [dist(y)] if y in bounds else []
         model.learn_one(x, y)
-    assert np.median(atoms[20:]) > 0.2
+    assert np.median(atoms[20:]) > 0.3
 
 
 def test_bounds_hold_for_forecasts_and_survive_a_checkpoint():

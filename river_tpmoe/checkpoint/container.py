@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import zstandard
 
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 1 << 30  # of a checkpoint, both as stored and with its arrays unpacked
 MAX_HEADER_BYTES = 1 << 24
 

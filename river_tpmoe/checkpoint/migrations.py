@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from river_tpmoe.checkpoint import version_2
+
 
 class Snapshot(NamedTuple):
     """The whole state of an estimator."""
@@ -52,6 +54,14 @@ def _from_1(snapshot: Snapshot) -> Snapshot:
     return Snapshot({**snapshot.values, "params": params}, arrays)
 
 
+def _from_2(snapshot: Snapshot) -> Snapshot:
+    """Version 3 stores the rows once, and each part of the model under its name and version."""
+    arrays = {name: array for name, array in snapshot.arrays.items() if name.startswith("watch.")}
+    parts = version_2.to_parts(snapshot.arrays) if len(arrays) < len(snapshot.arrays) else {}
+    arrays |= {f"{part}/{name}": a for part, own in parts.items() for name, a in own.items()}
+    return Snapshot({**snapshot.values, "parts": dict.fromkeys(parts, 1)}, arrays)
+
+
 #: MIGRATIONS[n] takes a snapshot of format version n to version n + 1. Whoever raises
 #: `container.VERSION` adds the entry, and keeps files of the old version as tests.
-MIGRATIONS: dict[int, Callable[[Snapshot], Snapshot]] = {1: _from_1}
+MIGRATIONS: dict[int, Callable[[Snapshot], Snapshot]] = {1: _from_1, 2: _from_2}

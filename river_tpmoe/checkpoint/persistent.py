@@ -22,10 +22,10 @@ from river_tpmoe.checkpoint.migrations import MIGRATIONS, Snapshot
 
 # The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
 _ESTIMATORS = {
-    "GPMoERegressor": "river_tpmoe.regressor:GPMoERegressor",
-    "TPMoEAnomalyDetector": "river_tpmoe.anomaly:TPMoEAnomalyDetector",
-    "TPMoEForecaster": "river_tpmoe.forecaster:TPMoEForecaster",
-    "TPMoERegressor": "river_tpmoe.regressor:TPMoERegressor",
+    "GPMoERegressor": "river_tpmoe.estimators.regressor:GPMoERegressor",
+    "TPMoEAnomalyDetector": "river_tpmoe.estimators.anomaly:TPMoEAnomalyDetector",
+    "TPMoEForecaster": "river_tpmoe.estimators.forecaster:TPMoEForecaster",
+    "TPMoERegressor": "river_tpmoe.estimators.regressor:TPMoERegressor",
 }
 
 

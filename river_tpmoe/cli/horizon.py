@@ -15,10 +15,10 @@ from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.predictor import Predictor
 from river_tpmoe.cli.summary import group_name
 from river_tpmoe.cli.tracks import EPOCH, Time, Track, in_order, reading
-from river_tpmoe.layout import has_unit, layout_of
-from river_tpmoe.schedule.future import Calendar, find_calendar
+from river_tpmoe.estimators.layout import has_unit, layout_of
 from river_tpmoe.tables.notes import listed, quoted
 from river_tpmoe.tables.table import Group, Row, Table
+from river_tpmoe.time.schedule.future import Calendar, find_calendar
 
 _TIED = 1 / 3  # with more rows tied than this, the next row need not have the next time
 _FEWEST_TIMES = 4  # for a series' own calendar to go before that of all the series

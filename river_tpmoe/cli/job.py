@@ -115,7 +115,7 @@ class Job:
         self, table: Table, shelf: Shelf, rows: Iterator[Row], stack: contextlib.ExitStack
     ) -> tuple[Validation, Iterator[Row]]:
         """Pass over the rows that the state has learnt, and go on with its output."""
-        from river_tpmoe.layout import layout_of
+        from river_tpmoe.estimators.layout import layout_of
 
         options, saved = self._options, self._state.bookmark if self._state else None
         history = stack.enter_context(contextlib.closing(History()))

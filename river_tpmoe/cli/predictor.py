@@ -47,7 +47,7 @@ class Predictor:
 
     def predict(self, x: Mapping[str, Any], y: float | None, ahead: int = 1) -> Result:
         """Predict from `x` alone, and then judge that by `y`. Nothing is learnt."""
-        from river_tpmoe import layout, regressor
+        from river_tpmoe.estimators import layout, regressor
 
         if ahead == 1:
             dist = self.regressor.predict_dist_one(x)
@@ -58,7 +58,7 @@ class Predictor:
         if y is None:
             return result
         if self._alarms:
-            from river_tpmoe.anomaly import tail_score
+            from river_tpmoe.estimators.anomaly import tail_score
 
             alarm = bool(self.estimator.score_one(x, y) >= _ALARM)
             result = result._replace(anomaly_score=tail_score(dist, y), alarm=alarm)

@@ -63,7 +63,7 @@ class Recipe:
 
 def check_clock(wanted: str, model: Any, path: Path) -> None:
     """Refuse a saved model that tells the time by another feature, or by none on purpose."""
-    from river_tpmoe.layout import layout_of
+    from river_tpmoe.estimators.layout import layout_of
 
     saved = (layout_of(model).clock or wanted) if model.clock == "auto" else model.clock
     if fold(str(saved)) != fold(wanted):

@@ -105,7 +105,7 @@ class StateFile:
 
 def _usage_of(regressor: Any) -> Usage | None:
     """Without a bookmark, the model itself knows its features."""
-    from river_tpmoe.layout import layout_of
+    from river_tpmoe.estimators.layout import layout_of
 
     if not regressor.n_samples:
         return None

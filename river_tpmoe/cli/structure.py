@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import collections
 import datetime as dt
+import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.table import Row
 
-_IN_ORDER = 0.99  # the share of a number's steps that go one way, if it is a clock
 MOSTLY_TIED = 0.75  # with more rows tied than this, a feature is too coarse to place them by
-_PRESENT = 0.5  # the share of rows that a clock needs
 
 
 class Structure(NamedTuple):
@@ -22,14 +20,6 @@ class Structure(NamedTuple):
     n_rows: int = 0  # that this rests on
 
 
-class _Steps(NamedTuple):
-    """How a feature moves within the series. The likeliest clock sorts first."""
-
-    undated: bool
-    disordered: bool
-    tied: float
-
-
 def find_structure(
     rows: Sequence[Row], clock: str | None, known_series: tuple[str, ...] | None
 ) -> Structure:
@@ -37,7 +27,7 @@ def find_structure(
 
     `known_series` holds if the rows show no others. It is None if the rows' groups are the series.
     """
-    from river_tpmoe.layout import find_series
+    from river_tpmoe.estimators.layout import find_series
 
     if known_series is None:
         return _with_clock(rows, (), clock)
@@ -46,32 +36,16 @@ def find_structure(
 
 
 def _with_clock(rows: Sequence[Row], series: tuple[str, ...], clock: str | None) -> Structure:
-    keys = [(row.group, *map(row.x.get, series)) for row in rows]
-    names = [clock] if clock else dict.fromkeys(name for row in rows for name in row.x)
-    moves = {
-        name: steps
-        for name in names
-        if name not in series and (steps := _steps([row.x.get(name) for row in rows], keys))
-        if name == clock or not (steps.undated and (steps.disordered or steps.tied > MOSTLY_TIED))
-    }
-    best = min(moves, key=moves.__getitem__, default=None)
-    return Structure(series, best, moves[best].tied if best else 0.0, len(rows))
+    from river_tpmoe.estimators.layout import find_clocks
 
-
-def _steps(values: list[Any], keys: list[Any]) -> _Steps | None:
-    known = [
-        (key, in_utc(value) if isinstance(value, dt.datetime) else value)
-        for key, value in zip(keys, values, strict=True)
-        if isinstance(value, float | dt.datetime)
-    ]
-    if len(known) < _PRESENT * len(values):
-        return None
-    signs: collections.Counter[int] = collections.Counter()
-    last: dict[Any, Any] = {}
-    for key, value in known:
-        if key in last:
-            signs[(value > last[key]) - (value < last[key])] += 1
-        last[key] = value
-    undated, moves = isinstance(known[0][1], float), signs[1] + signs[-1]
-    in_order = moves and max(signs[1], signs[-1]) >= _IN_ORDER * moves
-    return _Steps(undated, not in_order, round(signs[0] / max(signs.total(), 1), 2))
+    groups = collections.defaultdict(list)
+    for row in rows:
+        groups[row.group, *map(row.x.get, series)].append(row.x)
+    for name in [clock] if clock else find_clocks(max(groups.values(), key=len, default=[])):
+        times = [[x[name] for x in xs if x.get(name) is not None] for xs in groups.values()]
+        ties = [first == second for own in times for first, second in itertools.pairwise(own)]
+        tied = round(sum(ties) / max(len(ties), 1), 2)
+        dated = any(isinstance(own[0], dt.datetime) for own in times if own)
+        if any(times) and name not in series and (clock or dated or tied <= MOSTLY_TIED):
+            return Structure(series, name, tied, len(rows))
+    return Structure(series, None, 0.0, len(rows))

@@ -26,7 +26,7 @@ _TOLERANCE = 2e-8  # of one panel, relative to the score
 _REACH = 1e5  # in widths of the mixture: beyond it each tail is a pure power
 _MAX_REACH = 1e307  # leaves room for sums
 _MAX_SPLITS = 50
-_FIRST_ROOM, _GROWTH = 512, 8  # panels; the first ones always fit
+_FIRST_PANELS, _GROWTH = 512, 8  # panels; the first ones always fit
 _SIDE_EDGES = np.concatenate([[0.8, 2.0, 4.0], np.arange(8.0, 1500.0, 8.0)])
 _EDGES = np.concatenate([-_SIDE_EDGES[::-1], _SIDE_EDGES])  # of the first panels, in u
 _FARTHEST, _HIGHEST = 1e150, 600.0  # a z, and the logarithm of a spike, that stay finite
@@ -63,10 +63,10 @@ def crps(mix: Mixture, y: float, low: float, high: float) -> float:
     end = reach if math.isinf(high) else min(high - centre, _MAX_REACH)
     ends = _to_u(start, unit), _to_u(y, unit), _to_u(end, unit)
     beyond = open_sides * _far_tail(mix, reach) if open_sides and least_dof < 2 else 0.0
-    score, room, work = -1.0, _FIRST_ROOM, np.empty(_DG + len(_NODES))
+    score, panels, work = -1.0, _FIRST_PANELS, np.empty(_DG + len(_NODES))
     while score < 0.0:
-        score = _score(mix, math.log(unit), *ends, beyond, np.empty(room, _PANEL), work)
-        room *= _GROWTH
+        score = _score(mix, math.log(unit), *ends, beyond, np.empty(panels, _PANEL), work)
+        panels *= _GROWTH
     return score
 
 

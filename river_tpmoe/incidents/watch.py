@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.arrays import Floats
+from river_tpmoe.checkpoint.arrays import Arrays, read, require
 from river_tpmoe.incidents import signals, streaks
 from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of, overshoot
 from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
-from river_tpmoe.model import Floats
-from river_tpmoe.stream.stored_arrays import Arrays, read, require
 
 #: The names of a watch's arrays in a checkpoint start with this.
 PREFIX = "watch."
@@ -26,8 +26,8 @@ class Bars(NamedTuple):
     """The rarities that make an incident. `benchmarks.nab` cross-validates them."""
 
     alone: float = 5.5  # noise has some twenty signals to pass it with, and must seldom do so
-    in_a_streak: float = 3.8  # about once in the history that is kept
-    streak: float = 4.5  # which steady noise then all but never adds
+    in_a_streak: float = 3.6  # about twice in the history that is kept
+    streak: float = 5.0  # which steady noise then all but never adds
 
 
 _BARS = Bars()

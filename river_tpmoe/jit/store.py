@@ -23,7 +23,7 @@ from llvmlite import binding
 from river_tpmoe.atomic import write_atomically
 
 _PACKAGE = pathlib.Path(__file__).parents[1]
-_COMPILED = ("jit", "distribution", "model", "smc", "memory", "series", "stream")
+_COMPILED = ("jit", "distribution", "time", "inputs", "experts", "mixture")
 _DIGEST_BYTES = 32
 
 

@@ -12,6 +12,7 @@ from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.models import MessageContext, Topic
 from quixstreams.utils.json import dumps
 
+from river_tpmoe.estimators.regressor import GPMoERegressor, TPMoERegressor
 from river_tpmoe.kafka import messages
 from river_tpmoe.kafka.cache import Address, Entry, ModelCache
 from river_tpmoe.kafka.commits import Committer
@@ -19,7 +20,6 @@ from river_tpmoe.kafka.faults import Unreachable, Waits
 from river_tpmoe.kafka.messages import Observation, Reader, Rejected
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.results import Predictor
-from river_tpmoe.regressor import GPMoERegressor, TPMoERegressor
 
 Place = tuple[str, int, int]  # topic, offset, timestamp
 

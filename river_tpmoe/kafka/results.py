@@ -7,14 +7,14 @@ import math
 import numbers
 from typing import Any
 
-from river_tpmoe.anomaly import TPMoEAnomalyDetector, tail_score
 from river_tpmoe.distribution import StudentTMixture
-from river_tpmoe.forecaster import TPMoEForecaster
+from river_tpmoe.estimators.anomaly import TPMoEAnomalyDetector, tail_score
+from river_tpmoe.estimators.forecaster import TPMoEForecaster
+from river_tpmoe.estimators.layout import layout_of
+from river_tpmoe.estimators.regressor import TPMoERegressor
 from river_tpmoe.kafka.cache import Entry
 from river_tpmoe.kafka.messages import Rejected
 from river_tpmoe.kafka.meter import Meter
-from river_tpmoe.layout import layout_of
-from river_tpmoe.regressor import TPMoERegressor
 
 MAX_HORIZON = 1000  # a result then stays far under a broker's default limit of 1 MB
 _ALARM = 0.5  # the incident score from which to tell someone

@@ -11,7 +11,7 @@ import datetime as dt
 import re
 import unicodedata
 
-from river_tpmoe.text import PLACEHOLDERS
+from river_tpmoe.inputs.text import PLACEHOLDERS
 
 DECIMAL_MARKS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy", "ymd")

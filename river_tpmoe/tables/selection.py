@@ -161,7 +161,9 @@ class Selection:
         return {name: Role.TEXT for name in over if not varieties[name].is_category()}
 
     def _announce(self, line: int, new: dict[str, Role]) -> None:
-        from river_tpmoe.features import MAX_FEATURES  # loads NumPy, which --help can do without
+        from river_tpmoe.inputs.features import (
+            MAX_FEATURES,  # loads NumPy, which --help can do without
+        )
 
         if sum(role in _FEATURES for role in (self.roles | new).values()) > MAX_FEATURES:
             raise BadInput(

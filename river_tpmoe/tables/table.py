@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from river_tpmoe.inputs.text import reads_as
 from river_tpmoe.tables import cells, names
 from river_tpmoe.tables.cells import Cell, Value
 from river_tpmoe.tables.codes import CodeWatch
@@ -25,7 +26,6 @@ from river_tpmoe.tables.selection import Role, Selection, Usage
 from river_tpmoe.tables.stamps import Stamp, find_stamps
 from river_tpmoe.tables.totals import Totals
 from river_tpmoe.tables.values import Interpreter
-from river_tpmoe.text import reads_as
 
 _STAMP_LINES = 2000  # that show how dates and times are written
 _CODE_ROWS = 500  # between two looks for codes, since a pipe may never end

@@ -19,7 +19,7 @@ class Interpreter:
     """`given` holds the conventions that the user has named."""
 
     def __init__(self, records: Records, given: dict[Kind, str | None], missing: Missing) -> None:
-        from river_tpmoe.features import LARGEST  # loads NumPy, which --help can do without
+        from river_tpmoe.inputs.features import LARGEST  # loads NumPy, which --help can do without
 
         self._largest = LARGEST
         self.columns: dict[str, Column] = collections.defaultdict(lambda: Column(given))

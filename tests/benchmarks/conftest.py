@@ -4,7 +4,8 @@ import pathlib
 import pytest
 
 from benchmarks import accuracy, data, peers
-from river_tpmoe import StudentTMixture, features
+from river_tpmoe import StudentTMixture
+from river_tpmoe.inputs import features
 from tests.loopback import upstream  # noqa: F401
 
 DOCS = pathlib.Path(__file__).parents[2] / "docs"

@@ -39,8 +39,11 @@ def test_the_ablation_has_a_row_for_each_model(tables, monkeypatch):
     two = {name: ablation.ABLATIONS[name] for name in ("defaults", "`GPMoERegressor()`")}
     monkeypatch.setattr(ablation, "ABLATIONS", two)
     monkeypatch.setattr(ablation, "spike_ratio", lambda make, seed: type(make(seed)).__name__)
+    monkeypatch.setattr(ablation, "N_GENERATED", 1)
     ablation.main(["--jobs", "1"])
-    [table] = tables()
+    table, experts = tables()
+    assert experts["none"]["Series MSE"] == table["defaults"]["Series MSE"]
+    assert len({row["Generated MSE"] for row in experts.values()}) > 1
     assert [row["Spikes"] for row in table.values()] == ["TPMoERegressor", "GPMoERegressor"]
     expected = np.sqrt(ratio_to_last_value(WALK) * ratio_to_last_value(SINE))
     assert table["defaults"]["Series MSE"] == f"{expected:.3g}"

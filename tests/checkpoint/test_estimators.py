@@ -18,7 +18,7 @@ from river_tpmoe import (
     TPMoEForecaster,
     TPMoERegressor,
 )
-from river_tpmoe.stream import long_storage
+from river_tpmoe.experts.smoothers import expert as smoothers
 
 ESTIMATORS = {
     "default": TPMoERegressor,
@@ -96,7 +96,7 @@ def test_smoothers_that_are_too_large_to_store_are_derived_again(monkeypatch):
     model = TPMoERegressor(seed=1)
     feed(model, range(200))
     whole = model.to_bytes()
-    monkeypatch.setattr(long_storage, "_MOST_SMOOTHER_BYTES", 0)
+    monkeypatch.setattr(smoothers, "_MOST_SAVED_BYTES", 0)
     assert len(model.to_bytes()) < len(whole)
     resumed = river_tpmoe.from_bytes(model.to_bytes())
     assert feed(resumed, range(200, 230)) == feed(model, range(200, 230))
@@ -190,7 +190,8 @@ def test_an_index_out_of_range_never_reaches_compiled_code(name):
     model, rng = ESTIMATORS[name](n_particles=8, seed=1), np.random.default_rng(0)
     feed(model, range(20))
     good = model._snapshot()
-    for key, wrong in itertools.product(["step", "slots", "ages"], [-1000, 30_000]):
+    keys = ["inputs/measured", *(f"particle filter/{key}" for key in ("step", "slots", "ages"))]
+    for key, wrong in itertools.product(keys, [-1000, 30_000]):
         array = good.arrays[key].copy()
         array.flat[rng.integers(array.size)] = wrong
         bad = good._replace(arrays={**good.arrays, key: array})

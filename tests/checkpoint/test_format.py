@@ -51,7 +51,7 @@ def box_as_the_regressor():
         yield
 
 
-def sealed(header, blocks=b"", version=2):
+def sealed(header, blocks=b"", version=3):
     """Write a checkpoint as docs/checkpoints.md describes it, with none of the package's code."""
     head = header if isinstance(header, bytes) else json.dumps(header).encode()
     sizes = struct.pack("<IIQ", version, len(head), 24 + len(head) + len(blocks) + 32)
@@ -207,7 +207,7 @@ def test_any_header_under_a_valid_checksum_loads_or_is_refused(value, field, con
         (b"t,y\n0,1\n", "not a river-tpmoe checkpoint"),
         (pickle.dumps({}), "looks like a pickle"),
         (sealed(header()) + b"\n", "data follows"),
-        (sealed(header(), version=3), "version 3.*upgrade"),
+        (sealed(header(), version=4), "version 4.*upgrade"),
         (sealed(header(), version=0), "corrupt"),
         (sealed({**header(), "estimator": "load"}), "unknown estimator, 'load'"),
         (sealed({**header(), "values": {}}), "invalid.*'value'"),
@@ -266,8 +266,8 @@ def test_older_checkpoints_and_pickles_are_migrated(monkeypatch):
     def add_one(snapshot):
         return snapshot._replace(values={"value": snapshot.values["value"] + 1})
 
-    monkeypatch.setattr(container, "VERSION", 4)
-    monkeypatch.setattr(persistent, "MIGRATIONS", {2: add_one, 3: add_one})
+    monkeypatch.setattr(container, "VERSION", 5)
+    monkeypatch.setattr(persistent, "MIGRATIONS", {3: add_one, 4: add_one})
     assert from_bytes(data).value == pickle.loads(pickled).value == 22
     assert from_bytes(Box(20).to_bytes()).value == 20
 

@@ -9,7 +9,7 @@ import pytest
 
 import river_tpmoe
 from river_tpmoe.cli import main
-from river_tpmoe.layout import layout_of
+from river_tpmoe.estimators.layout import layout_of
 from tests import stored
 
 FLAGS = [(name, flag) for name, flags in stored.SURFACE["commands"].items() for flag in flags]

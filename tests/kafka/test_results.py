@@ -6,11 +6,11 @@ import random
 import pytest
 
 import river_tpmoe
+from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.kafka.cache import Entry
 from river_tpmoe.kafka.messages import Rejected
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.results import Predictor
-from river_tpmoe.layout import layout_of
 from tests.kafka import inline, offline, rig
 
 SPIKE = 125

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from river_tpmoe.features import MAX_FEATURES
+from river_tpmoe.inputs.features import MAX_FEATURES
 from river_tpmoe.tables.errors import BadChoice, BadInput, BadRow
 from river_tpmoe.tables.lines import MAX_LINE, Lines
 from river_tpmoe.tables.records import MAX_COLUMNS

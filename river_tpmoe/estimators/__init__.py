@@ -1,0 +1,1 @@
+"""River's API: the regressors, the forecaster and the anomaly detector."""

@@ -1,0 +1,1 @@
+"""The experts, whose predictions the mixture weighs."""

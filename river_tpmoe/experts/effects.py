@@ -1,0 +1,27 @@
+"""The categories' mixed model as an expert. `inputs.categories` fits it."""
+
+from __future__ import annotations
+
+import math
+
+from river_tpmoe.experts.interface import Expert
+from river_tpmoe.inputs import categories
+from river_tpmoe.inputs.categories import Levels
+from river_tpmoe.jit import entry
+
+
+@entry
+def _predict(levels: Levels) -> tuple[float, float]:
+    mean, variance = categories.predict(levels)
+    return mean, levels.fit[0].noise * math.sqrt(1.0 + variance)
+
+
+class Effects(Expert):
+    """The mean target, plus the effect of each of the row's levels."""
+
+    name = "categories"
+
+    def predict(self) -> tuple[float, float]:
+        if not self.inputs.kinds.categories:
+            return math.nan, math.nan
+        return _predict(self.inputs.data.levels)

@@ -1,0 +1,70 @@
+"""What an expert is: one opinion on a row, which gets weight only by its measured error."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats
+from river_tpmoe.checkpoint.arrays import Arrays
+from river_tpmoe.inputs.stream import Inputs
+
+
+class Expert(abc.ABC):
+    """Subclass this, and add the class to `experts.registry.EXPERTS`.
+
+    An expert reads the history and the row in hand from `inputs`. One that needs no state of its
+    own only has to give `name` and `predict`.
+
+    Parameters
+    ----------
+    inputs
+        The stream, which already has rows.
+    saved
+        What `save` returned, perhaps when the stream had fewer features or other units. Without it,
+        the expert starts from the history. Arrays that are invalid must raise `ValueError`.
+
+    """
+
+    #: In `debug_one` and in checkpoints.
+    name: ClassVar[str]
+    #: Raise it when `save` changes. A state of another version is dropped and rebuilt.
+    version: ClassVar[int] = 1
+
+    def __init__(self, inputs: Inputs, saved: Arrays | None = None) -> None:
+        self.inputs = inputs
+
+    @property
+    def far_prior(self) -> float:
+        """Its prior share far ahead. With 0, that is its share at the usual lead."""
+        return 0.0
+
+    @abc.abstractmethod
+    def predict(self) -> tuple[float, float]:
+        """The location and the scale of the row in hand, at its lead, in the target's units.
+
+        A location of NaN means that the expert has no opinion on this row. The scale is a standard
+        deviation, which the mixture corrects by its past errors. This must not change what later
+        calls return.
+        """
+
+    def learn(self, share: float) -> None:  # noqa: B027
+        """Learn the row that `predict` last saw, in whose mean this expert had `share`.
+
+        `inputs.row` now has its target and its outlier weight. After a `KeyboardInterrupt` this is
+        called again with the same `inputs.step`, and must not learn the row twice.
+        """
+
+    def refit(self, inputs: Inputs) -> Self:
+        """This expert for a new measurement of the stream. It leaves `self` usable."""
+        return type(self)(inputs, self.save() or None)
+
+    def sensitivities(self) -> Floats:
+        """How strongly its location depends on each input of the table, as squared slopes."""
+        return np.zeros(len(self.inputs.data.table.inputs))
+
+    def save(self) -> dict[str, Any]:
+        """The arrays of numbers that cannot be derived from the history."""
+        return {}

@@ -1,0 +1,83 @@
+"""Naive forecasts. With these in the stack, the model is never much worse than the best of them."""
+
+from __future__ import annotations
+
+import math
+
+from river_tpmoe.arrays import Floats, Records
+from river_tpmoe.experts.interface import Expert
+from river_tpmoe.inputs import history as at
+from river_tpmoe.inputs.lags import WHOLE_STREAM
+from river_tpmoe.jit import entry, inner
+
+_NO_OPINION = math.nan, math.nan
+
+
+class LastValue(Expert):
+    """The last target to arrive. It rests on no guess about the clock or the series."""
+
+    name = "last value"
+
+    def _of(self, slot: int) -> tuple[float, float]:
+        own = self.inputs.data.summaries[slot]
+        return own["newest"], own["size"] * max(abs(self.inputs.query["lead"]), 1.0) ** 0.5
+
+    def predict(self) -> tuple[float, float]:
+        return self._of(WHOLE_STREAM)
+
+
+class OwnLastValue(LastValue):
+    """Among several series, the last target of the row's own."""
+
+    name = "last of its series"
+
+    def predict(self) -> tuple[float, float]:
+        inputs = self.inputs
+        if inputs.has_series and inputs.data.summaries[slot := inputs.query["slot"]]["count"]:
+            return self._of(slot)
+        return _NO_OPINION
+
+
+class RunningMean(Expert):
+    """The mean of the history's targets. It rests on no guess either."""
+
+    name = "running mean"
+
+    def predict(self) -> tuple[float, float]:
+        whole = self.inputs.data.summaries[WHOLE_STREAM]
+        return whole["mean"], whole["deviation"]
+
+
+@inner
+def _in_phase(rows: Floats, first: int, end: int, row: Floats, period: float) -> float:
+    """The latest target of a row's series that lies a whole number of periods before it."""
+    for i in range(end - 1, first - 1, -1):
+        turns = (row[at.TICK] - rows[i, at.TICK]) / period
+        in_phase = turns > 0.5 and abs(turns - math.floor(turns + 0.5)) * period <= 0.5
+        if in_phase and rows[i, at.SERIES] == row[at.SERIES]:
+            return rows[i, at.TARGET]
+    return math.nan
+
+
+@entry
+def _last_season(rows: Floats, statuses: Records, period: float) -> tuple[float, float]:
+    """The prediction for the row in hand, and the error of that for its series' latest row."""
+    first, end = statuses[0].consecutive, statuses[0].size
+    latest = end - 1
+    while latest > first and rows[latest, at.SERIES] != rows[end, at.SERIES]:
+        latest -= 1
+    error = rows[latest, at.TARGET] - _in_phase(rows, first, latest, rows[latest], period)
+    return _in_phase(rows, first, end, rows[end], period), 0.0 if math.isnan(error) else error
+
+
+class LastSeason(Expert):
+    """The series' target at the same phase of the latest season, which is the longer of two."""
+
+    name = "last season"
+
+    def predict(self) -> tuple[float, float]:
+        inputs = self.inputs
+        if not (period := float(inputs.timing["periods"].max())):
+            return _NO_OPINION
+        location, error = _last_season(inputs.data.rows, inputs.data.status, period)
+        return location, math.hypot(inputs.data.summaries[inputs.query["slot"]]["size"], error)

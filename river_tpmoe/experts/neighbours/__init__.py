@@ -1,0 +1,1 @@
+"""A Student-t process on the nearest rows."""

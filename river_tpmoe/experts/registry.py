@@ -1,0 +1,21 @@
+"""The experts that a model has besides the particle filter, in the order in which they predict."""
+
+from __future__ import annotations
+
+from river_tpmoe.experts import naive
+from river_tpmoe.experts.effects import Effects
+from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.linear import Linear
+from river_tpmoe.experts.neighbours.expert import Neighbours
+from river_tpmoe.experts.smoothers.expert import Smoothers
+
+EXPERTS: list[type[Expert]] = [
+    Smoothers,  # first, because its prediction is an input of the next two
+    Neighbours,
+    Linear,
+    Effects,
+    naive.LastValue,
+    naive.OwnLastValue,
+    naive.RunningMean,
+    naive.LastSeason,
+]

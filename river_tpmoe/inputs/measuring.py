@@ -1,0 +1,119 @@
+"""Measure a stream again: its clock, series, seasons, units and effects, and what to forget.
+
+The experts' factors hold only while these do, so they are not updated at every row.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats, Record, Records
+from river_tpmoe.inputs import categories, lags, outliers, table, timeline, units
+from river_tpmoe.inputs import history as at
+from river_tpmoe.inputs.categories import Levels
+from river_tpmoe.inputs.stream import Inputs, Measured, interval
+from river_tpmoe.inputs.units import FEATURE_ROWS
+from river_tpmoe.options import Options
+from river_tpmoe.time import seasons, structure
+from river_tpmoe.time.timing import Kinds, series_columns, split, tick_of
+
+# Up to this many rows, a row's outlier weight is judged with hindsight, and not by its prediction.
+_FIRST_ROWS = 16
+
+
+def _widen(rows: Floats, n_old: int, n_features: int, n_categories: int) -> Floats:
+    """The history with empty columns for new features and their keys."""
+    if n_old == n_features:
+        return rows
+    wider = np.full((len(rows), at.FIRST_FEATURE + n_features + n_categories), np.nan)
+    first_key = at.FIRST_FEATURE + n_old
+    wider[:, :first_key] = rows[:, :first_key]
+    wider[:, at.FIRST_FEATURE + n_features :][:, : rows.shape[1] - first_key] = rows[:, first_key:]
+    return wider
+
+
+def _measure_time(
+    options: Options, kinds: Kinds, rows: Floats, before: Record, timing: Record, scales: Record
+) -> None:
+    """Choose the clock and the series, bring `rows` in line with them, and find the seasons."""
+    features = at.raw_features(rows, kinds.categories)
+    latest = slice(-FEATURE_ROWS, None)
+    structure.choose(
+        timing, features[latest], rows[latest, at.TARGET], kinds, options.clock == "auto"
+    )
+    timeline.rewrite(rows, features, kinds, before, timing)
+    recent = rows[at.first_consecutive(rows) :][-options.season_rows :]
+    if timing["dated"]:
+        keys, times, offsets, targets = recent[:, [at.SERIES, at.TIME, at.OFFSET, at.TARGET]].T
+        seasons.follow_zone(timing, keys, times, offsets, targets, int(rows[-1, at.STEP]) + 1)
+    recent[:, at.TICK] = tick_of(timing, recent[:, at.TIME], recent[:, at.OFFSET])
+    series = split(at.as_series(recent, scales["weight"]), timing["clock"] >= 0)
+    seasons.measure_gaps(timing, series)
+    if options.period and scales["unit"]:
+        seasons.measure_periods(timing, before, series, options.period)
+
+
+def _fit_effects(levels: Levels, rows: Floats, weight: float) -> Levels:
+    """Fit the categories' effects to the rows that have their features, and write them there."""
+    whole, columns = np.flatnonzero(~np.isnan(rows[:, at.RARITY])), levels.categories["column"]
+    targets, keys = rows[whole, at.TARGET], rows[whole, -len(columns) :]
+    weights = at.relative_weight(rows[whole, at.WEIGHT], weight) * rows[whole, at.OUTLIER_WEIGHT]
+    levels, effects = categories.refit(
+        levels, keys, targets, weights, *table.target_scale(rows[whole, : at.RARITY])
+    )
+    rows[whole[:, None], at.FIRST_FEATURE + columns] = effects
+    return levels
+
+
+def _measure_features(options: Options, rows: Floats, n_features: int, timing: Record) -> Records:
+    if not (options.standardize and len(rows)):
+        return units.new_columns(options.standardize, n_features)
+    columns = units.measure_features(rows[-FEATURE_ROWS:, at.FIRST_FEATURE :][:, :n_features])
+    if timing["clock"] >= 0 and not timing["is_feature"]:
+        columns[timing["clock"]] = units.UNUSED
+    return columns
+
+
+@np.errstate(all="ignore")
+def measure(before: Inputs, n_features: int, kinds: Kinds, keep_all: bool = False) -> Inputs:
+    """New inputs for the same stream, which may have more features. `before` is not changed.
+
+    Unless `keep_all`, room is made in the long memory for the rows up to the next measurement.
+    """
+    options, step = before.options, before.step
+    capacity = max(options.memory - interval(options) * (not keep_all), min(options.memory, 1))
+    n_whole = step if options.keeps_every_point else max(options.filter_rows, FEATURE_ROWS)
+    rows = at.forget(before.rows, capacity, n_whole, n_whole + options.lookback)
+    rows = _widen(rows, before.n_features, n_features, len(kinds.categories))
+    scales, timing = before.data.units.copy(), before.data.timing.copy()
+    levels = categories.new_levels(kinds.categories, before.data.levels)
+    if step and options.standardize:
+        units.measure_target(scales[0], rows[:, at.TARGET])
+        scales["weight"] = units.ordinary_weight(rows[-FEATURE_ROWS:, at.WEIGHT])
+    if step and options.uses_time:
+        _measure_time(options, kinds, rows, before.timing, timing[0], scales[0])
+    regrouped = series_columns(timing[0]) != series_columns(before.timing)
+    if step and (regrouped or step <= _FIRST_ROWS):
+        rows[:, at.OUTLIER_WEIGHT] = outliers.with_hindsight(rows[:, at.SERIES], rows[:, at.TARGET])
+    weight = float(scales["weight"][0])
+    summaries = lags.derive(rows, timing, weight)
+    unsmoothed = np.isnan(rows[:, at.SMOOTHED]) | (regrouped or step <= _FIRST_ROWS)
+    unsmoothed &= ~np.isnan(rows[:, at.RARITY])
+    rows[unsmoothed, at.SMOOTHED] = rows[unsmoothed, at.LAST]
+    if step and kinds.categories:
+        levels = _fit_effects(levels, rows, weight)
+    several = bool(series_columns(timing[0]))
+    measured = Measured(
+        step,
+        scales,
+        timing,
+        _measure_features(options, rows, n_features, timing[0]),
+        table.measure(rows[at.remembered(rows, capacity)], n_features, kinds.categories, several),
+    )
+    inputs = Inputs(options, kinds, rows, step, levels, measured, summaries)
+    unit = float(scales["unit"][0])
+    misled = units.was_misled(before.units["unit"], unit, rows[:, at.TARGET])
+    inputs.outlier_size = units.COLLAPSE * unit if misled else math.inf
+    return inputs

@@ -1,0 +1,96 @@
+"""Write when each row of the history happened, and which series it belongs to."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats, Record
+from river_tpmoe.inputs.history import OFFSET, RARITY, SERIES, STEP, TIME
+from river_tpmoe.time.schedule import Schedule, find_schedule
+from river_tpmoe.time.timing import (
+    Kinds,
+    clock_of,
+    combine_keys,
+    keys_of,
+    read_times,
+    series_columns,
+    tick_of,
+)
+
+_LATEST_ROWS, _SCHEDULE_ROWS = 256, 2000  # searched for a series' latest time, and for a schedule
+_STRAY = 8.0  # usual leads beyond the rows about it; such a time is not taken as the latest
+_UNKNOWN = -0.25  # the series of a row whose features have been dropped
+
+
+def rewrite(rows: Floats, features: Floats, kinds: Kinds, before: Record, timing: Record) -> None:
+    """Bring the times and series of `rows` in line with a new choice of clock or series.
+
+    `features` has the same rows, with categories as keys. Rows without a time keep their spacing.
+    """
+    if (columns := series_columns(timing)) != series_columns(before):
+        rows[:, SERIES] = keys_of(features, columns)
+        rows[np.isnan(rows[:, RARITY]), SERIES] = _UNKNOWN if columns else 0.0
+    if clock_of(timing) == clock_of(before):
+        return
+    if timing["clock"] < 0:
+        rows[:, TIME] = rows[:, STEP]
+        return
+    times = read_times(clock_of(timing), kinds, features)
+    known = np.flatnonzero(~np.isnan(times))
+    anchors = known[np.maximum(np.searchsorted(known, np.arange(len(rows)), "right") - 1, 0)]
+    ticks = tick_of(before, rows[:, TIME], rows[:, OFFSET])
+    moved = times[anchors] + (ticks - ticks[anchors]) * timing["tick"]
+    rows[:, TIME] = np.nan_to_num(moved).clip(-1e290, 1e290)
+
+
+class Timeline:
+    """Gives new rows their time and series, until the inputs are measured again."""
+
+    def __init__(self, measured_rows: Floats, timing: Record, kinds: Kinds) -> None:
+        self._measured_rows, self._timing, self._kinds = measured_rows, timing, kinds
+        self._clock, self._series = clock_of(timing), series_columns(timing)
+        self._local = int(timing["dated"] and not timing["utc"])
+
+    @functools.cached_property
+    def _schedule(self) -> Schedule | None:
+        if self._timing["tick"] < 0.0:
+            return None
+        rows = self._measured_rows[-_SCHEDULE_ROWS:]
+        times = rows[:, TIME] + self._local * rows[:, OFFSET]
+        return find_schedule(np.unique(times), bool(self._timing["dated"]))
+
+    def _next_time(self, past: Floats, key: float, ahead: float) -> tuple[float, float]:
+        """The time and offset of the row that is due `ahead` after the latest of a series."""
+        rows, timing = past[-_LATEST_ROWS:, : SERIES + 1], self._timing
+        if (own := rows[:, SERIES] == key).any():
+            rows = rows[own]
+        ticks = tick_of(timing, rows[:, TIME], rows[:, OFFSET])
+        usual = np.sort(ticks[-3:])[len(ticks[-3:]) // 2]
+        near = ticks <= usual + _STRAY * timing["usual_lead"] + timing["closure"]
+        time, offset = rows[near][ticks[near].argmax(), [TIME, OFFSET]].tolist()
+        if self._schedule is None:
+            return time + ahead * timing["tick"], offset
+        shift = self._local * offset
+        return self._schedule.after(time + shift, int(ahead)) - shift, offset
+
+    def offset_of(self, x: list[float]) -> float:
+        """That of the clock's zone from UTC. Until there is a clock, that of the first date."""
+        dates, clock = self._kinds.dates, self._clock[0]
+        return getattr(x[clock if clock in dates else dates[0]], "offset", 0.0) if dates else 0.0
+
+    def stamp(self, rows: Floats, size: int, x: list[float], ahead: float) -> None:
+        """Write the time and series of `rows[size]`. If `x` lacks the clock, it lies `ahead`."""
+        key = float(combine_keys([x[d] for d in self._series])) if self._series else 0.0
+        (column, digits, parts), offset = self._clock, self.offset_of(x)
+        if column < 0:
+            time = rows[size - 1, TIME] + ahead if size else 0.0
+        elif digits or parts:
+            time = read_times(self._clock, self._kinds, np.array([x]))[0]
+        else:
+            time = x[column]
+        if math.isnan(time):
+            time, offset = self._next_time(rows[:size], key, ahead)
+        rows[size, TIME : SERIES + 1] = time, offset, key

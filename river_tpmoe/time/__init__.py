@@ -1,0 +1,1 @@
+"""The clock, the series and the periods of a stream."""
