@@ -26,7 +26,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     Use it when accuracy and honest intervals matter, on streams that drift, jump or spike. It takes
     raw numbers, dates and text, and needs no tuning. A particle filter follows the latest rows, and
-    is blended with experts that remember thousands; the spread and shape of its predictions are
+    is stacked with experts that remember thousands; the spread and shape of its predictions are
     learnt from its own errors. Time and memory are bounded, however long the stream.
 
     Most uses need no option, or only some under Parameters. Any option can be set until the first
@@ -37,7 +37,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     n_particles
         More give steadier predictions, at a proportional cost.
     window
-        The most points that an expert conditions on; the cost is up to cubic in it. `None` keeps
+        The most points that a particle conditions on; the cost is up to cubic in it. `None` keeps
         them all.
     period
         The length of the season, in rows or in usual steps of the clock. `"auto"` finds it, and a
