@@ -44,12 +44,18 @@ class Combination(NamedTuple):
     floor: Records  # (1,) of floor.FLOOR
 
 
+@inner
+def _usual_scale(state: Combination) -> float:
+    """The running scale, for the size of the row in hand."""
+    return min(max(state.errors[0].scale * state.row[0].size, SMALLEST), LARGEST)
+
+
 @entry
 def predict(state: Combination, data: Data) -> float:
     """The mean for the row in hand, once `given` has been filled in."""
-    row, query, running = state.row[0], data.query[0], state.errors[0]
+    row, query = state.row[0], data.query[0]
     row.size = query.size / math.sqrt(query.weight)
-    usual = min(max(running.scale * row.size, SMALLEST), LARGEST)
+    usual = _usual_scale(state)
     low, high = opinions.plausible_range(data)
     low, high = floor.limit(state.floor[0], low, high)
     opinions.take(state.opinions, state.given, low, high, usual)
@@ -96,7 +102,7 @@ def learn(state: Combination, data: Data, filter_density: float) -> None:
     target = data.rows[data.status[0].size, at.TARGET]
     _learn_distribution(state, target, filter_density)
     floor.learn(state.floor[0], row.mean, target, query.weight)
-    usual = min(max(running.scale * row.size, SMALLEST), LARGEST)
+    usual = _usual_scale(state)
     stack.learn(state.stack, state.opinions, query, row.mean - target, target, usual)
     if data.timing[0].series[0] >= 0:  # the next row is of another series
         state.stack.status[0].after_jump = -1
