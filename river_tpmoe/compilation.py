@@ -6,7 +6,8 @@ import numpy as np
 
 from river_tpmoe import jit
 from river_tpmoe.distribution import crps, mixture, quantiles
-from river_tpmoe.estimators.regressor import TPMoERegressor
+from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
+from river_tpmoe.forecast import forecaster  # noqa: F401 - `is_compiled` must know its entries
 
 __all__ = ["compile_all", "is_compiled"]
 
@@ -22,7 +23,10 @@ def compile_all() -> None:
     for step in range(
         30
     ):  # a coded date with a tie, a category and a season reach every entry point
-        model.learn_one({"t": 20000101 + step - (step == 20), "kind": "ab"[step % 2]}, step % 3)
+        x = {"t": 20000101 + step - (step == 20), "kind": "ab"[step % 2], "size": step * 7 % 11}
+        model.learn_one(x, step % 3)
+    core_of(model).forecast(core_of(model).steps([{"kind": "a"}] * 3))
+    model.predict_one({})
     table = np.array(model._core.learnt.model.mixture())  # `StudentTMixture` is slow to import
     mixture.normalise(table)
     mix = mixture.prepare(table)

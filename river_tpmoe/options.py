@@ -16,6 +16,7 @@ Prior = float | tuple[float, float]
 FAMILIES = ("rbf", "matern32", "matern12")
 #: The most rows between two measurements of a stream's units, clock and seasons.
 LONGEST_INTERVAL = 128
+_MOST_PERIODS = 6
 _LOOKBACK = 2200  # rows, in which seasons are looked for
 # A cluster's points may lie among this many times as many rows, and this many rows at least.
 _ROWS_PER_POINT, _FEWEST_ROWS = 4, 384
@@ -78,6 +79,13 @@ def _is_tuple(value: Any, *ranges: tuple[float, float]) -> bool:
     return all(_is_number(part, *ends) for part, ends in zip(value, ranges, strict=True))
 
 
+def _is_period(value: Any) -> bool:
+    if isinstance(value, str | None):
+        return value in ("auto", None)
+    periods = value if isinstance(value, tuple | list) else [value]
+    return 0 < len(periods) <= _MOST_PERIODS and all(_is_number(p, 2, 100_000) for p in periods)
+
+
 _POSITIVE = (1e-6, 1e6)
 _LOG = (-30.0, 30.0)
 
@@ -106,7 +114,11 @@ _GAMMA = (
 _RULES: dict[str, tuple[Any, str]] = {
     "n_particles": _whole(1, 100_000),
     "window": _whole(2, 2_000, None),
-    "period": _whole(2, 100_000, "auto", None),
+    "period": (
+        _is_period,
+        "a whole number from 2 to 100,000 or 'auto' or None, or a fraction in that range, or a "
+        f"list of up to {_MOST_PERIODS} such numbers",
+    ),
     "memory": _whole(0, 1_000_000),
     "bounds": (read_bounds, ""),  # it raises its own error
     "clock": (lambda v: isinstance(v, Hashable), "'auto', a feature's key or None"),
@@ -144,7 +156,7 @@ class Options:
     gaussian: bool
     n_particles: int
     window: int | None
-    period: int | str | None
+    period: float | tuple[float, ...] | str | None
     memory: int
     clock: Hashable
     bounds: Bounds | None
@@ -198,11 +210,20 @@ class Options:
         return max(_ROWS_PER_POINT * (self.window or 0), _FEWEST_ROWS) + LONGEST_INTERVAL - 2
 
     @property
+    def given_periods(self) -> list[float]:
+        """Those of `period`, shortest first."""
+        if isinstance(self.period, str | None):
+            return []
+        return sorted(
+            map(float, set(self.period if isinstance(self.period, tuple) else [self.period]))
+        )
+
+    @property
     def lookback(self) -> int:
         """How many rows before a row its seasons are read from."""
         if self.period is None:
             return 0
-        return _LOOKBACK if isinstance(self.period, str) else max(_LOOKBACK, 3 * int(self.period))
+        return max(_LOOKBACK, 3 * int(max(self.given_periods, default=0)))
 
     @property
     def season_rows(self) -> int:

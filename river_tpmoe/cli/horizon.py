@@ -41,8 +41,8 @@ class Horizon:
         self._undated: list[Group] = []
         self._guessed: list[Group] = []
 
-    def rows(self, key: Group, model: Predictor) -> Iterator[tuple[Row, int]]:
-        """Yield each future row of a series, and how many steps ahead it lies."""
+    def rows(self, key: Group, model: Predictor) -> Iterator[Row]:
+        """Yield each future row of a series."""
         track, clock = self._ledger.tracks[key], self._ledger.structure.clock
         x = {name: value for name, value in (track.steady or {}).items() if name != clock}
         self._varying |= self._unknown - x.keys()
@@ -59,7 +59,7 @@ class Horizon:
                 time, written = times[step], self._table.cells_for(clock, times[step])
                 numbers = dict.fromkeys(written, time) if isinstance(time, float) else {}
                 row = Row(0, cells | written, {**x, clock: time}, None, numbers=numbers)
-            yield row, track.n_asked + step + 1
+            yield row
 
     def report(self) -> None:
         ledger = self._ledger

@@ -29,7 +29,7 @@ from river_tpmoe.cli.scratch import History, Store
 from river_tpmoe.cli.screen import Screen
 from river_tpmoe.cli.shelf import Shelf
 from river_tpmoe.cli.state import StateFile
-from river_tpmoe.cli.validation import Validation
+from river_tpmoe.cli.validation import FORECAST_ROWS, Validation
 from river_tpmoe.tables.errors import BadRow
 from river_tpmoe.tables.lines import Lines
 from river_tpmoe.tables.notes import Notes, counted
@@ -163,6 +163,7 @@ class Job:
             validation.saving(self._options.save_every),
             progress_bar(lines.size, wanted=not rows_on_screen and not typed) as show,
         ):
+            rows = _prepared(rows, validation) if lines.seekable else rows
             for row in rows:
                 if lines.seekable and validation.shelf.would_swap(row.group):
                     size = _BATCH_ROWS_PER_GROUP * len(validation.shelf)
@@ -225,6 +226,22 @@ def _primed(rows: Iterator[Row]) -> Iterator[Row]:
     if first is None:
         raise DataError("the input has a header but no usable rows")
     return itertools.chain([first], rows)
+
+
+def _prepared(rows: Iterator[Row], validation: Validation) -> Iterator[Row]:
+    """The same rows, read ahead wherever they have no target."""
+    for is_asked, run in itertools.groupby(rows, lambda row: row.y is None):
+        yield from _in_batches(run, validation) if is_asked else run  # noqa: B031
+
+
+def _in_batches(rows: Iterator[Row], validation: Validation) -> Iterator[Row]:
+    for row in rows:
+        if validation.shelf.would_swap(row.group):
+            yield row
+            continue
+        with _gathered(row, rows, FORECAST_ROWS) as batch:
+            validation.prepare(batch)
+            yield from batch
 
 
 @contextlib.contextmanager

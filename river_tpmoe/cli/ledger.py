@@ -10,7 +10,7 @@ import collections
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from river_tpmoe.cli.predictor import Result
+from river_tpmoe.cli.predictor import Asked, Result
 from river_tpmoe.cli.scores import Scores
 from river_tpmoe.cli.scratch import History
 from river_tpmoe.cli.sketch import Sketch
@@ -87,10 +87,8 @@ class Ledger:
     def key(self, row: Row) -> Group:
         return tuple(as_label(row.cells.get(name)) for name in self.key_columns)
 
-    def n_asked(self, row: Row) -> int:
-        """Return how many rows of this one's series have had no target since the last that had."""
-        track = self.tracks.get(self.key(row))
-        return track.n_asked if track else 0
+    def asked(self, key: Group) -> Asked:
+        return self.tracks[key].asked if key in self.tracks else Asked()
 
     def add(self, row: Row, result: Result | None) -> None:
         self._enter(entry := Entry(row, result))

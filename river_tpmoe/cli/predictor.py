@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import river_tpmoe
 
 DEFAULT_SEED = 0
 DEFAULT_LEVEL = 0.95
+_DELAYED_ROWS = 256  # after which a feature has no effect left
 _ALARM = 0.5  # the incident score from which to tell someone
 
 
@@ -24,6 +25,20 @@ class Result(NamedTuple):
     log_score: float = math.nan
     anomaly_score: float | None = None
     alarm: bool = False
+
+
+class Asked(NamedTuple):
+    """A series' rows that have had no target since the last one that had.
+
+    Each lies a step further ahead than the one before, and its features may have a delayed effect.
+    """
+
+    n_rows: int = 0
+    latest: tuple[Mapping[str, Any], ...] = ()
+
+    def then(self, xs: Sequence[Mapping[str, Any]]) -> Asked:
+        """These rows, followed by others."""
+        return Asked(self.n_rows + len(xs), (*self.latest, *xs)[-_DELAYED_ROWS:])
 
 
 def regressor_in(estimator: Any) -> Any | None:
@@ -45,18 +60,24 @@ class Predictor:
         self._level = level
         self._alarms = alarms
 
-    def predict(self, x: Mapping[str, Any], y: float | None, ahead: int = 1) -> Result:
-        """Predict from `x` alone, and then judge that by `y`. Nothing is learnt."""
-        from river_tpmoe.estimators import layout, regressor
+    def _result(self, dist: Any) -> Result:
+        from river_tpmoe.estimators.layout import has_unit
 
-        if ahead == 1:
-            dist = self.regressor.predict_dist_one(x)
-        else:
-            dist = regressor.core_of(self.regressor).predict_dist(x, ahead)
         interval = dist.interval(self._level)
-        result = Result(dist.mean, interval.lower, interval.upper, layout.has_unit(self.regressor))
-        if y is None:
-            return result
+        return Result(dist.mean, interval.lower, interval.upper, has_unit(self.regressor))
+
+    def forecast(self, xs: Sequence[Mapping[str, Any]], asked: Asked) -> list[Result]:
+        """Predict rows that have no target, and that follow those `asked` before."""
+        from river_tpmoe.estimators.regressor import core_of
+
+        core = core_of(self.regressor)
+        steps = core.steps([*asked.latest, *xs], asked.n_rows - len(asked.latest) + 1)
+        return list(map(self._result, core.forecast_dist(steps, len(asked.latest))))
+
+    def predict(self, x: Mapping[str, Any], y: float) -> Result:
+        """Predict from `x` alone, and then judge that by `y`. Nothing is learnt."""
+        dist = self.regressor.predict_dist_one(x)
+        result = self._result(dist)
         if self._alarms:
             from river_tpmoe.estimators.anomaly import tail_score
 

@@ -9,6 +9,7 @@ import itertools
 import math
 from typing import Any
 
+from river_tpmoe.cli.predictor import Asked
 from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.table import Row
 
@@ -69,7 +70,7 @@ class Track:
         self.last_value: float | None = None
         self.n_learnt = 0  # also from earlier inputs
         self.n_in_input = 0
-        self.n_asked = 0  # rows without a target since the last one with
+        self.asked = Asked()
         self.steady: dict[str, Any] | None = None  # features that have had one value in every row
         self.learnt_times, self.asked_times = Times(), Times()
         self.last_time = -math.inf  # of the last learnt row that had one, as `in_order` gives it
@@ -88,10 +89,10 @@ class Track:
         if self.steady is None or (row.y is not None and not self.n_learnt):
             self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
         if row.y is None:
-            self.n_asked += 1
+            self.asked = self.asked.then([row.x])
             return
         self.steady = {name: v for name, v in self.steady.items() if row.x.get(name) == v}
-        self.last_value, self.n_asked, self.n_in_input = row.y, 0, self.n_in_input + 1
+        self.last_value, self.asked, self.n_in_input = row.y, Asked(), self.n_in_input + 1
         self.n_learnt = max(self.n_learnt + is_new, self.n_in_input)
 
     def is_in_order(self) -> bool:

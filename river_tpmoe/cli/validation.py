@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import dataclasses
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 
@@ -16,12 +17,15 @@ from river_tpmoe.cli.interrupts import Interrupts
 from river_tpmoe.cli.ledger import Ledger
 from river_tpmoe.cli.notices import note, warn
 from river_tpmoe.cli.output import Output, Position
-from river_tpmoe.cli.predictor import Predictor, Result
+from river_tpmoe.cli.predictor import Asked, Predictor, Result
 from river_tpmoe.cli.shelf import Shelf
 from river_tpmoe.cli.state import StateFile
 from river_tpmoe.tables.errors import BadRow
 from river_tpmoe.tables.notes import counted
 from river_tpmoe.tables.table import Group, Row, Table
+
+#: The most rows that are forecast at once.
+FORECAST_ROWS = 4096
 
 
 class Validation:
@@ -46,19 +50,38 @@ class Validation:
         self._trail = trail
         self._level = level
         self._state = state
+        self._prepared: dict[int, Result] = {}
         self._between_rows = threading.Lock()
 
     def step(self, row: Row) -> None:
         with self._between_rows:
             if row.y is None:
-                model = self._forecasters.for_row(self.ledger.key(row))
+                result = self._prepared.pop(id(row), None) or self._forecast([row])[0]
             else:
-                model = self.shelf[row.group]
-            result = _predict(model, row, self.ledger.n_asked(row))
+                with _blaming(row):
+                    result = self.shelf[row.group].predict(row.x, row.y)
             # Written before it is learnt: if the write fails, a resumed run does this row again.
             position = self._write(row, result)
-            _learn(model, row)
+            if row.y is not None:
+                with _blaming(row):
+                    self.shelf[row.group].learn(row.x, row.y)
             self._record(row, result, position)
+
+    def prepare(self, rows: list[Row]) -> None:
+        """Forecast the next rows, which have no target, at once. That makes their `step` quick."""
+        series: dict[Group, list[Row]] = collections.defaultdict(list)
+        for row in rows:
+            series[self.ledger.key(row)].append(row)
+        self._prepared = {}
+        for own in series.values():
+            with self._between_rows, contextlib.suppress(BadRow):  # `step` finds out which it is
+                self._prepared.update(zip(map(id, own), self._forecast(own), strict=True))
+
+    def _forecast(self, rows: list[Row]) -> list[Result]:
+        key = self.ledger.key(rows[0])
+        model = self._forecasters.for_row(key)
+        with _blaming(rows[0]):
+            return model.forecast([row.x for row in rows], self.ledger.asked(key))
 
     def step_by_group(
         self, rows: list[Row], interrupts: Interrupts, advance: Callable[[int], None]
@@ -68,16 +91,16 @@ class Validation:
         for place, row in enumerate(rows):
             places[row.group].append(place)
         results: dict[int, Result] = {}
+        self._prepared = {}
         with self._between_rows:
             with interrupts.deferred():
                 self.shelf.begin()
             try:
                 for group, own in places.items():
-                    model, n_asked = self.shelf[group], self.ledger.n_asked(rows[own[0]])
-                    for place in own:
-                        results[place] = _predict(model, rows[place], n_asked)
-                        _learn(model, rows[place])
-                        n_asked = n_asked + 1 if rows[place].y is None else 0
+                    found = _run(
+                        self.shelf[group], [rows[p] for p in own], self.ledger.asked(group)
+                    )
+                    results.update(zip(own, found, strict=True))
                     advance(self.n_rows + len(results))
                 positions = [self._write(row, results[place]) for place, row in enumerate(rows)]
                 with interrupts.deferred():
@@ -97,11 +120,14 @@ class Validation:
         for key in ledger.seen:
             sketch = ledger.sketch(key)
             with self._forecasters.for_future(key) as model:
-                for row, ahead in horizon.rows(key, model):
-                    result = model.predict(row.x, None, ahead)
-                    self._write(row, result)
-                    if sketch:
-                        sketch.add(row.x.get(ledger.structure.clock or ""), None, result)
+                rows, asked = horizon.rows(key, model), ledger.asked(key)
+                while batch := list(itertools.islice(rows, FORECAST_ROWS)):
+                    xs = [row.x for row in batch]
+                    for row, result in zip(batch, model.forecast(xs, asked), strict=True):
+                        self._write(row, result)
+                        if sketch:
+                            sketch.add(row.x.get(ledger.structure.clock or ""), None, result)
+                    asked = asked.then(xs)
         each = f" for each of {len(ledger.seen):,} series" if len(ledger.seen) > 1 else ""
         how = ", from the rows sorted by their times" if self._forecasters.has_sorted else ""
         note(f"Forecast {counted(n_steps, 'row')}{each}{how}.")
@@ -152,16 +178,21 @@ class Validation:
             saver.join()
 
 
-def _predict(model: Predictor, row: Row, n_asked: int) -> Result:
-    """Each row without a target lies one step further ahead than the one before."""
-    with _blaming(row):
-        return model.predict(row.x, row.y, n_asked + 1 if row.y is None else 1)
-
-
-def _learn(model: Predictor, row: Row) -> None:
-    if row.y is not None:
-        with _blaming(row):
-            model.learn(row.x, row.y)
+def _run(model: Predictor, rows: list[Row], asked: Asked) -> list[Result]:
+    """Predict and learn some rows of one series."""
+    results: list[Result] = []
+    for is_asked, run in itertools.groupby(rows, lambda row: row.y is None):
+        own = list(run)
+        if is_asked:
+            with _blaming(own[0]):
+                results += model.forecast([row.x for row in own], asked)
+        for row in () if is_asked else own:
+            assert row.y is not None
+            with _blaming(row):
+                results.append(model.predict(row.x, row.y))
+                model.learn(row.x, row.y)
+        asked = Asked()
+    return results
 
 
 @contextlib.contextmanager

@@ -15,6 +15,9 @@ import math
 
 from river_tpmoe.jit import inner
 
+#: Of the mean absolute error to the standard deviation, if errors are Gaussian.
+GAUSSIAN_RATIO = 0.8
+
 _CENTRE = 9.0  # of z^2. The series loses three digits there, and the fraction takes 50 terms
 _PRECISION, _MOST_TERMS = 1e-16, 200
 _EXACT_SERIES = 30.0  # degrees of freedom, from which Stirling's series has every digit

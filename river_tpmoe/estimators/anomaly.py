@@ -10,7 +10,7 @@ from river import base
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.distribution.bounds import cdf_span
 from river_tpmoe.estimators.regressor import TPMoERegressor
-from river_tpmoe.estimators.wrapper import RegressorWrapper
+from river_tpmoe.estimators.wrapper import RegressorWrapper, placing_options
 from river_tpmoe.incidents.watch import PREFIX, Watch
 from river_tpmoe.inputs.features import read_target
 
@@ -87,6 +87,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     _options = (*RegressorWrapper._options, "kind")
 
+    @placing_options
     def __init__(
         self,
         *,

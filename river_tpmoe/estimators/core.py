@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import secrets
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from river_tpmoe.checkpoint.migrations import Snapshot
@@ -15,14 +15,16 @@ from river_tpmoe.distribution.bounds import read_bounds
 from river_tpmoe.experts.particles.expert import Components
 from river_tpmoe.inputs import features
 from river_tpmoe.inputs.history import Moment
+from river_tpmoe.inputs.past import is_beyond_leads
 from river_tpmoe.mixture import storage
-from river_tpmoe.mixture.model import Model
+from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.options import PARAMETERS, Options
 from river_tpmoe.time.dates import part_columns
 from river_tpmoe.time.timing import Kinds
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
+    from river_tpmoe.forecast.forecaster import Forecast
 
 _CLOCK_DUE = 10  # rows, by which a clock that has not come is probably misspelt
 
@@ -135,31 +137,68 @@ class Core:
             except (TypeError, ValueError) as error:
                 raise type(error)(f"row {position}: {error}") from None
 
-    def _mixture(self, mean: float) -> Components:
-        mixture = self.learnt.model.mixture()
+    def forecasts(self, steps: Sequence[Step], first: int = 0) -> list[Forecast | None]:
+        """What `forecast/` makes of some future rows, from the place `first` on."""
+        from river_tpmoe.forecast.forecaster import forecast  # it loads part of SciPy
+
+        return forecast(self.learnt.model, steps, first)
+
+    def far_forecast(self, x: list[float]) -> Forecast | None:
+        """Predict a row, and forecast it if its time is far beyond the leads that were learnt."""
+        model = self.learnt.model
+        model.predict(x)
+        return self.forecasts([Step(x, 1)])[0] if is_beyond_leads(model.inputs) else None
+
+    def _mixture(self, step: Step, found: Forecast | None) -> Components:
+        model = self.learnt.model
+        mean = found.mean if found else model.predict(step.x, float(step.ahead))
+        mixture = found.mixture if found else model.mixture()
         if self.options.bounds is None:
             return mixture
         from river_tpmoe.distribution.fitting import fit_within  # it loads part of SciPy
 
         return fit_within(*mixture, mean, *self._bounds)
 
-    def predict(self, x: Mapping[Any, Any], ahead: int = 1) -> float:
-        """The predictive mean, `ahead` steps on unless `x` tells the time."""
-        mean = self.learnt.model.predict(self.read_row(x), float(ahead))
+    def mean_of(self, step: Step, found: Forecast | None) -> float:
+        """The predictive mean of a row: that of its forecast, or else the stack's."""
         if self.options.bounds is None:
-            return mean
+            return found.mean if found else self.learnt.model.predict(step.x, float(step.ahead))
         from river_tpmoe.distribution.clipped import clipped_mean
 
-        return clipped_mean(*self._mixture(mean), *self._bounds)
+        return clipped_mean(*self._mixture(step, found), *self._bounds)
 
-    def predict_dist(self, x: Mapping[Any, Any], ahead: int = 1) -> StudentTMixture:
-        """The distribution whose mean `predict` gives."""
+    def dist_of(self, step: Step, found: Forecast | None) -> StudentTMixture:
+        """The distribution whose mean `mean_of` gives."""
         from river_tpmoe.distribution import StudentTMixture  # slow to import; see __init__
 
-        mean = self.learnt.model.predict(self.read_row(x), float(ahead))
-        step, bounds = self.n_samples, self.options.bounds
-        seed = (self._entropy << 96) + (step << 32) + ahead
-        return StudentTMixture(*self._mixture(mean), n_samples=step, seed=seed, bounds=bounds)
+        mixture, n = self._mixture(step, found), self.n_samples
+        seed = (self._entropy << 96) + (n << 32) + step.ahead
+        return StudentTMixture(*mixture, n_samples=n, seed=seed, bounds=self.options.bounds)
+
+    def predict(self, x: Mapping[Any, Any]) -> float:
+        """The predictive mean of the next row, or of the time that `x` tells."""
+        model, row = self.learnt.model, self.read_row(x)
+        mean = model.predict(row)
+        if self.options.bounds is None and not model.inputs.query["staleness"]:
+            return mean
+        return self.mean_of(Step(row, 1), self.far_forecast(row))
+
+    def predict_dist(self, x: Mapping[Any, Any]) -> StudentTMixture:
+        """The distribution whose mean `predict` gives."""
+        row = self.read_row(x)
+        return self.dist_of(Step(row, 1), self.far_forecast(row))
+
+    def steps(self, xs: Iterable[Mapping[Any, Any]], ahead: int = 1) -> list[Step]:
+        """Future rows that follow each other, of which the first lies `ahead`."""
+        return [Step(self.read_row(x), k) for k, x in enumerate(xs, ahead)]
+
+    def forecast(self, steps: Sequence[Step]) -> list[float]:
+        """The predictive mean of each future row."""
+        return list(map(self.mean_of, steps, self.forecasts(steps)))
+
+    def forecast_dist(self, steps: Sequence[Step], first: int = 0) -> list[StudentTMixture]:
+        """The distribution of each future row, from the place `first` on."""
+        return list(map(self.dist_of, steps[first:], self.forecasts(steps, first)))
 
     def close(self) -> None:
         """Give back any shared memory."""

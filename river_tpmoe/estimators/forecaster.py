@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from river.time_series.base import Forecaster
 
 from river_tpmoe.distribution import StudentTMixture
-from river_tpmoe.estimators.regressor import core_of
+from river_tpmoe.estimators.core import Core
+from river_tpmoe.estimators.explanation import explain
+from river_tpmoe.estimators.regressor import core_of, rows_of
 from river_tpmoe.estimators.wrapper import RegressorWrapper
+from river_tpmoe.mixture.model import Step
 
 Features = Mapping[Any, Any] | None
+
+LONGEST_HORIZON = 1_000_000
 
 
 class TPMoEForecaster(RegressorWrapper, Forecaster):
     """Forecasts a series with a mixture of Student-t processes.
 
-    Every step of the horizon is predicted directly, at the cost of one prediction, and no forecast
-    is fed back as data. Without `xs` the steps follow the last target learnt. If the features tell
-    the time (a counter or a date), the times in `xs` are the ones forecast.
+    Every step of the horizon is predicted directly, and no forecast is fed back as data. Forecasts
+    use the seasons, the calendar and any features that `xs` gives, which is a list of dicts or a
+    data frame. Without `xs` the steps follow the last target learnt. If the features tell the time
+    (a counter or a date), the times in `xs` are the ones forecast. A horizon has at most 1,000,000
+    steps.
 
     Parameters
     ----------
@@ -53,19 +62,56 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
 
     def forecast(self, horizon: int, xs: Iterable[Features] | None = None) -> list[float]:
         """Return the predictive mean of each of the next `horizon` steps."""
-        return [core_of(self._model).predict(x, ahead) for ahead, x in _steps(horizon, xs)]
+        core = core_of(self._model)
+        return core.forecast(_steps(core, horizon, xs))
 
     def forecast_dist(
         self, horizon: int, xs: Iterable[Features] | None = None
     ) -> list[StudentTMixture]:
         """Return the predictive distribution of each of the next `horizon` steps."""
-        return [core_of(self._model).predict_dist(x, ahead) for ahead, x in _steps(horizon, xs)]
+        core = core_of(self._model)
+        return core.forecast_dist(_steps(core, horizon, xs))
+
+    def debug_one(
+        self, horizon: int = 2, xs: Iterable[Features] | None = None, digits: int = 5
+    ) -> str:
+        """Explain the last step of a forecast: the experts' shares, and the seasons in use."""
+        core = core_of(self._model)
+        if not (steps := _steps(core, horizon, xs)):
+            raise ValueError("horizon must be 1 or more, since its last step is the one explained")
+        return explain(core, steps[-1], core.forecasts(steps, len(steps) - 1)[0], digits)
 
 
-def _steps(horizon: int, xs: Iterable[Features] | None) -> list[tuple[int, Mapping[Any, Any]]]:
+def check_horizon(horizon: int) -> None:
+    """Raise unless this many steps can be forecast."""
     if isinstance(horizon, bool) or not isinstance(horizon, numbers.Integral) or horizon < 0:
         raise ValueError(f"horizon must be a whole number, 0 or more, got {horizon!r}")
-    rows = [None] * horizon if xs is None else list(xs)
-    if len(rows) != horizon:
-        raise ValueError(f"xs must have one entry for each of {horizon} steps, got {len(rows)}")
-    return [(ahead, {} if x is None else x) for ahead, x in enumerate(rows, start=1)]
+    if horizon > LONGEST_HORIZON:
+        raise ValueError(f"horizon must be at most {LONGEST_HORIZON:,} steps, got {horizon:,}")
+
+
+def _steps(core: Core, horizon: int, xs: Iterable[Features] | None) -> list[Step]:
+    check_horizon(horizon)
+    if isinstance(xs, Mapping) and len(xs) != horizon:
+        raise ValueError(
+            f"xs must have one entry for each of {horizon} steps, got a dict of {len(xs)} keys: "
+            "pass a list of dicts, or a data frame"
+        )
+    given = [None] * horizon if xs is None else rows_of(xs) if hasattr(xs, "columns") else list(xs)
+    if len(given) != horizon:
+        raise ValueError(f"xs must have one entry for each of {horizon} steps, got {len(given)}")
+    rows = [{} if x is None else x for x in given]
+    steps = core.steps(rows)
+    for message in misspellings(rows, core.learnt.columns):
+        warnings.warn(f"xs has {message}", stacklevel=3)
+    return steps
+
+
+def misspellings(xs: Iterable[Iterable[Hashable]], learnt: Collection[Hashable]) -> Iterator[str]:
+    """Describe each key that was never learnt, and is near one that was and that `xs` lacks."""
+    given = dict.fromkeys(key for x in xs for key in x)
+    absent = {str(key).casefold(): key for key in learnt if key not in given}
+    for key in given:
+        if key not in learnt and (near := get_close_matches(str(key).casefold(), absent, 1)):
+            meant = absent[near[0]]
+            yield f"{key!r}, which was never learnt and is ignored. Did you mean {meant!r}?"

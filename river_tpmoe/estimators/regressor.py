@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from river import base
@@ -13,6 +13,8 @@ from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.estimators import diagnostics
 from river_tpmoe.estimators.core import Core
+from river_tpmoe.estimators.explanation import explain
+from river_tpmoe.mixture.model import Step
 from river_tpmoe.options import MUTABLE, PAPER, PARAMETERS, Options, Prior, too_late
 
 if TYPE_CHECKING:
@@ -40,8 +42,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         The most points that a particle conditions on; the cost is up to cubic in it. `None` keeps
         them all.
     period
-        The length of the season, in rows or in usual steps of the clock. `"auto"` finds it, and a
-        second one. `None` means no season.
+        The length of the season, in rows or in usual steps of the clock, or a list of several, such
+        as `[7, 365.25]`. `"auto"` finds one or two. `None` turns off seasons and calendar.
     memory
         The most rows in the long memory. A step's cost grows with it, but slowly. 0 turns it off.
     clock
@@ -144,7 +146,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         *,
         n_particles: int = 8,
         window: int | None = 96,
-        period: int | Literal["auto"] | None = "auto",
+        period: float | Sequence[float] | Literal["auto"] | None = "auto",
         memory: int = 4096,
         clock: Hashable = "auto",
         bounds: tuple[float | None, float | None] | None = None,
@@ -297,7 +299,7 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         """
         from river.utils import dataframe
 
-        xs, ys = _rows_of(X), dataframe.into_series(y).to_list()
+        xs, ys = rows_of(X), dataframe.into_series(y).to_list()
         ws = _weights_of(w, len(xs))
         for name, values in (("y", ys), ("w", ws)):
             if len(values) != len(xs):
@@ -313,14 +315,13 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
         import numpy as np
         from river.utils import dataframe
 
-        means = np.array([self.predict_one(x) for x in _rows_of(X)])
+        means = np.array([self.predict_one(x) for x in rows_of(X)])
         return dataframe.to_native_series(means, name=None, like=dataframe.into_frame(X))
 
     def debug_one(self, x: Mapping[Any, Any], digits: int = 5) -> str:
         """Explain a prediction: the clock and period, the experts' shares, and what matters."""
-        model, columns = self._core.learnt
-        row, mean = self._core.read_row(x), self._core.predict(x)
-        return diagnostics.explain(model, list(columns), row, mean, digits)
+        row = self._core.read_row(x)
+        return explain(self._core, Step(row, 1), self._core.far_forecast(row), digits)
 
     @property
     def n_samples(self) -> int:
@@ -419,7 +420,8 @@ def _weights_of(w: Any, n_rows: int) -> list[Any]:
     return list(w) if isinstance(w, Iterable) and not isinstance(w, str) else [w] * n_rows
 
 
-def _rows_of(X: Any) -> list[dict[Hashable, Any]]:
+def rows_of(X: Any) -> list[dict[Hashable, Any]]:
+    """A data frame's rows."""
     from river.utils import dataframe
 
     frame = dataframe.into_frame(X)

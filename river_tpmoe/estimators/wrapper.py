@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+import functools
+from collections.abc import Callable
+from typing import Any, Self, TypeVar, cast
 
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
-from river_tpmoe.options import too_late
+from river_tpmoe.options import PARAMETERS, too_late
+
+F = TypeVar("F", bound=Callable[..., None])
+
+
+def placing_options(init: F) -> F:
+    """Make a constructor say where an option of the regressor goes, and keep its signature."""
+
+    @functools.wraps(init)
+    def checked(self: object, *args: Any, **options: Any) -> None:
+        if misplaced := [name for name in options if name in PARAMETERS and name != "seed"]:
+            kind = type(self).__name__
+            given = ", ".join(f"{name}={options[name]!r:.60}" for name in misplaced)
+            raise TypeError(
+                f"{kind}() got an unexpected keyword argument {misplaced[0]!r}, which is the "
+                f"regressor's: write {kind}(regressor=TPMoERegressor({given}))"
+            )
+        init(self, *args, **options)
+
+    return cast(F, checked)
 
 
 class RegressorWrapper(Persistent):
@@ -15,6 +36,7 @@ class RegressorWrapper(Persistent):
 
     _options: tuple[str, ...] = ("regressor", "seed")
 
+    @placing_options
     def __init__(self, *, regressor: TPMoERegressor | None = None, seed: int | None = None) -> None:
         self.regressor = regressor
         self.seed = seed

@@ -9,6 +9,7 @@ import numpy as np
 
 from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays
+from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.inputs.stream import Inputs
 
 
@@ -32,14 +33,11 @@ class Expert(abc.ABC):
     name: ClassVar[str]
     #: Raise it when `save` changes. A state of another version is dropped and rebuilt.
     version: ClassVar[int] = 1
+    #: Its share of a forecast before any error is known, if it has a `backtest`.
+    forecast_prior: ClassVar[float] = 0.0
 
     def __init__(self, inputs: Inputs, saved: Arrays | None = None) -> None:
         self.inputs = inputs
-
-    @property
-    def far_prior(self) -> float:
-        """Its prior share far ahead. With 0, that is its share at the usual lead."""
-        return 0.0
 
     @abc.abstractmethod
     def predict(self) -> tuple[float, float]:
@@ -49,6 +47,14 @@ class Expert(abc.ABC):
         deviation, which the mixture corrects by its past errors. This must not change what later
         calls return.
         """
+
+    def backtest(self, past: Past, trials: Trials) -> Floats | None:
+        """The location that it would have given each row of `trials` at that row's origin.
+
+        `past` is one series, in order of time. An expert that gives these takes part in forecasts,
+        with the share that they earn at each lead. NaN means no opinion.
+        """
+        return None
 
     def learn(self, share: float) -> None:  # noqa: B027
         """Learn the row that `predict` last saw, in whose mean this expert had `share`.

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from river_tpmoe.arrays import Floats, Records
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.lags import WHOLE_STREAM
+from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.jit import entry, inner
 
 _NO_OPINION = math.nan, math.nan
@@ -25,6 +28,9 @@ class LastValue(Expert):
     def predict(self) -> tuple[float, float]:
         return self._of(WHOLE_STREAM)
 
+    def backtest(self, past: Past, trials: Trials) -> Floats | None:
+        return None if self.inputs.has_series else past.targets[trials.origins]
+
 
 class OwnLastValue(LastValue):
     """Among several series, the last target of the row's own."""
@@ -36,6 +42,9 @@ class OwnLastValue(LastValue):
         if inputs.has_series and inputs.data.summaries[slot := inputs.query["slot"]]["count"]:
             return self._of(slot)
         return _NO_OPINION
+
+    def backtest(self, past: Past, trials: Trials) -> Floats | None:
+        return past.targets[trials.origins] if self.inputs.has_series else None
 
 
 class RunningMean(Expert):
@@ -81,3 +90,11 @@ class LastSeason(Expert):
             return _NO_OPINION
         location, error = _last_season(inputs.data.rows, inputs.data.status, period)
         return location, math.hypot(inputs.data.summaries[inputs.query["slot"]]["size"], error)
+
+    def backtest(self, past: Past, trials: Trials) -> Floats | None:
+        if not (period := float(self.inputs.timing["periods"].max())):
+            return None
+        ticks = past.ticks[trials.rows]
+        wanted = ticks - period * np.ceil((ticks - past.ticks[trials.origins] - 0.5) / period)
+        places = np.minimum(np.searchsorted(past.ticks, wanted - 0.5), trials.origins)
+        return np.where(np.abs(past.ticks[places] - wanted) <= 0.5, past.targets[places], np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from river_tpmoe.experts import naive
+from river_tpmoe.experts.calendar.expert import Calendar
 from river_tpmoe.experts.effects import Effects
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.linear import Linear
@@ -18,4 +19,5 @@ EXPERTS: list[type[Expert]] = [
     naive.OwnLastValue,
     naive.RunningMean,
     naive.LastSeason,
+    Calendar,
 ]

@@ -52,7 +52,7 @@ def _measure_time(
     series = split(at.as_series(recent, scales["weight"]), timing["clock"] >= 0)
     seasons.measure_gaps(timing, series)
     if options.period and scales["unit"]:
-        seasons.measure_periods(timing, before, series, options.period)
+        seasons.measure_periods(timing, before, series, options.given_periods)
 
 
 def _fit_effects(levels: Levels, rows: Floats, weight: float) -> Levels:

@@ -81,10 +81,13 @@ class Timeline:
         dates, clock = self._kinds.dates, self._clock[0]
         return getattr(x[clock if clock in dates else dates[0]], "offset", 0.0) if dates else 0.0
 
+    def key_of(self, x: list[float]) -> float:
+        """That of the row's series."""
+        return float(combine_keys([x[d] for d in self._series])) if self._series else 0.0
+
     def stamp(self, rows: Floats, size: int, x: list[float], ahead: float) -> None:
         """Write the time and series of `rows[size]`. If `x` lacks the clock, it lies `ahead`."""
-        key = float(combine_keys([x[d] for d in self._series])) if self._series else 0.0
-        (column, digits, parts), offset = self._clock, self.offset_of(x)
+        (column, digits, parts), offset, key = self._clock, self.offset_of(x), self.key_of(x)
         if column < 0:
             time = rows[size - 1, TIME] + ahead if size else 0.0
         elif digits or parts:

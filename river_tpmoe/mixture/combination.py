@@ -50,14 +50,34 @@ def _usual_scale(state: Combination) -> float:
     return min(max(state.errors[0].scale * state.row[0].size, SMALLEST), LARGEST)
 
 
+@inner
+def _limits(state: Combination, data: Data) -> tuple[float, float]:
+    low, high = opinions.plausible_range(data)
+    return floor.limit(state.floor[0], low, high)
+
+
+@entry
+def limits(state: Combination, data: Data) -> tuple[float, float]:
+    """The range in which a mean for the row in hand is plausible."""
+    return _limits(state, data)
+
+
+@entry
+def place_on_floor(floors: Records, mean: float) -> float:
+    """`floor.predict` for a mean, which is first moved to the floor's right side and returned."""
+    low, high = floor.limit(floors[0], -LARGEST, LARGEST)
+    mean = min(max(mean, low), high)
+    floor.predict(floors[0], mean)
+    return mean
+
+
 @entry
 def predict(state: Combination, data: Data) -> float:
     """The mean for the row in hand, once `given` has been filled in."""
     row, query = state.row[0], data.query[0]
     row.size = query.size / math.sqrt(query.weight)
     usual = _usual_scale(state)
-    low, high = opinions.plausible_range(data)
-    low, high = floor.limit(state.floor[0], low, high)
+    low, high = _limits(state, data)
     opinions.take(state.opinions, state.given, low, high, usual)
     row.mean = stack.predict(state.stack, state.opinions, query, usual)
     log_scale = scale.predict(state.scale, state.opinions, data.table, query, row.mean, usual)

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
+from river_tpmoe.distribution.component import GAUSSIAN_RATIO
+from river_tpmoe.distribution.mixture import centre
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.naive import LastValue, RunningMean
 from river_tpmoe.experts.particles.expert import Components, Particles
@@ -38,13 +41,17 @@ class Combiner:
         )
         state.row["step"] = inputs.step
         state.errors["scale"] = state.errors["peak"] = _typical_change(inputs)
-        state.opinions["ratio"] = opinions.GAUSSIAN_RATIO
-        state.opinions["far_prior"] = [expert.far_prior for expert in experts]
+        state.opinions["ratio"] = GAUSSIAN_RATIO
         if saved is None:
             self._find_floor()
         else:
             self._restore(saved)
         self._choose_default(experts)
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether the target often sits on one extreme value, such as 0."""
+        return bool(self.state.floor[0]["unit"])
 
     def _find_floor(self) -> None:
         targets = self.inputs.rows[-floor.WATCHED_ROWS :, TARGET]
@@ -57,7 +64,7 @@ class Combiner:
         an outlier.
         """
         other = Smoothers if self.inputs.has_series else RunningMean
-        if self.inputs.has_series or self.state.floor[0]["unit"]:
+        if self.inputs.has_series or self.has_floor:
             self.state.stack.status["default"] = max(_place_of(other, experts), 0)
         else:
             self.state.stack.status["default"] = 0
@@ -114,6 +121,17 @@ class Combiner:
         combination.complete(state, table)
         return floor.components(state.floor[0], state.row[0]["mean"], *table)
 
+    def limits(self) -> tuple[float, float]:
+        """The range in which a mean for the row in hand is plausible."""
+        return combination.limits(self.state, self.inputs.data)
+
+    def on_floor(self, table: Floats) -> tuple[float, Components]:
+        """The mean and the components of a forecast, once any floor has reshaped its `table`."""
+        weights, locs, scales, dofs = table
+        own, state = centre(weights, locs), self.state.floor.copy()
+        mean = combination.place_on_floor(state, own)
+        return mean, floor.components(state[0], mean, weights, locs + (mean - own), scales, dofs)
+
     def judge(self, particles: Particles, target: float) -> None:
         """Weigh the row in hand, which has its target, before any expert learns it."""
         combination.judge(self.state, self.inputs.data)
@@ -141,7 +159,7 @@ def for_experts(saved: Arrays, before: Sequence[str], now: Sequence[str]) -> Arr
         "variances": (weights @ saved["variances"][..., None])[..., 0],
         "shares": kept.clip(min=0.0),
         **{name: same @ saved[name] for name in opinions.LEARNT},
-        "ratio": same @ saved["ratio"] + opinions.GAUSSIAN_RATIO * is_new,
+        "ratio": same @ saved["ratio"] + GAUSSIAN_RATIO * is_new,
     }
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from river_tpmoe.experts import registry
 from river_tpmoe.experts.interface import Expert
@@ -21,6 +22,13 @@ from river_tpmoe.options import Options
 from river_tpmoe.time.timing import Kinds, series_columns
 
 _FEWEST_ROWS = 12  # for the other experts to start from, unless there are several series
+
+
+class Step(NamedTuple):
+    """A future row."""
+
+    x: list[float]
+    ahead: int  # the rows that it lies ahead, which count if it does not tell the time
 
 
 def is_ready(inputs: Inputs) -> bool:
@@ -54,6 +62,8 @@ class Model:
         self._caught_up = -1  # the step that `catch_up` last completed
         self._predicted: object = None  # the step, row and offset that the experts last saw
         self._mean = 0.0
+        #: What `forecast/` has fitted to each series since the last measurement. It is not saved.
+        self.fits: dict[float, Any] = {}
 
     @classmethod
     def empty(cls, options: Options, seed: int) -> Model:
@@ -87,7 +97,9 @@ class Model:
         elif combiner or is_ready(inputs):
             others = others or [kind(inputs) for kind in registry.EXPERTS]
             combiner = Combiner(inputs, [particles, *others], None)
-        vars(self).update(inputs=inputs, particles=particles, others=others, combiner=combiner)
+        vars(self).update(
+            inputs=inputs, particles=particles, others=others, combiner=combiner, fits={}
+        )
 
     def with_features(self, n_features: int, kinds: Kinds) -> Model:
         """This model if it has these features, and else a copy that has."""
@@ -115,6 +127,11 @@ class Model:
                 self._refit(self.inputs.n_features, self.inputs.kinds)
             self._caught_up = step
         return step
+
+    def place(self, x: list[float], ahead: float) -> None:
+        """Make `x` the row in hand, at an ordinary weight, without asking the experts."""
+        self._predicted = None
+        self.inputs.place(x, float(ahead), self.inputs.units["weight"])
 
     def _ask_experts(self, step: int, x: list[float], ahead: float, weight: float) -> None:
         self._predicted, inputs = None, self.inputs

@@ -12,8 +12,6 @@ from river_tpmoe.inputs.state import NEW, RARE, Data
 from river_tpmoe.jit import inner
 
 SMALLEST, LARGEST = 1e-290, 1e295  # of a scale
-#: Of the mean absolute error to the standard deviation, if errors are Gaussian.
-GAUSSIAN_RATIO = 0.8
 
 OPINION = np.dtype(
     [
@@ -21,7 +19,6 @@ OPINION = np.dtype(
         ("count", "f8"),
         ("ratio", "f8"),  # of its absolute error to its scale
         ("usual", "f8"),  # of `log_scale`, less the logarithm of the running scale
-        ("far_prior", "f8"),
         # About the row in hand.
         ("active", "i8"),  # whether it has an opinion
         ("mean", "f8"),  # its location, within the plausible range

@@ -39,8 +39,7 @@ def _least_log_scale(opinions: Records) -> float:
 def by_own_scales(opinions: Records, staleness: float, shares: Floats, far: Floats) -> None:
     """Take share from an expert that is unsure.
 
-    Errors at the usual lead say little of a long one, so there the scales count for more, and an
-    expert that is meant for forecasts starts from its `far_prior`.
+    Errors at the usual lead say little of a long one, so there the scales count for more.
     """
     for k, opinion in enumerate(opinions):
         doubt = min(max(opinion.doubt, -_MOST_DOUBT), _MOST_DOUBT) * (1.0 - staleness)
@@ -51,7 +50,7 @@ def by_own_scales(opinions: Records, staleness: float, shares: Floats, far: Floa
     least = _least_log_scale(opinions)
     for k, opinion in enumerate(opinions):
         fall = math.exp(-min(_FAR_POWER * abs(opinion.log_scale - least), 200.0))
-        far[k] = (opinion.far_prior or shares[k]) * fall
+        far[k] = shares[k] * fall
     normalise(opinions, far)
     for k in range(len(shares)):
         shares[k] += staleness * (far[k] - shares[k])

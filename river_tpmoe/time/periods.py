@@ -218,7 +218,7 @@ def _spectra(series: Sequence[tuple[Floats, Floats]]) -> list[Spectrum]:
 
 @np.errstate(all="ignore")
 def find_cycles(
-    series: Sequence[tuple[Floats, Floats]], calendar: Calendar | None, known: int = 0
+    series: Sequence[tuple[Floats, Floats]], calendar: Calendar | None, known: float = 0.0
 ) -> Found:
     """The cycles of some series, each given as ticks and targets. One period may be `known`."""
     spectra = _spectra(series)
@@ -232,7 +232,7 @@ def find_cycles(
     return found._replace(cycles=search.with_second(found.cycles, fixed=bool(known)))
 
 
-def in_series(series: Sequence[Rows], calendar: Calendar | None, known: int = 0) -> Found:
+def in_series(series: Sequence[Rows], calendar: Calendar | None, known: float = 0.0) -> Found:
     """`find_cycles`, on the rows that have weight enough."""
     heavy = [own.take(own.weights >= FAINT) for own in series]
     return find_cycles(

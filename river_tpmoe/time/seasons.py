@@ -11,6 +11,7 @@ from river_tpmoe.time.timing import Rows, clock_of, cycles_of
 
 _USUAL_LEADS, _LATEST_ROWS = 0.9, 256  # the share of the latest rows' leads that count as usual
 _LONGEST_KEPT = 20_000.0  # ticks; a longer period that cannot be found again is given up
+_SECOND_TURNS = 1.8  # of a second period that is given, before it is used
 _ZONE_DAYS, _ZONE_EVIDENCE = 3, 1.5  # days that a row is compared with; log odds to change sides
 
 
@@ -63,13 +64,17 @@ def _untestable(before: Record, timing: Record, ticks: Floats) -> Records:
     return np.concatenate([new_cycle(length) for length in lengths.tolist()])
 
 
-def measure_periods(timing: Record, before: Record, series: list[Rows], period: int | str) -> None:
-    """Find the periods. `period` is the option: one that is known, or "auto"."""
-    known = 0 if isinstance(period, str) else period
+def measure_periods(timing: Record, before: Record, series: list[Rows], given: list[float]) -> None:
+    """Keep the first two of the `given` periods, shortest first, or else find them.
+
+    A second one counts once the rows have shown it. Until then another may be found.
+    """
     cycles = _untestable(before, timing, series[0].ticks)
-    if known or not len(cycles):
+    if len(given) > 1 and np.ptp(series[0].ticks) >= _SECOND_TURNS * given[1]:
+        cycles = np.concatenate([new_cycle(period) for period in given[:2]])
+    elif given or not len(cycles):
         calendar = periods.Calendar(timing["origin"], timing["tick"]) if timing["dated"] else None
-        cycles = periods.in_series(series, calendar, known).cycles
+        cycles = periods.in_series(series, calendar, given[0] if given else 0.0).cycles
     timing["periods"] = timing["monthly"] = 0
     timing["periods"][: len(cycles)] = cycles["period"]
     timing["monthly"][: len(cycles)] = cycles["days"] != 0.0

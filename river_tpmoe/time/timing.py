@@ -40,8 +40,8 @@ LONGEST_LEAD = 1e6  # ticks
 FAINT = 0.02
 #: The most series that have seasons and smoothers: those with the most rows.
 MOST_SERIES = 128
-#: A number that goes back this many usual leads, and at least `_WRAP` ticks, has wrapped round.
-WRAP_LEADS, _WRAP = 4.0, 128.0
+#: A number that goes back this many usual leads, and `WRAP_TICKS` at least, has wrapped round.
+WRAP_LEADS, WRAP_TICKS = 4.0, 128.0
 _FARTHEST_TICK = 1e15
 _NO_LEVEL = -0.5  # stands for a missing value in a series' key
 _RADIX = 16_777_259.0  # a prime above any category's key
@@ -151,7 +151,7 @@ def elapsed(timing: Record, lead: float) -> float:
 
     A closure counts as three ticks, and a counter that wraps round as one.
     """
-    if not timing.dated and lead < -max(_WRAP, WRAP_LEADS * timing.usual_lead):
+    if not timing.dated and lead < -max(WRAP_TICKS, WRAP_LEADS * timing.usual_lead):
         return 1.0
     if 0.0 < 0.75 * timing.closure <= abs(lead):
         closures = max(math.floor(abs(lead) / timing.closure + 0.25), 1.0)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from river_tpmoe.cli import shelf, validation
+from river_tpmoe.cli import shelf
 from river_tpmoe.cli.interrupts import Stopped
+from river_tpmoe.cli.predictor import Predictor
 
 RUN = "run - --target y --output -"
 BY = f"{RUN} --by store"
@@ -103,15 +104,17 @@ def test_models_that_do_not_fit_in_memory_give_the_same(cli, sales, request):
 
 
 def test_a_batch_that_is_stopped_or_has_a_bad_row_loses_nothing(cli, sales, crowded, monkeypatch):
-    whole, learn = cli(BY, input=sales(0, 8)).stdout, validation._learn
+    whole, learn = cli(BY, input=sales(0, 8)).stdout, Predictor.learn
 
-    def stop_in_the_second_batch(model, row):
-        if row.line == 13:
+    calls = itertools.count()
+
+    def stop_in_the_second_batch(model, x, y):
+        if next(calls) == 11:
             raise Stopped(15)
-        learn(model, row)
+        learn(model, x, y)
 
     with monkeypatch.context() as patch:
-        patch.setattr(validation, "_learn", stop_in_the_second_batch)
+        patch.setattr(Predictor, "learn", stop_in_the_second_batch)
         assert "has learnt 9 rows" in cli(RESUME, input=sales(0, 8), code=143).stderr
     broken = sales(0, 8).replace("2024-01-07,East", "soon,East")
     assert "has learnt 20 rows" in cli(RESUME, input=broken, code=3).stderr

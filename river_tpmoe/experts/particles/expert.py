@@ -21,7 +21,6 @@ from river_tpmoe.inputs.stream import Inputs
 
 Components = tuple[Floats, Floats, Floats, Floats]  # weights, locations, scales, dofs
 
-_FAR_PRIOR = 0.3
 _LEAST_DOF = 0.2  # of a new cluster whose prior allows less; its interval is then still finite
 
 
@@ -51,11 +50,6 @@ class Particles(Expert):
     def step(self) -> int:
         """The number of the stream's rows that lie behind it."""
         return self._origin + int(self.filter.control["step"])
-
-    @property
-    def far_prior(self) -> float:
-        """Among several series it has none, since it leans on the other series' latest rows."""
-        return 0.0 if self.inputs.has_series else _FAR_PRIOR
 
     def _start(self, particles: ParticleFilter, step: int) -> None:
         settings.write_options(self.inputs.options, self._seed, particles.state.shared)

@@ -272,9 +272,15 @@ def learn_query(bank: Bank, target: float, outlier_weight: float) -> None:
     series.count += 1
 
 
+@inner
+def learn_row(bank: Bank, rows: Rows, i: int) -> None:
+    """Learn one of some rows."""
+    _place(bank, rows.keys[i], rows.ticks[i], 1.0, rows.weights[i])
+    learn_query(bank, rows.targets[i], rows.outlier_weights[i])
+
+
 @entry
 def learn(bank: Bank, rows: Rows) -> None:
     """Learn some rows."""
     for i in range(len(rows.keys)):
-        _place(bank, rows.keys[i], rows.ticks[i], 1.0, rows.weights[i])
-        learn_query(bank, rows.targets[i], rows.outlier_weights[i])
+        learn_row(bank, rows, i)

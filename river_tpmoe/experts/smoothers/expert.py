@@ -7,21 +7,24 @@ from typing import Any, Self
 
 import numpy as np
 
+from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.smoothers import bank as filters
 from river_tpmoe.experts.smoothers import fitting, state
 from river_tpmoe.experts.smoothers.state import Bank
 from river_tpmoe.inputs import history as at
+from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.inputs.state import Data
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.inputs.table import write_smoothed
 from river_tpmoe.jit import entry
-from river_tpmoe.time.timing import MOST_SERIES, cycles_of
+from river_tpmoe.time.timing import MOST_SERIES, Rows, cycles_of
 
 # Room for series that come before the next measurement: these, and a quarter more.
 _SPARE_SERIES, _SPARE_PART = 4, 4
 _MOST_SAVED_BYTES = 64_000  # a larger bank is derived from the history on loading, which is slower
+_BACKTEST_FITS = 3
 _OF_EACH_SERIES = ("series", "profiles", "covariances", "smoothers", "adaptations")
 
 
@@ -46,6 +49,18 @@ def _learn(bank: Bank, data: Data) -> None:
     if bank.status[0].step == data.status[0].step:
         filters.learn_query(bank, row[at.TARGET], row[at.OUTLIER_WEIGHT])
         bank.status[0].step += 1
+
+
+@entry
+def _backtest(bank: Bank, rows: Rows, trials: Trials, found: Floats) -> None:
+    """`bank` has learnt the rows up to the first origin."""
+    learnt = trials.origins[0]
+    for i, origin in enumerate(trials.origins):
+        while learnt < origin:
+            learnt += 1
+            filters.learn_row(bank, rows, learnt)
+        filters.predict(bank, 0.0, rows.ticks[trials.rows[i]], 1.0, 1.0)
+        found[i] = bank.query[0].mean if bank.query[0].known else math.nan
 
 
 def _derive(inputs: Inputs) -> Bank:
@@ -82,7 +97,7 @@ class Smoothers(Expert):
     """Each series' level, slope and seasons. Its prediction is also an input of the long memory."""
 
     name = "smoothers"
-    far_prior = 0.6
+    forecast_prior = 0.5
 
     def __init__(self, inputs: Inputs, saved: Arrays | None = None) -> None:
         super().__init__(inputs)
@@ -90,6 +105,18 @@ class Smoothers(Expert):
 
     def predict(self) -> tuple[float, float]:
         return _predict(self.bank, self.inputs.data)
+
+    def backtest(self, past: Past, trials: Trials) -> Floats:
+        """The seasons' profiles are fitted anew for each third of the trials."""
+        rows, found = past.as_series(), np.empty(len(trials.rows))
+        cycles, unit = cycles_of(self.inputs.timing), float(self.inputs.units["unit"]) or 1.0
+        edges = np.linspace(0, len(found), 1 + (_BACKTEST_FITS if len(cycles) else 1)).astype(int)
+        for part in map(slice, edges, edges[1:]):
+            known = trials.origins[part][0] + 1
+            first = max(known - self.inputs.options.season_rows, 0)
+            bank = fitting.fit([rows.take(slice(first, known))], cycles, True, unit, 0)
+            _backtest(bank, rows, Trials(trials.origins[part], trials.rows[part]), found[part])
+        return found
 
     def learn(self, share: float) -> None:
         _learn(self.bank, self.inputs.data)

@@ -1,0 +1,88 @@
+"""Find the latest lasting break in a series: a new level, or a new shape of a season.
+
+A break is a departure from the last three cycles that the next cycle repeats, that still holds,
+and that is far larger than the departures before it. So a series that often jumps has no breaks,
+and keeps its wide intervals. A break only adds terms to the kernel, whose amplitudes are learnt.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats
+
+_EVIDENCE = 25.0  # the mean square of a break, over that of the earlier departures
+_EARLIER_CYCLES, _EARLIER_ROWS = 3, 8  # whose departures it is compared with, at least
+# A new level counts after 3 to 6 rows. With a first season of more than 12 ticks, such as a day of
+# hours, it takes 1 / 32 of the rows, so that one holiday is no break.
+_YOUNGEST, _SHORT_CYCLE, _YOUNGEST_PART = 3, 12.0, 32
+_SHIFT = 0.05  # of the mean, before the logarithm is taken
+
+
+def _at(ticks: Floats, values: Floats, wanted: Floats) -> Floats:
+    """The values at some ticks, or NaN where there is no row."""
+    places = np.minimum(np.searchsorted(ticks, wanted - 0.5), len(ticks) - 1)
+    return np.where(np.abs(ticks[places] - wanted) <= 0.5, values[places], np.nan)
+
+
+def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
+    """The first row after a break that shows from cycle to cycle, or 0."""
+    a, b, c, following = (_at(ticks, values, ticks - k * period) for k in (1, 2, 3, -1))
+    usual = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))  # their median
+    first, second = np.nan_to_num(values - usual), np.nan_to_num(following - usual)
+    repeated = np.minimum(first**2, second**2) * (first * second > 0.0)
+    sums, earlier, counts = (
+        np.concatenate([[0.0], np.cumsum(column)])
+        for column in (repeated, first**2, usual == usual)
+    )
+    starts, ends = np.arange(len(ticks)), np.searchsorted(ticks, ticks + period - 0.5)
+    sizes = np.maximum(ends - starts, 1)
+    scores = (sums[ends] - sums[starts]) / sizes * counts[:-1] / (earlier[:-1] + 1e-12)
+    scores[counts[:-1] < max(_EARLIER_CYCLES * sizes.max(), _EARLIER_ROWS)] = 0.0
+    scores[len(ticks) - youngest + 1 :] = 0.0
+    found = np.flatnonzero(scores > _EVIDENCE)
+    if not len(found):
+        return 0
+    found = found[ticks[found] > ticks[found[-1]] - 2.0 * period]
+    start = int(found[scores[found].argmax()])
+    cycle = slice(start, ends[start])
+    latest = _at(ticks, values, ticks[cycle] + (ticks[-1] - ticks[cycle]) // period * period)
+    holds = np.nansum((latest - usual[cycle]) * first[cycle]) > 0.5 * np.sum(first[cycle] ** 2)
+    return start if holds else 0
+
+
+def _came_before(ticks: Floats, values: Floats, start: int, period: float) -> bool:
+    """Whether the rows from `start` on are much nearer to those a period back than to the rest."""
+    back = _at(
+        ticks, values, ticks[start:] - period * np.ceil((ticks[start:] - ticks[start - 1]) / period)
+    )
+    step = abs(values[start] - np.median(values[max(start - 3, 0) : start]))
+    errors = np.abs(values[start:] - back)[back == back]
+    return 2 * len(errors) > len(back) and bool(errors.mean() < 0.5 * step)
+
+
+def find_break(ticks: Floats, targets: Floats, periods: Sequence[float], n_rows: int) -> float:
+    """The tick of the first row after the latest break among the last `n_rows`, or NaN.
+
+    The rows are in order of time, and the periods in order of length.
+    """
+    values = targets / (np.abs(targets).max() or 1.0)
+    if values.min() >= 0.0 < values.max():
+        values = np.log(values + _SHIFT * values.mean())
+    first = max(len(ticks) - n_rows, 0)
+    times, latest = ticks[first:], values[first:]
+    youngest = max(_YOUNGEST, len(times) // _YOUNGEST_PART)
+    if not periods or periods[0] <= _SHORT_CYCLE:
+        youngest = min(youngest, 2 * _YOUNGEST)
+    level = _find(np.arange(len(times), dtype=float), latest, 1.0, youngest)
+    if level and any(_came_before(ticks, values, first + level, period) for period in periods):
+        level = 0
+    turns = _EARLIER_CYCLES + 4  # three more to compare those with, and one after the break
+    shown = [period for period in periods if turns * period < np.ptp(times)]
+    start = max([level, *(_find(times, latest, period, _YOUNGEST) for period in shown)])
+    # A new level also shows from cycle to cycle, but less exactly.
+    if level and times[start] - times[level] < max(periods, default=0.0):
+        start = level
+    return float(times[start]) if start else np.nan

@@ -1,0 +1,115 @@
+"""How a series' rows become the points and the terms of a kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats, Ints
+from river_tpmoe.experts.calendar import warp
+from river_tpmoe.experts.calendar.covariance import APART, Points
+from river_tpmoe.experts.calendar.features import Features
+from river_tpmoe.experts.calendar.seasons import Spread, shown_by
+from river_tpmoe.experts.calendar.terms import Season
+from river_tpmoe.inputs.past import Past
+from river_tpmoe.time.cycles import YEAR
+
+#: The most rows that the process is conditioned on. Its time is cubic in this.
+WINDOW = 1500
+_WANTED_TURNS = 4.0  # of the longest season; older rows are thinned if that helps to reach so far
+_ON_GRID, _FINE_STEP = 0.9, 0.25  # the share of rows that lie on whole ticks; else the grid's step
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+_FEWEST_MONTHS = 3.0
+_HEAVIEST = 100.0  # times an ordinary row's weight, either way
+#: The attributes that say which day of the year it is. Each has a size for each of its values.
+DATES = {"date": 12 * 31, "weekday of the month": 12 * 35}
+
+
+class Setting(NamedTuple):
+    """What is known of a series besides its rows."""
+
+    seasons: list[Season]
+    day: float  # in ticks; 0 if the calendar is not to be used
+    categories: tuple[int, ...] = ()
+    broke_at: float = math.nan  # the first tick after a break
+    baseline: Callable[[Floats], Floats] | None = None  # the usual level on each of some days
+
+
+def scattered(n: int) -> Floats:
+    """Numbers from 0 to 1 that are evenly spread, and keep step with no period."""
+    return np.arange(1, n + 1, dtype=float) * _GOLDEN % 1.0
+
+
+def _window(ticks: Floats, longest_period: float) -> Ints:
+    """The places of the latest rows. The older half is thinned, to show a long season enough."""
+    n, half = len(ticks), WINDOW // 2
+    first = min(int(np.searchsorted(ticks, ticks[-1] - _WANTED_TURNS * longest_period)), n - WINDOW)
+    if n <= WINDOW:
+        return np.arange(n)
+    older = first + np.sort(np.argsort(scattered(n - half - first))[:half])
+    return np.concatenate([older, np.arange(n - half, n)])
+
+
+def date_codes(days: Floats) -> dict[str, Ints]:
+    """Numbers that are equal for days that are alike, such as all fourth Thursdays of November."""
+    dates = days.astype(np.int64).astype("M8[D]")
+    months = dates.astype("M8[M]")
+    month, since = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
+    until, weekday = (months + 1 - dates).astype(np.int64), (days.astype(np.int64) + 3) % 7
+    return {
+        "weekday": weekday,
+        "weekend": weekday // 5,
+        "day of the month": np.where(until <= 2, -until, since),
+        "date": 31 * month + since,
+        "weekday of the month": 35 * month + 5 * weekday + since // 7,
+    }
+
+
+class Design:
+    """Measures a series, whose rows are in order of time and whose target has varied."""
+
+    def __init__(self, past: Past, setting: Setting) -> None:
+        self.past, self.setting = past._replace(targets=warp.pulled_in(past.targets)), setting
+        ticks, targets = past.ticks, self.past.targets
+        self.seasons = shown_by(setting.seasons, float(np.ptp(ticks)))
+        #: The places of the rows that the process is conditioned on.
+        self.window = _window(ticks, self.seasons[-1].period if self.seasons else 0.0)
+        self.span = max(float(np.ptp(ticks[self.window])), 1.0)
+        self.step = 1.0 if np.mean(ticks == np.rint(ticks)) >= _ON_GRID else _FINE_STEP
+        self.warps = warp.candidates(targets)
+        #: The place of the warp to start from. After a break, seasons most likely follow the level.
+        self.usual = len(self.warps) // 2 if math.isnan(setting.broke_at) else len(self.warps) - 1
+        values = self.warps[self.usual].apply(targets)
+        self._spread = Spread(ticks, values, self.seasons)
+        self.features = Features(past.take(self.window), values[self.window], setting.categories)
+        days = self.span / setting.day if setting.day >= 1.0 else 0.0
+        needed = {"weekend": 7.0, "day of the month": _FEWEST_MONTHS * YEAR / 12.0, "weekday": YEAR}
+        self._codes = [k for k, n in (needed | dict.fromkeys(DATES, YEAR)).items() if days >= n]
+
+    def offsets(self, rows: Past, on: warp.Warp) -> Floats:
+        """What the baseline adds to each row, on a warped scale."""
+        baseline = self.setting.baseline
+        return on.apply(baseline(rows.days)) if baseline else np.zeros(len(rows.days))
+
+    def points(
+        self, rows: Past, means: Floats, lacking: frozenset[int], sizes: Sequence[Floats] = ()
+    ) -> Points:
+        """`means` are the rows' smoothed features, and `sizes` those of each of DATES."""
+        n, spread = len(rows.ticks), self._spread.at(rows.ticks)
+        found = {"one": np.ones(n), "spread": spread}
+        found["noise"] = spread / np.sqrt(np.clip(rows.weights, 1e-9, _HEAVIEST))
+        codes = date_codes(rows.days) if self._codes else {}
+        found |= {name: APART * codes[name].astype(float) for name in self._codes}
+        for k, name in enumerate(DATES if "date" in found else ()):
+            found[f"size of {name}"] = sizes[k][codes[name]] if sizes else found["one"]
+        if not math.isnan(self.setting.broke_at):
+            found["after"] = (rows.ticks >= self.setting.broke_at).astype(float)
+            found["before"] = 1.0 - found["after"]
+        if self.setting.baseline:
+            found["baseline"] = self.offsets(rows, self.warps[self.usual])
+        attributes = {"none": np.zeros((0, n))} | {name: a[None] for name, a in found.items()}
+        attributes |= self.features.attributes(rows, means, lacking)
+        return Points(np.rint(rows.ticks / self.step).astype(np.int64), attributes)

@@ -1,0 +1,219 @@
+"""The fitted process: its backtest, and its forecasts once later rows have come.
+
+With the rows in order of time and C = L L', the innovations are z = inv(L) y. The forecast of row j
+from the rows up to o is the sum of L[j, k] z[k] over k <= o, and its variance that of L[j, k]^2
+over k > o. So one factor holds the forecasts from every origin.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas
+
+from river_tpmoe.arrays import Floats, Ints
+from river_tpmoe.distribution.component import GAUSSIAN_RATIO
+from river_tpmoe.experts.calendar import amplitudes, unusual
+from river_tpmoe.experts.calendar.amplitudes import (
+    Residuals,
+    cholesky,
+    leave_one_out,
+    outlier_noise,
+)
+from river_tpmoe.experts.calendar.budget import Kept
+from river_tpmoe.experts.calendar.covariance import Points
+from river_tpmoe.experts.calendar.design import DATES, Design
+from river_tpmoe.experts.calendar.terms import list_terms
+from river_tpmoe.inputs.past import Past, Trials
+from river_tpmoe.jit import entry
+
+# Rows are solved for in blocks of one size, so that no result depends on how many are asked for.
+_BLOCK = 24
+_JITTER = 1e-8  # of a row's prior variance
+_VOLATILITY_RATE, _LARGEST_SURPRISE = 0.1, 10.0
+_OUTLIER_ROUNDS = 2
+_LEAST_PART = 0.005  # of the variation, for a kind of term to be reported
+
+
+class Forecasts(NamedTuple):
+    """On the warped scale."""
+
+    means: Floats
+    deviations: Floats
+    volatilities: Floats  # the size of the latest innovations at the origin; 1 is usual
+
+
+@entry
+def _from_origins(factor: Floats, z: Floats, origins: Ints, rows: Ints, out: Floats) -> None:
+    for i, origin in enumerate(origins):
+        row, mean, variance = factor[rows[i]], 0.0, 0.0
+        for k in range(origin + 1):
+            mean += row[k] * z[k]
+        for k in range(origin + 1, rows[i] + 1):
+            variance += row[k] * row[k]
+        out[0, i], out[1, i] = mean, variance
+
+
+def _solve(factor: Floats, columns: Floats) -> Floats:
+    """inv(L) times each row of `columns`."""
+    return blas.dtrsm(1.0, factor.T, columns.T, trans_a=True).T
+
+
+def _volatilities(first: float, factor: Floats, z: Floats, extra: Floats) -> Floats:
+    """A running mean of the absolute innovations, as they would be without any `extra` noise."""
+    squares = factor.diagonal() ** 2
+    sizes = np.abs(z) * np.sqrt(squares / np.maximum(squares - extra, 1e-12 * squares))
+    found = [first]
+    for size in np.minimum(sizes / GAUSSIAN_RATIO, _LARGEST_SURPRISE).tolist():
+        found.append(found[-1] + _VOLATILITY_RATE * (size - found[-1]))
+    return np.maximum(found[1:], 1.0 / _LARGEST_SURPRISE)
+
+
+class Process:
+    """Fitted to a design's rows, without the features that are `lacking`."""
+
+    def __init__(self, design: Design, lacking: frozenset[int]) -> None:
+        self.design, self.lacking = design, lacking
+        rows, day = design.past.take(design.window), design.setting.day
+        means = design.features.means(design.past)[:, :, design.window]
+        points = design.points(rows, means, lacking)
+        terms = list_terms(design.seasons, design.span, day, points.attributes)
+        targets = np.array([w.apply(rows.targets) - design.offsets(rows, w) for w in design.warps])
+        centres = targets.mean(axis=1)
+        slopes = np.array([w.log_slopes(rows.targets).sum() for w in design.warps])
+        fit = amplitudes.fit(
+            terms, design.step, points, targets - centres[:, None], slopes, design.usual
+        )
+        self.kernel, self.warp, self._centre = fit.kernel, design.warps[fit.warp], centres[fit.warp]
+        self._noise = self.kernel.only(lambda term: term.profile is None)
+        since = ~(rows.ticks < design.setting.broke_at)
+        sides = fit.residuals, Residuals(*(column[since] for column in fit.residuals))
+        self._typical = max(map(unusual.typical, sides))
+        errors, variances = fit.residuals.errors, self._typical * fit.residuals.variances
+        pairs = zip(terms, self.kernel.amplitudes.tolist(), strict=True)
+        of_dates = [amplitude for term, amplitude in pairs if term.coordinates in DATES]
+        self.date_sizes: list[Floats] = []
+        if of_dates:
+            self.date_sizes = unusual.date_sizes(rows.days, Residuals(errors, variances), of_dates)
+        self.points = (
+            design.points(rows, means, lacking, self.date_sizes) if self.date_sizes else points
+        )
+        gained = self.kernel.variances(self.points) - self.kernel.variances(points)
+        self._extra = self._extra_noise(
+            rows, points, Residuals(errors, variances + gained.clip(0.0))
+        )
+        self._factor, self._blocks = Kept(), Kept()
+        factor = self._factor.get(self._factorise)
+        self._z = _solve(factor, (targets[fit.warp] - self._centre)[None])[0]
+        self._volatility = _volatilities(1.0, factor, self._z, self._extra)
+
+    def _extra_noise(self, rows: Past, points: Points, residuals: Residuals) -> Floats:
+        days = rows.days if self.design.setting.day > 2.0 else None
+        return unusual.extra_noise(residuals, self._noise.variances(points), days)
+
+    def _factorise(self) -> Floats:
+        matrix, prior = (
+            self.kernel.between(self.points, self.points),
+            self.kernel.variances(self.points),
+        )
+        np.fill_diagonal(matrix, prior + self._extra)
+        return cholesky(matrix, _JITTER * prior)
+
+    def _shifts(self, rows: Past) -> Floats:
+        return self._centre + self.design.offsets(rows, self.warp)
+
+    def weights(self) -> Floats:
+        """inv(C) y, whose product with the covariances of a row is its mean."""
+        return blas.dtrsm(1.0, self._factor.get(self._factorise).T, self._z[:, None])[:, 0]
+
+    def parts(self) -> dict[str, float]:
+        """The share of the rows' variation that each kind of term explains, the largest first."""
+        weights, found = self.weights(), {}
+        copy = self.points._replace()  # another object, for which the whole matrix is filled
+        for name in dict.fromkeys(term.name for term in self.kernel.terms):
+            kernel = self.kernel.named({name})
+            values = kernel.between(self.points, copy) @ weights
+            if name == "noise":
+                values = (kernel.variances(self.points) + self._extra) * weights
+            found[name] = float(values.var())
+        total, ranked = sum(found.values()), sorted(found, key=lambda name: -found[name])
+        return {name: found[name] / total for name in ranked if found[name] > _LEAST_PART * total}
+
+    def backtest(self, trials: Trials) -> Forecasts:
+        """Forecasts of the design's rows. All places must lie in the window's unthinned part."""
+        past, window = self.design.past, self.design.window
+        origins, rows = (places - (len(past.ticks) - len(window)) for places in trials)
+        out = np.empty((2, len(rows)))
+        _from_origins(self._factor.get(self._factorise), self._z, origins, rows, out)
+        variances = np.maximum(out[1] - self._extra[rows], 1e-12 * out[1])
+        means = out[0] + self._shifts(past.take(trials.rows))
+        return Forecasts(means, np.sqrt(variances), self._volatility[origins])
+
+    def _explained(self, points: Points) -> Floats:
+        """inv(L) times the covariances of up to _BLOCK rows with the window, padded with zeros."""
+        block = np.zeros((_BLOCK, len(self._z)))
+        block[: len(points.times)] = self.kernel.between(points, self.points)
+        return _solve(self._factor.get(self._factorise), block)
+
+    def _explain_later(self, points: Points) -> Floats:
+        """The same for the rows that have come since the fit. Whole blocks are kept."""
+        n = len(points.times)
+        kept = self._blocks.get(lambda: np.zeros((0, len(self._z))))
+        blocks = [
+            self._explained(points.take(slice(i, i + _BLOCK))) for i in range(len(kept), n, _BLOCK)
+        ]
+        explained = np.concatenate([kept, *blocks])[:n]
+        if n - n % _BLOCK > len(kept):
+            self._blocks.put(explained[: n - n % _BLOCK])
+        return explained
+
+    def _condition(
+        self, rows: Past, points: Points, explained: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """The factor and the innovations of the later rows, and the volatility after them."""
+        n, prior = len(rows.ticks), self.kernel.variances(points)
+        matrix = self.kernel.between(points, points)
+        np.fill_diagonal(matrix, prior)
+        matrix -= explained @ explained.T
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), _JITTER * prior))
+        errors = (self.warp.apply(rows.targets) - self._shifts(rows) - explained @ self._z)[None]
+        part, extra = np.arange(n) % amplitudes.count_parts(len(self._z)), np.zeros(n)
+        for _ in range(_OUTLIER_ROUNDS):
+            left = leave_one_out(matrix * (part[:, None] == part), extra, errors)[2]
+            extra = outlier_noise(left.errors[0], left.variances)
+        extra = self._extra_noise(
+            rows, points, Residuals(left.errors[0], self._typical * left.variances)
+        )
+        factor = cholesky(matrix, _JITTER * prior + extra)
+        z = _solve(factor, errors)[0]
+        return factor, z, _volatilities(self._volatility[-1], factor, z, extra)[-1]
+
+    def forecast(self, later: Past, future: Past, which: Ints) -> Forecasts:
+        """Forecast the rows `which` of `future`, given the `later` rows, which the fit lacked."""
+        design, n, rows = self.design, len(later.ticks), future.take(which)
+        means = design.features.means(design.past.then(later).then(future))[
+            :, :, len(design.past.ticks) :
+        ]
+        asked = design.points(rows, means[:, :, n + which], self.lacking, self.date_sizes)
+        found, volatility = np.zeros((2, len(which) + _BLOCK)), self._volatility[-1]
+        if n:
+            known = design.points(later, means[:, :, :n], self.lacking, self.date_sizes)
+            explained = self._explain_later(known)
+            factor, z, volatility = self._condition(later, known, explained)
+        for i in range(0, len(which), _BLOCK):
+            points = asked.take(slice(i, i + _BLOCK))
+            parts = [(self._explained(points), self._z)]
+            if n:
+                rest = -(parts[0][0] @ explained.T)
+                rest[: len(points.times)] += self.kernel.between(points, known)
+                parts.append((_solve(factor, rest), z))
+            for weights, innovations in parts:
+                found[:, i : i + _BLOCK] += (
+                    (weights * innovations).sum(axis=1),
+                    np.square(weights).sum(axis=1),
+                )
+        prior = self.kernel.variances(asked)
+        variances = np.maximum(prior - found[1, : len(which)], 0.0) + _JITTER * prior
+        means = found[0, : len(which)] + self._shifts(rows)
+        return Forecasts(means, np.sqrt(variances), np.full(len(which), volatility))

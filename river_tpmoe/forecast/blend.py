@@ -1,0 +1,75 @@
+"""The calendar expert and the other experts that can be backtested, joined for one series."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats, Ints
+from river_tpmoe.experts.calendar.design import Design
+from river_tpmoe.experts.calendar.process import Process
+from river_tpmoe.experts.interface import Expert
+from river_tpmoe.forecast import leads, shape
+from river_tpmoe.inputs.past import Past, Trials
+
+_CALENDAR_PRIOR = 0.35  # its share before any error is known
+# Only the calendar expert sees features and dates. Another that is this many scales from it has
+# missed something, and loses half of its share.
+_DISSENT = 2.0
+_OLD_WORTH = 3  # all rows tell as much as this many times those since a break
+
+
+class Blended(NamedTuple):
+    """N forecasts by K experts, of which the calendar expert is the first."""
+
+    locations: Floats  # (N, K), within the plausible range
+    shares: Floats  # (N, K)
+    quantiles: Floats  # (N, those of `shape`)
+
+
+class Blend:
+    """`backtests` has each other expert's locations for `leads.choose_trials` of the design."""
+
+    def __init__(
+        self, design: Design, lacking: frozenset[int], backtests: dict[Expert, Floats]
+    ) -> None:
+        self.process, past = Process(design, lacking), design.past
+        trials, warp = leads.choose_trials(len(past.ticks)), self.process.warp
+        own, ahead = (
+            self.process.backtest(trials),
+            past.ticks[trials.rows] - past.ticks[trials.origins],
+        )
+        means = np.array([own.means, *map(warp.apply, backtests.values())]).T
+        means = np.where(np.isnan(means), means[:, :1], means)
+        errors = warp.apply(past.targets[trials.rows])[:, None] - means
+        errors /= leads.deviations(own, ahead)[:, None]
+        kept = ~(past.ticks[trials.origins] < design.setting.broke_at)
+        trials = Trials(trials.origins[kept], trials.rows[kept])
+        prior = np.array([_CALENDAR_PRIOR, *(expert.forecast_prior for expert in backtests)])
+        self.by_lead, errors = leads.fit(
+            errors[kept], trials, ahead[kept], past.weights, prior / prior.sum()
+        )
+        if since := int(np.sum(past.ticks >= design.setting.broke_at)):
+            self.by_lead = self.by_lead._replace(n_rows=min(len(past.ticks), _OLD_WORTH * since))
+        self._shape = shape.fit(errors, len(np.unique(trials.rows)))
+
+    def forecast(
+        self, later: Past, future: Past, which: Ints, ahead: Floats, others: Floats, limits: Floats
+    ) -> Blended:
+        """For the rows `which` of `future`, with their leads, the others' locations and limits."""
+        warp, own = self.process.warp, self.process.forecast(later, future, which)
+        scales = (leads.deviations(own, ahead) * self.by_lead.factors_at(ahead))[:, None]
+        locations = np.column_stack([warp.undo(own.means), others])
+        shares = (self.by_lead.shares_at(ahead) + 1e-9) * ~np.isnan(locations)
+        locations = np.clip(
+            np.where(shares > 0.0, locations, locations[:, :1]), *limits.T[:, :, None]
+        )
+        gaps = (warp.apply(locations) - warp.apply(locations[:, :1])) / (_DISSENT * scales)
+        kept = shares / (1.0 + np.minimum(gaps**2, 1e50) ** 2)
+        kept[:, 0] += (shares - kept).sum(axis=1)
+        shares = kept / kept.sum(axis=1, keepdims=True)
+        centres = locations[:, 0] + (shares * (locations - locations[:, :1])).sum(axis=1)
+        return Blended(
+            locations, shares, warp.undo(warp.apply(centres)[:, None] + scales * self._shape)
+        )
