@@ -21,6 +21,7 @@ GROUPS: dict[str, list[list[str]]] = {
     "untidy": [[]],
     "traits": [[]],
     "sweep": [[]],
+    "horizons": [[]],
     "competitions": [[]],
     "forecasting": [[]],
     "table1": [[]],

@@ -8,13 +8,14 @@ from __future__ import annotations
 import argparse
 import copy
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from benchmarks import data, peak, timing
 from benchmarks.scoring import print_table
 from benchmarks.timing import FULL, Job, race, steady
-from river_tpmoe import TPMoERegressor
+from river_tpmoe import TPMoEForecaster, TPMoERegressor
 
 Row = tuple[str, float]
 
@@ -34,6 +35,22 @@ def against_arf() -> Iterator[Row]:
     yield "10 features: memory, MB", _megabytes(jobs["10 features"])
     for n in 10, 100:
         yield f"The same after {n} rows", _megabytes(steady(data.friedman(n), n))
+
+
+def forecasts() -> Iterator[Row]:
+    rows = data.read("horizons/hospital.csv")[: FULL + 1024]
+    full = TPMoEForecaster(regressor=steady(rows).model)
+    fresh = [({"model": copy.deepcopy(full)}, 0.0) for _ in range(8)]
+    copy.deepcopy(full).forecast(2)  # loads the compiled code
+
+    def forecast_and_learn(model: TPMoEForecaster, x: dict[str, Any], y: float) -> None:
+        model.forecast(24)
+        model.learn_one(y, x)
+
+    first = Job(None, fresh, lambda _, x, y: x["model"].forecast(168))
+    arf, cold, each = race(timing.arf(), first, Job(full, rows[FULL:], forecast_and_learn), turns=8)
+    yield "A first forecast of 168 steps, ARF steps", cold.mean() / arf.mean()
+    yield "A row and a forecast of 24 steps, ARF steps", each.mean() / arf.mean()
 
 
 def pool() -> Iterator[Row]:
@@ -79,7 +96,7 @@ def endless() -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
-    for group in against_arf, pool, growth, start, peak.shares:
+    for group in against_arf, forecasts, pool, growth, start, peak.shares:
         yield from group()
 
 

@@ -19,6 +19,7 @@ from benchmarks.data import sources
 from river_tpmoe import datasets
 
 STREAM_ROWS, TABLE_ROWS, CATEGORY_ROWS, VALIDATION_ROWS = 8000, 2000, 5000, 5000
+HORIZON_ROWS = 12_000
 _ABALONE = "sex length diameter height whole_weight shucked_weight viscera_weight shell_weight y"
 _NO_READING = -200  # in the air quality's columns
 _PARTS_HORIZON = _PARTS_PERIOD = 12
@@ -144,6 +145,44 @@ def _nab_windows(source: bytes) -> str:
     return json.dumps({name: windows[name] for name in names}, indent=1)
 
 
+def _dated(table: pd.DataFrame, columns: Sequence[str]) -> str:
+    """`columns` are the time, which becomes `ds` in UTC, any features, and the target."""
+    time, *numbers = columns
+    table = (
+        table[numbers]
+        .apply(pd.to_numeric, errors="coerce")
+        .astype(float)
+        .assign(ds=pd.to_datetime(table[time], utc=True).dt.tz_localize(None))
+    )
+    table = table[["ds", *numbers]].dropna().drop_duplicates("ds").sort_values("ds")
+    return _with_target(table[-HORIZON_ROWS:], numbers[-1])
+
+
+def _horizon(source: bytes, columns: Sequence[str]) -> str:
+    return _dated(pd.read_csv(io.BytesIO(source), float_precision="round_trip"), columns)
+
+
+_HORIZON_COLUMNS = {
+    "victoria": ["Time", "Temperature", "Holiday", "Demand"],
+    "bikes": ["date_time", "holiday", "temp", "hum", "windspeed", "users"],
+    "ercot_price": ["ds", "temp_celsius_houston", "y"],
+    "spain_price": ["ds", "temperature", "y"],
+    "hospital": ["ds", "y"],
+    "solar": ["ds", "y"],
+    "transformer": ["date", "OT"],
+    "births": ["ds", "y"],
+    "page_views": ["ds", "y"],
+    "madrid_bikes": ["date", "users"],
+    "melbourne_heat": ["Date", "Temperature"],
+    "influenza": ["DATE", "% WEIGHTED ILI"],
+    "bitcoin": ["date", "close"],
+    "day_shift": ["date_time", "users"],
+    "petrol": ["Fecha", "Gasolinas"],
+    "beijing_dust": ["ds", "y"],
+    "spain_hourly": ["ds", "y"],
+    "sunspots": ["Month", "Sunspots"],
+}
+
 RECIPES: dict[str, Recipe] = {
     "streams/bike.csv": partial(_stream, target="cnt", without=["instant", "casual", "registered"]),
     "streams/california.csv": partial(_stream, target="median_house_value"),
@@ -186,6 +225,10 @@ RECIPES: dict[str, Recipe] = {
     "paper/nile.csv": partial(_paper, datasets.Nile),
     "paper/eurusd.csv": partial(_paper, datasets.EURUSD),
     **dict.fromkeys(sources.files("series"), _change_points),
+    **{
+        f"horizons/{name}.csv": partial(_horizon, columns=c) for name, c in _HORIZON_COLUMNS.items()
+    },
+    "horizons/bank_calls.csv": lambda: _dated(r_table("fpp3", "bank_calls"), ["DateTime", "Calls"]),
     "forecasting/m4_hourly.csv": _m4_hourly,
     "forecasting/carparts.csv": _carparts,
     "nab/windows.json": _nab_windows,
