@@ -52,6 +52,10 @@ def expert(model, name):
 
 def opinions(model, x):
     """Each expert's share and mean, as `debug_one` prints them."""
-    [line] = [line for line in model.debug_one(x, 12).splitlines() if line.startswith("Shares: ")]
+    return parse_shares(model.debug_one(x, 12))
+
+
+def parse_shares(text):
+    [line] = [line for line in text.splitlines() if line.startswith("Shares: ")]
     found = re.findall(r"([a-z][a-z ]*) (\S+)% \((\S+)\)", line)
     return {name: (float(share) / 100, float(mean)) for name, share, mean in found}

@@ -1,6 +1,7 @@
 import collections
 
 import numpy as np
+import pandas as pd
 import pytest
 from river import datasets, evaluate, metrics
 
@@ -85,3 +86,45 @@ def test_the_forecast_is_the_mean_of_its_distribution(n_rows):
     for i in range(n_rows):
         model.learn_one(100 + 10 * i + i % 3)
     assert model.forecast(6) == pytest.approx([dist.mean for dist in model.forecast_dist(6)])
+
+
+@pytest.fixture(scope="module")
+def priced():
+    prices = np.random.default_rng(0).choice([7.0, 10.0], 120)
+    return trained(({"price": p}, 400 - 30 * p + 40 * (i % 7 > 4)) for i, p in enumerate(prices))
+
+
+def test_the_future_may_be_a_data_frame(priced):
+    xs = [{"price": price} for price in (10.0, 7.0, 10.0, 7.0)]
+    assert priced.forecast(4, pd.DataFrame(xs)) == priced.forecast(4, xs)
+    assert priced.forecast(4, xs) == pytest.approx([100, 190, 100, 190], abs=8)
+
+
+def test_a_misspelt_feature_is_named(priced):
+    with pytest.warns(UserWarning, match="'Price'.*Did you mean 'price'"):
+        priced.forecast(2, [{"Price": 7.0}] * 2)
+
+
+def test_a_regressors_option_is_told_where_it_goes():
+    with pytest.raises(TypeError, match=r"TPMoEForecaster\(regressor=TPMoERegressor\(period=7\)\)"):
+        TPMoEForecaster(period=7)
+
+
+def test_a_vast_horizon_is_refused():
+    with pytest.raises(ValueError, match="at most 1,000,000 steps"):
+        TPMoEForecaster().forecast(10**9)
+
+
+def test_the_explained_shares_add_up(priced):
+    xs = [{"price": 7.0}] * 5
+    opinions = streams.parse_shares(priced.debug_one(5, xs, digits=12))
+    assert max(opinions, key=opinions.get) == "calendar"
+    assert sum(share for share, _ in opinions.values()) == pytest.approx(1)
+    centre = sum(share * mean for share, mean in opinions.values())
+    assert centre == pytest.approx(priced.forecast(5, xs)[-1], rel=0.01)
+
+
+@pytest.mark.parametrize("period", [[], [7, "week"], [7, 1], [7, float("nan")]])
+def test_bad_periods(period):
+    with pytest.raises((TypeError, ValueError), match="period"):
+        TPMoERegressor(period=period)

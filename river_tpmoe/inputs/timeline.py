@@ -53,6 +53,7 @@ class Timeline:
         self._measured_rows, self._timing, self._kinds = measured_rows, timing, kinds
         self._clock, self._series = clock_of(timing), series_columns(timing)
         self._local = int(timing["dated"] and not timing["utc"])
+        self._latest: tuple[object, list[float]] = None, []  # kept from step to step of a forecast
 
     @functools.cached_property
     def _schedule(self) -> Schedule | None:
@@ -62,17 +63,22 @@ class Timeline:
         times = rows[:, TIME] + self._local * rows[:, OFFSET]
         return find_schedule(np.unique(times), bool(self._timing["dated"]))
 
-    def _next_time(self, past: Floats, key: float, ahead: float) -> tuple[float, float]:
-        """The time and offset of the row that is due `ahead` after the latest of a series."""
+    def _find_latest(self, past: Floats, key: float) -> list[float]:
         rows, timing = past[-_LATEST_ROWS:, : SERIES + 1], self._timing
         if (own := rows[:, SERIES] == key).any():
             rows = rows[own]
         ticks = tick_of(timing, rows[:, TIME], rows[:, OFFSET])
         usual = np.sort(ticks[-3:])[len(ticks[-3:]) // 2]
         near = ticks <= usual + _STRAY * timing["usual_lead"] + timing["closure"]
-        time, offset = rows[near][ticks[near].argmax(), [TIME, OFFSET]].tolist()
+        return rows[near][ticks[near].argmax(), [TIME, OFFSET]].tolist()
+
+    def _next_time(self, past: Floats, key: float, ahead: float) -> tuple[float, float]:
+        """The time and offset of the row that is due `ahead` after the latest of a series."""
+        if self._latest[0] != (len(past), key):
+            self._latest = (len(past), key), self._find_latest(past, key)
+        time, offset = self._latest[1]
         if self._schedule is None:
-            return time + ahead * timing["tick"], offset
+            return time + ahead * self._timing["tick"], offset
         shift = self._local * offset
         return self._schedule.after(time + shift, int(ahead)) - shift, offset
 

@@ -1,6 +1,8 @@
 """Future rows: their dates, their distance, and the model that they come from."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -122,3 +124,16 @@ def test_json_lines_keep_their_types(cli):
 def test_the_calendar_ends(cli):
     text = dated(["2020-01-01", "2021-01-01"])
     assert "beyond the year 9999" in cli(f"{RUN} --horizon 9000", input=text, code=2).stderr
+
+
+def test_planned_rows_get_the_same_forecast_from_a_file_and_a_pipe(cli, parse):
+    prices = [7 if day % 11 in (0, 8) else 10 for day in range(130)]
+    sold = [400 - 30 * price + day % 3 if day < 120 else "" for day, price in enumerate(prices)]
+    dates = pd.date_range("2024-01-01", periods=130).strftime("%Y-%m-%d")
+    text = pd.DataFrame({"date": dates, "price": prices, "y": sold}).to_csv(index=False)
+    Path("in.csv").write_text(text)
+    found = means(parse(cli("run in.csv --target y --output -").stdout))[120:]
+    assert found == pytest.approx([401 - 30 * price for price in prices[120:]], abs=8)
+    command = [sys.executable, "-m", "river_tpmoe", *RUN.split()]
+    piped = subprocess.run(command, input=text, text=True, capture_output=True, check=True)
+    assert means(parse(piped.stdout))[120:] == found

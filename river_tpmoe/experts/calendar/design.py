@@ -12,7 +12,7 @@ from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.experts.calendar import warp
 from river_tpmoe.experts.calendar.covariance import APART, Points
 from river_tpmoe.experts.calendar.features import Features
-from river_tpmoe.experts.calendar.seasons import Spread, shown_by
+from river_tpmoe.experts.calendar.seasons import Spread, pairs, shown_by
 from river_tpmoe.experts.calendar.terms import Season
 from river_tpmoe.inputs.past import Past
 from river_tpmoe.time.cycles import YEAR
@@ -22,7 +22,7 @@ WINDOW = 1500
 _WANTED_TURNS = 4.0  # of the longest season; older rows are thinned if that helps to reach so far
 _ON_GRID, _FINE_STEP = 0.9, 0.25  # the share of rows that lie on whole ticks; else the grid's step
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
-_FEWEST_MONTHS = 3.0
+_FEWEST_MONTHS, _FEWEST_PAIRS = 3.0, 9
 _HEAVIEST = 100.0  # times an ordinary row's weight, either way
 #: The attributes that say which day of the year it is. Each has a size for each of its values.
 DATES = {"date": 12 * 31, "weekday of the month": 12 * 35}
@@ -80,14 +80,23 @@ class Design:
         self.span = max(float(np.ptp(ticks[self.window])), 1.0)
         self.step = 1.0 if np.mean(ticks == np.rint(ticks)) >= _ON_GRID else _FINE_STEP
         self.warps = warp.candidates(targets)
-        #: The place of the warp to start from. After a break, seasons most likely follow the level.
-        self.usual = len(self.warps) // 2 if math.isnan(setting.broke_at) else len(self.warps) - 1
+        #: The place of the warp to start from.
+        self.usual = self._first_warp()
         values = self.warps[self.usual].apply(targets)
         self._spread = Spread(ticks, values, self.seasons)
         self.features = Features(past.take(self.window), values[self.window], setting.categories)
         days = self.span / setting.day if setting.day >= 1.0 else 0.0
         needed = {"weekend": 7.0, "day of the month": _FEWEST_MONTHS * YEAR / 12.0, "weekday": YEAR}
         self._codes = [k for k, n in (needed | dict.fromkeys(DATES, YEAR)).items() if days >= n]
+
+    def _first_warp(self) -> int:
+        if not math.isnan(self.setting.broke_at):  # seasons most likely follow the new level
+            return len(self.warps) - 1
+        if self.seasons and self.seasons[0].prior == 1.0:
+            later, earlier = pairs(self.past.ticks, self.seasons[0].period)
+            if len(later) >= _FEWEST_PAIRS:
+                return warp.steadiest(self.warps, *self.past.targets[[later, earlier]])
+        return len(self.warps) // 2
 
     def offsets(self, rows: Past, on: warp.Warp) -> Floats:
         """What the baseline adds to each row, on a warped scale."""

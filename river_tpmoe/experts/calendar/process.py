@@ -29,7 +29,7 @@ from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.jit import entry
 
 # Rows are solved for in blocks of one size, so that no result depends on how many are asked for.
-_BLOCK = 24
+_BLOCK, _LATER_BLOCK = 24, 8
 _JITTER = 1e-8  # of a row's prior variance
 _VOLATILITY_RATE, _LARGEST_SURPRISE = 0.1, 10.0
 _OUTLIER_ROUNDS = 2
@@ -150,9 +150,9 @@ class Process:
         means = out[0] + self._shifts(past.take(trials.rows))
         return Forecasts(means, np.sqrt(variances), self._volatility[origins])
 
-    def _explained(self, points: Points) -> Floats:
-        """inv(L) times the covariances of up to _BLOCK rows with the window, padded with zeros."""
-        block = np.zeros((_BLOCK, len(self._z)))
+    def _explained(self, points: Points, size: int) -> Floats:
+        """inv(L) times the covariances of up to `size` rows with the window, padded with zeros."""
+        block = np.zeros((size, len(self._z)))
         block[: len(points.times)] = self.kernel.between(points, self.points)
         return _solve(self._factor.get(self._factorise), block)
 
@@ -161,11 +161,12 @@ class Process:
         n = len(points.times)
         kept = self._blocks.get(lambda: np.zeros((0, len(self._z))))
         blocks = [
-            self._explained(points.take(slice(i, i + _BLOCK))) for i in range(len(kept), n, _BLOCK)
+            self._explained(points.take(slice(i, i + _LATER_BLOCK)), _LATER_BLOCK)
+            for i in range(len(kept), n, _LATER_BLOCK)
         ]
         explained = np.concatenate([kept, *blocks])[:n]
-        if n - n % _BLOCK > len(kept):
-            self._blocks.put(explained[: n - n % _BLOCK])
+        if n - n % _LATER_BLOCK > len(kept):
+            self._blocks.put(explained[: n - n % _LATER_BLOCK])
         return explained
 
     def _condition(
@@ -203,7 +204,7 @@ class Process:
             factor, z, volatility = self._condition(later, known, explained)
         for i in range(0, len(which), _BLOCK):
             points = asked.take(slice(i, i + _BLOCK))
-            parts = [(self._explained(points), self._z)]
+            parts = [(self._explained(points, _BLOCK), self._z)]
             if n:
                 rest = -(parts[0][0] @ explained.T)
                 rest[: len(points.times)] += self.kernel.between(points, known)

@@ -44,6 +44,13 @@ def shown_by(seasons: Sequence[Season], span: float) -> list[Season]:
     return [season for season in shown if season.prior == 1.0 or span >= _FAMILIAR_SPAN]
 
 
+def pairs(ticks: Floats, lag: float) -> tuple[Ints, Ints]:
+    """The places of the rows that have another `lag` ticks before them, and of those others."""
+    earlier = np.searchsorted(ticks, ticks - lag - 0.5)
+    paired = np.flatnonzero(ticks[earlier] <= ticks - lag + 0.5)
+    return paired, earlier[paired]
+
+
 class Spread:
     """How much the target differs from one cycle to the next, by phase, with a mean of about 1.
 
@@ -57,9 +64,8 @@ class Spread:
         self._period = lag = seasons[0].period
         if len(seasons) > 1 and seasons[1].period < min(10.0 * lag, np.ptp(ticks) / 2.5):
             lag = seasons[1].period
-        earlier = np.searchsorted(ticks, ticks - lag - 0.5)
-        paired = np.flatnonzero(ticks[earlier] <= ticks - lag + 0.5)
-        sizes, n = np.abs(values - values[earlier])[paired], min(round(self._period), _MOST_PHASES)
+        paired, earlier = pairs(ticks, lag)
+        sizes, n = np.abs(values[paired] - values[earlier]), min(round(self._period), _MOST_PHASES)
         if len(paired) < 2 * n:
             return
         sizes = np.minimum(sizes, np.sort(sizes)[int(_LARGEST * len(sizes))])

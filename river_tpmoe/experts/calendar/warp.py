@@ -78,3 +78,9 @@ def candidates(targets: Floats) -> list[Warp]:
         warps += [Warp(power, -shift, high, least, _ABOVE) for power in _POWERS[1:]]
     bent = [warp.apply(targets) for warp in warps]
     return [w._replace(centre=z.mean(), unit=z.std()) for w, z in zip(warps, bent, strict=True)]
+
+
+def steadiest(warps: list[Warp], targets: Floats, earlier: Floats) -> int:
+    """The place of the warp on which the changes from `earlier` are likeliest to have one size."""
+    sizes = [np.abs(warp.apply(targets) - warp.apply(earlier)).mean() + 1e-9 for warp in warps]
+    return int(np.argmax([warp.log_slopes(targets).mean() for warp in warps] - np.log(sizes)))

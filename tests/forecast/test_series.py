@@ -1,0 +1,133 @@
+"""Series whose future is known, through `TPMoEForecaster`."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from river_tpmoe import TPMoEForecaster, TPMoERegressor
+
+
+def trained(xs, ys, **options):
+    model = TPMoEForecaster(regressor=TPMoERegressor(seed=1, **options))
+    for x, y in zip(xs, ys, strict=False):
+        model.learn_one(y, x)
+    return model
+
+
+def dated(n, **step):
+    start, step = dt.datetime(2021, 1, 1), dt.timedelta(**step or {"days": 1})
+    return [{"date": start + i * step} for i in range(n)]
+
+
+def noise(n, sd=1.0):
+    return np.random.default_rng(0).normal(0, sd, n)
+
+
+def mae(forecast, actual):
+    return np.abs(np.subtract(forecast, actual)).mean()
+
+
+def bands(dists, level=0.95):
+    return np.array([(d.interval(level).lower, d.interval(level).upper) for d in dists]).T
+
+
+def test_a_planned_price_cut_is_forecast_at_every_lead():
+    t = np.arange(400)
+    is_cut = np.isin(t, np.random.default_rng(0).choice(380, 20, replace=False))
+    y = np.where(is_cut, 240, 100) * np.where(t % 7 > 4, 1.4, 1) * (1 + noise(400, 0.04))
+    model = trained([{"day": i, "price": 7.0 if c else 10.0} for i, c in enumerate(is_cut)], y)
+    for lead in 2, 4, 15:  # weekdays
+        plan = [{"day": 400 + i, "price": 7.0 if i == lead - 1 else 10.0} for i in range(lead)]
+        assert model.forecast(lead, plan)[-2:] == pytest.approx([100, 240], rel=0.1)
+
+
+def test_a_feature_may_act_on_a_curve_and_only_at_some_hours():
+    hours, heat = np.arange(900) % 24, np.random.default_rng(1).uniform(0, 30, 900)
+    signal = 100 + 0.3 * (heat - 15) ** 2 * np.maximum(np.sin(np.pi * (hours - 6) / 12), 0)
+    xs = [x | {"heat": h} for x, h in zip(dated(900, hours=1), heat, strict=True)]
+    model = trained(xs, (signal + noise(900))[:-72])
+    assert mae(model.forecast(72, xs[-72:]), signal[-72:]) < 0.2 * mae(signal, signal.mean())
+
+
+def test_features_that_the_future_lacks_cost_nothing():
+    t, rng = np.arange(428), np.random.default_rng(0)
+    a, b = (np.where(t % 7 > 4, 0.6, 1) * size + rng.normal(0, 4, 428) for size in (100, 50))
+    losses = []
+    for xs in [{"day": i} for i in t], [{"day": i, "shop": a[i], "web": b[i]} for i in t]:
+        dists = trained(xs, (a + b)[:400]).forecast_dist(28)
+        losses.append(np.mean([d.crps(y) for d, y in zip(dists, (a + b)[400:], strict=True)]))
+    assert losses[1] == pytest.approx(losses[0], rel=0.1) and losses[1] < 4
+
+
+def test_the_year_the_week_and_christmas_together():
+    xs, t = dated(1125), np.arange(1125)
+    is_christmas = np.array([(x["date"].month, x["date"].day) == (12, 25) for x in xs])
+    signal = 200 + 60 * np.sin(2 * np.pi * t / 365.25) + 20 * (t % 7 > 4) - 120 * is_christmas
+    dists = trained(xs, (signal + noise(1125, 5))[:945]).forecast_dist(180)
+    errors = np.abs([d.mean for d in dists] - signal[945:])
+    assert errors.mean() < 6 and errors[is_christmas[945:]].item() < 30
+    assert np.ptp(bands(dists), axis=0).max() < np.ptp(signal)
+
+
+def test_the_weekend_at_an_hourly_rate():
+    xs = dated(24 * 35, hours=1)
+    is_busy = np.array([x["date"].weekday() < 5 and 8 <= x["date"].hour < 18 for x in xs])
+    signal = 30.0 + 70 * is_busy
+    model = trained(xs, (signal + noise(len(xs), 3))[:-168])
+    assert mae(model.forecast(168), signal[-168:]) < 3
+    assert "week" in model.debug_one(100)
+
+
+def test_given_periods_need_not_be_whole():
+    t = np.arange(190)
+    signal = 10 * np.sin(2 * np.pi * t / 7) + 10 * np.cos(2 * np.pi * t / 52.18) ** 3
+    model = trained([{}] * 130, signal + noise(190), period=[7, 52.18])
+    assert mae(model.forecast(60), signal[130:]) < 1.5
+    assert "52.18" in model.debug_one(30)
+
+
+def test_the_spread_follows_the_phase():
+    xs = dated(24 * 30, hours=1)
+    sun = np.maximum(np.sin(np.pi * (np.arange(len(xs)) % 24 - 6) / 12), 0)
+    clouds = np.repeat(np.random.default_rng(0).uniform(0.2, 1, 30), 24)
+    widths = np.ptp(bands(trained(xs, 500 * sun * clouds).forecast_dist(48), 0.8), axis=0)
+    assert widths[[26, 47]].max() < 0.1 * widths[36] and widths[36] > 150
+
+
+def test_the_spread_follows_the_level():
+    t = np.arange(350)
+    y = np.where(t % 7 > 4, 400, 40) * np.exp(noise(350, 0.2))
+    lower, upper = bands(trained(dated(350), y).forecast_dist(28))
+    assert lower.min() > 0
+    weekday, weekend = (upper - lower)[[21, 27]]
+    assert 32 * 0.8 < weekday < 32 * 1.6 and weekend / weekday == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("kind", ["collapse", "launch", "new weekly shape"])
+def test_the_forecast_follows_a_break(kind):
+    t = np.arange(349)
+    week = np.where(t % 7 > 4, 90.0, 100.0)
+    before, after = {
+        "collapse": (10 * week, week / 2),
+        "launch": (0 * week, week),
+        "new weekly shape": (week, np.where(t % 7 > 4, 30.0, 100.0)),
+    }[kind]
+    y = np.where(t < 300, before, after) * (1 + noise(349, 0.03))
+    assert mae(trained(dated(321), y).forecast(28), after[321:]) < 0.08 * after.mean()
+
+
+def test_each_series_of_a_shared_model_gets_its_own_forecast():
+    signal = np.outer(np.where(np.arange(100) % 7 > 4, 1.5, 1), [20, 900])
+    xs = [x | {"store": store} for x in dated(100) for store in "ab"]
+    model = trained(xs, (signal.ravel() * (1 + noise(200, 0.02)))[:-28])
+    assert model.forecast(28, xs[-28:]) == pytest.approx(signal.ravel()[-28:], rel=0.05)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_does_not_matter(unit):
+    y = 50 + 10 * (np.arange(90) % 7 > 4) + noise(90)
+    expected = trained(dated(90), y).forecast(14)
+    assert np.array(trained(dated(90), unit * y).forecast(14)) / unit == pytest.approx(
+        expected, 0.01
+    )
