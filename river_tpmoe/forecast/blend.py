@@ -14,9 +14,10 @@ from river_tpmoe.forecast import leads, shape
 from river_tpmoe.inputs.past import Past, Trials
 
 _CALENDAR_PRIOR = 0.35  # its share before any error is known
-# Only the calendar expert sees features and dates. Another that is this many scales from it has
-# missed something, and loses half of its share.
-_DISSENT = 2.0
+# Only the calendar expert sees features and dates. Another that is this many scales from it, and
+# further than it was in the backtest, has missed something. It loses half of its share.
+_DISSENT, _USUAL_GAPS = 2.0, 0.6
+_ASTRAY = 2.5  # with its latest innovations beyond this size, the calendar expert loses share
 _OLD_WORTH = 3  # all rows tell as much as this many times those since a break
 
 
@@ -44,6 +45,7 @@ class Blend:
         means = np.where(np.isnan(means), means[:, :1], means)
         errors = warp.apply(past.targets[trials.rows])[:, None] - means
         errors /= leads.deviations(own, ahead)[:, None]
+        self._gaps = np.abs(errors - errors[:, :1]).mean(axis=0)
         kept = ~(past.ticks[trials.origins] < design.setting.broke_at)
         trials = Trials(trials.origins[kept], trials.rows[kept])
         prior = np.array([_CALENDAR_PRIOR, *(expert.forecast_prior for expert in backtests)])
@@ -65,11 +67,16 @@ class Blend:
         locations = np.clip(
             np.where(shares > 0.0, locations, locations[:, :1]), *limits.T[:, :, None]
         )
-        gaps = (warp.apply(locations) - warp.apply(locations[:, :1])) / (_DISSENT * scales)
+        astray = np.maximum(own.volatilities / _ASTRAY, 1.0)[:, None] ** 2
+        shares[:, :1] /= astray
+        usual = np.maximum(scales, _USUAL_GAPS * self._gaps * own.deviations[:, None]) * astray
+        gaps = (warp.apply(locations) - warp.apply(locations[:, :1])) / (_DISSENT * usual)
         kept = shares / (1.0 + np.minimum(gaps**2, 1e50) ** 2)
         kept[:, 0] += (shares - kept).sum(axis=1)
         shares = kept / kept.sum(axis=1, keepdims=True)
         centres = locations[:, 0] + (shares * (locations - locations[:, :1])).sum(axis=1)
-        return Blended(
-            locations, shares, warp.undo(warp.apply(centres)[:, None] + scales * self._shape)
-        )
+        spread = scales * self._shape
+        quantiles = warp.undo(warp.apply(centres)[:, None] + spread)
+        # Beyond the plausible range, a bent scale magnifies the spread no more than at the centre.
+        highest = limits[:, 1:] + spread.clip(0.0) / np.exp(warp.log_slopes(centres))[:, None]
+        return Blended(locations, shares, np.minimum(quantiles, highest))

@@ -87,6 +87,25 @@ def test_given_periods_need_not_be_whole():
     assert "52.18" in model.debug_one(30)
 
 
+def test_a_cycle_that_fits_no_calendar():
+    t = np.arange(1048)
+    tide = np.cos(2 * np.pi * t / 12.42) + 0.4 * np.cos(2 * np.pi * t / 12)
+    model = trained(dated(1000, hours=1), tide + noise(1048, 0.1))
+    assert mae(model.forecast(48), tide[1000:]) < 0.15
+
+
+def test_a_collapse_is_followed_though_spikes_come_after_it():
+    y = np.where(np.arange(1600) < 1520, 35.0, 0.3) + noise(1600, 0.05)
+    y[[1550, 1551, 1580, 1581]] = 12
+    assert max(trained(dated(1600, minutes=5), y).forecast(48)) < 5
+
+
+def test_bursts_up_to_a_cap_give_no_band_far_beyond_it():
+    is_busy = np.repeat(np.random.default_rng(0).random(150) < 0.2, 6)
+    y = np.where(is_busy, 95, 0.1) * (1 + noise(900, 0.02))
+    assert bands(trained(dated(900, minutes=5), y).forecast_dist(48))[1].max() < 250
+
+
 def test_the_spread_follows_the_phase():
     xs = dated(24 * 30, hours=1)
     sun = np.maximum(np.sin(np.pi * (np.arange(len(xs)) % 24 - 6) / 12), 0)

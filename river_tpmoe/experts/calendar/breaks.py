@@ -43,14 +43,18 @@ def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
     scores[counts[:-1] < max(_EARLIER_CYCLES * sizes.max(), _EARLIER_ROWS)] = 0.0
     scores[len(ticks) - youngest + 1 :] = 0.0
     found = np.flatnonzero(scores > _EVIDENCE)
-    if not len(found):
-        return 0
-    found = found[ticks[found] > ticks[found[-1]] - 2.0 * period]
-    start = int(found[scores[found].argmax()])
-    cycle = slice(start, ends[start])
-    latest = _at(ticks, values, ticks[cycle] + (ticks[-1] - ticks[cycle]) // period * period)
-    holds = np.nansum((latest - usual[cycle]) * first[cycle]) > 0.5 * np.sum(first[cycle] ** 2)
-    return start if holds else 0
+    while len(found):  # the latest departures may be spikes that came after a break
+        is_latest = ticks[found] > ticks[found[-1]] - 2.0 * period
+        start, found = int(found[is_latest][scores[found[is_latest]].argmax()]), found[~is_latest]
+        cycle = slice(start, ends[start])
+        if period == 1.0:  # medians, so that neither a spike nor its end is taken for a level
+            change = np.median(values[-3:]) - np.median(values[start - _EARLIER_ROWS : start])
+        else:
+            turns = (ticks[-1] - ticks[cycle]) // period
+            change = _at(ticks, values, ticks[cycle] + turns * period) - usual[cycle]
+        if np.nansum(change * first[cycle]) > 0.5 * np.sum(first[cycle] ** 2):
+            return start
+    return 0
 
 
 def _came_before(ticks: Floats, values: Floats, start: int, period: float) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.experts.calendar import warp
 from river_tpmoe.experts.calendar.covariance import APART, Points
+from river_tpmoe.experts.calendar.cycles import find_cycles
 from river_tpmoe.experts.calendar.features import Features
 from river_tpmoe.experts.calendar.seasons import Spread, pairs, shown_by
 from river_tpmoe.experts.calendar.terms import Season
@@ -84,6 +85,7 @@ class Design:
         self.usual = self._first_warp()
         values = self.warps[self.usual].apply(targets)
         self._spread = Spread(ticks, values, self.seasons)
+        self.cycles = find_cycles(ticks, values, [season.period for season in self.seasons])
         self.features = Features(past.take(self.window), values[self.window], setting.categories)
         days = self.span / setting.day if setting.day >= 1.0 else 0.0
         needed = {"weekend": 7.0, "day of the month": _FEWEST_MONTHS * YEAR / 12.0, "weekday": YEAR}

@@ -78,7 +78,7 @@ class Process:
         rows, day = design.past.take(design.window), design.setting.day
         means = design.features.means(design.past)[:, :, design.window]
         points = design.points(rows, means, lacking)
-        terms = list_terms(design.seasons, design.span, day, points.attributes)
+        terms = list_terms(design.seasons, design.span, day, points.attributes, design.cycles)
         targets = np.array([w.apply(rows.targets) - design.offsets(rows, w) for w in design.warps])
         centres = targets.mean(axis=1)
         slopes = np.array([w.log_slopes(rows.targets).sum() for w in design.warps])

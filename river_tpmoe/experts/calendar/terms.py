@@ -19,6 +19,7 @@ _BENDING, _SLOW_BENDING, _SLOW_WANDERING = (4.0, 0.02), (100.0, 0.1), (3000.0, 0
 _TREND_SPANS, _TREND = 3.0, 1.0  # its length, in spans of the rows; its prior amplitude
 _LASTING = 300.0  # cycles
 _TICK_WIDE = 0.2
+_CYCLE_LIVES = (1.5, 20.0)  # turns, over which a cycle that is no season drifts out of step
 
 
 class Season(NamedTuple):
@@ -54,6 +55,11 @@ def periodic(period: float, width: float, cycles: float, smooth: bool = False) -
     return profile
 
 
+def oscillating(period: float, cycles: float) -> Profile:
+    """A sinusoid whose size and phase drift over some `cycles`."""
+    return lambda lags: np.cos(2.0 * np.pi / period * lags) * bending(0.5 * cycles * period)(lags)
+
+
 def _drift(span: float) -> Iterator[Term]:
     yield Term("noise", 0.05, None, "noise")
     yield Term("noise", 0.002, None)
@@ -72,6 +78,8 @@ def _season(season: Season, is_first: bool) -> Iterator[Term]:
     name, period, prior = season
     width = period / (6.0 if is_first else 24.0)
     yield Term(name, 0.02 * prior, periodic(period, width, 2.0 if is_first else 6.0), "spread")
+    if not is_first:
+        yield Term(name, 0.02 * prior, periodic(period, width, _LASTING), "spread")
     if period > 5.0:
         yield Term(name, 0.05 * prior, periodic(period, period / 6.0, _LASTING, smooth=True))
     for cycles in (15.0, _LASTING) if is_first else (_LASTING,):
@@ -128,12 +136,15 @@ def _regimes(seasons: list[Season]) -> Iterator[Term]:
 
 
 def list_terms(
-    seasons: list[Season], span: float, day: float, attributes: Collection[str]
+    seasons: list[Season], span: float, day: float, attributes: Collection[str], cycles: list[float]
 ) -> list[Term]:
-    """The terms for rows that span so many ticks, and have these attributes."""
+    """The terms for rows that span so many ticks, and have these attributes and cycles."""
     terms = list(_drift(span))
     for place, season in enumerate(seasons):
         terms += _season(season, is_first=place == 0)
+    terms += [
+        Term("cycle", 0.02, oscillating(period, n)) for period in cycles for n in _CYCLE_LIVES
+    ]
     terms += _calendar(day, attributes)
     terms += _features(attributes, seasons[0] if seasons else None)
     return terms + list(_regimes(seasons)) if "before" in attributes else terms
