@@ -16,7 +16,7 @@ from river_tpmoe.inputs.timeline import Timeline
 from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
 
-_GROWTH_PART = 8  # a young stream is measured again each time it has grown by an eighth
+_GROWTH_PART = 3  # a young stream is measured again each time it has grown by a third
 _TURNOVER_PART = 4  # and a small memory each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
 
