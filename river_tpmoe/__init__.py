@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from river_tpmoe.estimators.anomaly import TPMoEAnomalyDetector
     from river_tpmoe.estimators.forecaster import TPMoEForecaster
     from river_tpmoe.estimators.regressor import GPMoERegressor, TPMoERegressor
+    from river_tpmoe.keyed.frames.forecaster import KeyedForecaster
 
 __all__ = [
     "CheckpointError",
     "GPMoERegressor",
+    "KeyedForecaster",
     "StudentTMixture",
     "TPMoEAnomalyDetector",
     "TPMoEForecaster",
@@ -28,6 +30,7 @@ __all__ = [
 _HOMES = {
     "CheckpointError": "checkpoint",
     "GPMoERegressor": "estimators.regressor",
+    "KeyedForecaster": "keyed.frames.forecaster",
     "StudentTMixture": "distribution",
     "TPMoEAnomalyDetector": "estimators.anomaly",
     "TPMoEForecaster": "estimators.forecaster",

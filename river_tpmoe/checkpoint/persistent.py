@@ -23,6 +23,7 @@ from river_tpmoe.checkpoint.migrations import MIGRATIONS, Snapshot
 # The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
 _ESTIMATORS = {
     "GPMoERegressor": "river_tpmoe.estimators.regressor:GPMoERegressor",
+    "KeyedForecaster": "river_tpmoe.keyed.frames.forecaster:KeyedForecaster",
     "TPMoEAnomalyDetector": "river_tpmoe.estimators.anomaly:TPMoEAnomalyDetector",
     "TPMoEForecaster": "river_tpmoe.estimators.forecaster:TPMoEForecaster",
     "TPMoERegressor": "river_tpmoe.estimators.regressor:TPMoERegressor",
@@ -125,7 +126,7 @@ def from_bytes(data: bytes | bytearray | memoryview) -> Any:
 
 
 def _estimator_class(model: Persistent) -> type[Persistent]:
-    """Return the nearest of the four estimators among the classes of `model`."""
+    """Return the nearest of the estimators among the classes of `model`."""
     for cls in type(model).__mro__:
         if _ESTIMATORS.get(cls.__name__) == f"{cls.__module__}:{cls.__qualname__}":
             return cls

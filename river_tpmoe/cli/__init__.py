@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import click
 
-from river_tpmoe.cli import demo, kafka, run
+from river_tpmoe.cli import backtest, demo, kafka, run
 from river_tpmoe.cli.errors import EnvironmentFailure, Group
 from river_tpmoe.cli.notices import announce_compilation, note
 
 
 @click.group(
     cls=Group,
-    commands=[demo.demo, run.run, kafka.kafka],
+    commands=[demo.demo, run.run, backtest.backtest, kafka.kafka],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="river-tpmoe", prog_name="river-tpmoe")

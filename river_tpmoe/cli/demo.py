@@ -6,12 +6,9 @@ from pathlib import Path
 
 import click
 
+from river_tpmoe.cli.errors import explaining_errors
 from river_tpmoe.cli.notices import announce_compilation
-from river_tpmoe.cli.picture import Picture
-from river_tpmoe.cli.predictor import DEFAULT_LEVEL, DEFAULT_SEED, Predictor
-from river_tpmoe.cli.scores import Scores
-from river_tpmoe.cli.sketch import Sketch
-from river_tpmoe.cli.structure import Structure
+from river_tpmoe.runs.options import DEFAULT_LEVEL, DEFAULT_SEED
 
 # The dataset's class, and what it measures.
 _SERIES = {
@@ -47,31 +44,35 @@ def demo(series: str, plot: Path | None, seed: int) -> None:
     Each point is predicted, then learnt. The scores are in the series' own units, beside those of
     repeating the last value.
     """
+    with explaining_errors():
+        _show_series(series, plot, seed)
+
+
+def _show_series(series: str, plot: Path | None, seed: int) -> None:
+    from river_tpmoe import TPMoERegressor, datasets
+    from river_tpmoe.keyed.predictor import Entry, Predictor
+    from river_tpmoe.runs.picture import Picture
+    from river_tpmoe.runs.plot_points import PlotPoints
+    from river_tpmoe.runs.scores import Scores
+    from river_tpmoe.runs.structure import Structure
+
     picture = Picture(plot) if plot else None
     announce_compilation()
-    from river_tpmoe import TPMoERegressor, datasets
-
     name, quantity = _SERIES[series]
-    scores, sketch, last_value = Scores(), Sketch(), None
-    with TPMoERegressor(seed=seed) as regressor:
-        model = Predictor(regressor)
-        for x, y in getattr(datasets, name)():
-            [(clock, time)] = x.items()
-            result = model.predict(x, y)
-            if last_value is not None:
-                scores.add(y, last_value, result)
-            sketch.add(time, y, result)
-            model.learn(x, y)
-            last_value = y
-        click.echo(f"{name}: {regressor.n_samples} points, each predicted and then learnt.")
-        click.echo(scores.table(DEFAULT_LEVEL))
-        if picture:
-            picture.save(
-                {"": sketch},
-                Structure(clock=clock),
-                n_series=1,
-                level=DEFAULT_LEVEL,
-                title=name,
-                ylabel=quantity,
-                experts=regressor.assignments,
-            )
+    scores, points, last_value = Scores(), PlotPoints(), None
+    model, predictor = Entry(TPMoERegressor(seed=seed)), Predictor((DEFAULT_LEVEL,), scores=True)
+    for x, y in getattr(datasets, name)():
+        [(clock, time)] = x.items()
+        result = predictor.predict(model, x, y)
+        if last_value is not None:
+            scores.add(y, last_value, result)
+        points.add(time, y, result)
+        model.learn(x, y)
+        last_value = y
+    click.echo(f"{name}: {model.regressor.n_samples} points, each predicted and then learnt.")
+    click.echo(scores.table(predictor.levels))
+    if picture:
+        structure = Structure(clock=clock)
+        picture.save(
+            {"": points}, structure, n_series=1, level=DEFAULT_LEVEL, title=name, ylabel=quantity
+        )

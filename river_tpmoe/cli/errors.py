@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import click
 
-from river_tpmoe.tables.errors import BadChoice, BadInput, ReadFailure
+from river_tpmoe.runs.errors import BadChoice, BadInput, BadState, Unavailable
 
 
 class ExitCode(enum.IntEnum):
@@ -53,26 +53,22 @@ class EnvironmentFailure(click.ClickException):
 
 
 @contextlib.contextmanager
-def explaining_os_errors(action: str) -> Iterator[None]:
-    """Turn a failure of the file system into "cannot `action`: why"."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise EnvironmentFailure(f"cannot {action}: {error.strerror or error}") from error
+def explaining_errors() -> Iterator[None]:
+    """Give each way in which a run can fail its exit code."""
+    from river_tpmoe.checkpoint import CheckpointError
+    from river_tpmoe.keyed.scratch import ScratchFailure
 
-
-@contextlib.contextmanager
-def explaining_table_errors() -> Iterator[None]:
-    """Give each of the readers' errors its exit code."""
     try:
         yield
     except BadChoice as error:
         raise UsageError(str(error)) from error
     except BadInput as error:
         raise DataError(str(error)) from error
-    except ReadFailure as error:
+    except BadState as error:
+        raise StateError(str(error)) from error
+    except CheckpointError as error:
+        raise StateError(f"--state, {error}") from error
+    except (Unavailable, ScratchFailure) as error:
         raise EnvironmentFailure(str(error)) from error
 
 

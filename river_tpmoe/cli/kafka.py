@@ -19,7 +19,7 @@ from river_tpmoe.cli.model_options import model_option
 from river_tpmoe.cli.notices import announce_compilation
 
 if TYPE_CHECKING:
-    from river_tpmoe.kafka.dataframe import Recipe
+    from river_tpmoe.kafka.dataframe import StepOptions
 
 _BROKER = re.compile(r"(\w+://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
 _NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
@@ -203,15 +203,15 @@ def kafka(ctx: click.Context, /, client_config: Path | None, **options: Any) -> 
     with logs.logging_to_stderr(redact), kafka_errors.explaining(redact):
         if client_config is not None:
             settings = ClientSettings.read(client_config)
-        recipe = _recipe(options, settings.for_registry())
+        step_options = _step_options(options, settings.for_registry())
         _check_writable(job.state_dir)
-        instance = service.Service(job, settings, recipe)
+        instance = service.Service(job, settings, step_options)
         instance.brokers.check(job.broker_timeout if is_given("broker_timeout") else _START_SECONDS)
         announce_compilation()  # before joining the group, which would wait for it
         instance.run(give_up=kafka_errors.exit_at_once)
 
 
-def _recipe(options: dict[str, Any], registry_settings: dict[str, str]) -> Recipe:
+def _step_options(options: dict[str, Any], registry_settings: dict[str, str]) -> StepOptions:
     from river_tpmoe import TPMoERegressor
     from river_tpmoe.kafka import dataframe, messages, registry, results
 
@@ -220,10 +220,10 @@ def _recipe(options: dict[str, Any], registry_settings: dict[str, str]) -> Recip
         decode = registry.Registry(url, registry_settings, options["input_topic"]).decode
     try:
         features = None if names is None else [name.strip() for name in names.split(",")]
-        return dataframe.Recipe(
+        return dataframe.StepOptions(
             TPMoERegressor(**{"seed": options["seed"], **options["model_options"]}),
             messages.Reader(options["target"], features, decode),
-            results.Predictor(options["level"], options["alarms"], options["horizon"]),
+            results.Results(options["level"], options["alarms"], options["horizon"]),
             options["max_models"],
             options["reset_corrupt"],
             options["delete_on_tombstone"],

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 
 import click
 
-
-def note(message: str) -> None:
-    # `err=True` would go around the progress bar, which stands in for `sys.stderr`.
-    if sys.stderr is not None:
-        click.echo(message, file=sys.stderr)
+from river_tpmoe.runs import notices
+from river_tpmoe.runs.notices import announce_compilation as announce_compilation
+from river_tpmoe.runs.notices import note as note
 
 
-def warn(message: str) -> None:
-    note(f"Warning: {message}")
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # `err=True` would go around the progress bar, which stands in for `sys.stderr`.
+        if sys.stderr is not None:
+            prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+            click.echo(prefix + record.getMessage(), file=sys.stderr)
 
 
-def announce_compilation() -> None:
-    """Compile the model if its on-disk cache is cold, and say so: the pause looks like a hang."""
-    from river_tpmoe import compilation, jit
-
-    if not compilation.is_compiled():
-        jit.announce(note)
-        compilation.compile_all()
+notices.log.addHandler(_Printer())
+notices.log.setLevel(logging.INFO)
+notices.log.propagate = False

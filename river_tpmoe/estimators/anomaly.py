@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["TPMoEAnomalyDetector", "tail_score"]
 
 # Rows. Before that the regressor has no scale, and a filter would withhold the rows that give one.
-_POINT_WARM_UP = 20
+POINT_WARM_UP = 20
 
 
 def tail_score(dist: StudentTMixture, y: float) -> float:
@@ -144,7 +144,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         if self.kind == "incident":
             return self._step(x, target).score
         dist = self._model.predict_dist_one(x)
-        return tail_score(dist, target) if self._model.n_samples >= _POINT_WARM_UP else 0.0
+        return tail_score(dist, target) if self._model.n_samples >= POINT_WARM_UP else 0.0
 
     def _snapshot(self) -> Snapshot:
         values, arrays = super()._snapshot()

@@ -140,6 +140,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     _gaussian = False
     n_jobs: int | None = None  # public on the class too, where it was a property
+    bounds: tuple[float | None, float | None] | None
+    clock: Hashable
 
     def __init__(
         self,

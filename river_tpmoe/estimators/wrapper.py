@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, Self, TypeVar, cast
 
@@ -16,10 +17,11 @@ F = TypeVar("F", bound=Callable[..., None])
 
 def placing_options(init: F) -> F:
     """Make a constructor say where an option of the regressor goes, and keep its signature."""
+    own = inspect.signature(init).parameters
 
     @functools.wraps(init)
     def checked(self: object, *args: Any, **options: Any) -> None:
-        if misplaced := [name for name in options if name in PARAMETERS and name != "seed"]:
+        if misplaced := [name for name in options if name in PARAMETERS and name not in own]:
             kind = type(self).__name__
             given = ", ".join(f"{name}={options[name]!r:.60}" for name in misplaced)
             raise TypeError(
@@ -40,7 +42,7 @@ class RegressorWrapper(Persistent):
     def __init__(self, *, regressor: TPMoERegressor | None = None, seed: int | None = None) -> None:
         self.regressor = regressor
         self.seed = seed
-        self._model = _model_for(regressor, seed)  # last: from here on, an assignment is a change
+        self._model = model_for(regressor, seed)  # last: from here on, an assignment is a change
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self._options and "_model" in vars(self):
@@ -51,7 +53,7 @@ class RegressorWrapper(Persistent):
     def _set_option(self, name: str, value: Any) -> None:
         """Make the value take effect, or else raise and change nothing."""
         options = {**vars(self), name: value}
-        model = _model_for(options["regressor"], options["seed"])
+        model = model_for(options["regressor"], options["seed"])
         if value != getattr(self, name):
             self._refuse_if_trained(name)
             vars(self).update({name: value}, _model=model)
@@ -74,7 +76,7 @@ class RegressorWrapper(Persistent):
         model = clone._model  # River has copied ours, and given `regressor` an untrained one
         for name in (name for name in self._options if name in (new_params or ())):
             if name in RegressorWrapper._options:
-                model = self._carried_into(_model_for(clone.regressor, clone.seed))
+                model = self._carried_into(model_for(clone.regressor, clone.seed))
             elif getattr(clone, name) != getattr(self, name):
                 self._refuse_if_trained(name)
         vars(clone).update(_model=model, regressor=None if clone.regressor is None else model)
@@ -114,7 +116,8 @@ class RegressorWrapper(Persistent):
         self._model = model
 
 
-def _model_for(regressor: TPMoERegressor | None, seed: int | None) -> TPMoERegressor:
+def model_for(regressor: TPMoERegressor | None, seed: int | None) -> TPMoERegressor:
+    """The user's regressor, or else the default one."""
     if regressor is None:
         return TPMoERegressor(seed=seed)
     if seed not in (None, core_of(regressor).options.seed):

@@ -1,10 +1,9 @@
-"""The models held in memory: loaded on demand, stored at a commit or when they make room."""
+"""The keys' models, which are stored at a commit or when they make room."""
 
 from __future__ import annotations
 
 import dataclasses
 import logging
-from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,8 @@ from quixstreams import State
 
 from river_tpmoe.kafka import storage
 from river_tpmoe.kafka.messages import Rejected
+from river_tpmoe.keyed import predictor
+from river_tpmoe.keyed.cache import ModelCache
 
 logger = logging.getLogger("river_tpmoe.kafka")
 
@@ -19,13 +20,11 @@ Address = tuple[int, bytes]  # partition, message key
 
 
 @dataclasses.dataclass
-class Entry:
+class Entry(predictor.Entry):
     """A key's model, and how far along its topics it has learnt."""
 
-    model: Any  # a regressor, or the incident detector around one
     generation: int = 0
     learnt: dict[str, list[int]] = dataclasses.field(default_factory=dict)
-    changed: bool = False
 
     def has_learnt(self, topic: str, offset: int, timestamp: int) -> bool:
         """The timestamp tells a rewound topic from one made anew, whose offsets start again."""
@@ -35,11 +34,11 @@ class Entry:
     def mark_learnt(self, topic: str, offset: int, timestamp: int) -> None:
         _, latest = self.learnt.get(topic, (offset, timestamp))
         self.learnt[topic] = [offset, max(timestamp, latest)]
-        self.changed = True
+        self.has_changed = True
 
 
-class ModelCache:
-    """Holds up to `capacity` models, and drops the least recently used first."""
+class StateCache(ModelCache[Address, Entry]):
+    """The models of a Quix Streams store."""
 
     def __init__(
         self,
@@ -48,28 +47,12 @@ class ModelCache:
         capacity: int,
         reset_corrupt: bool,
     ) -> None:
+        super().__init__(capacity)
         self._open_state = open_state
         self._new_model = new_model
-        self._capacity = capacity
         self._reset_corrupt = reset_corrupt
-        self._entries: OrderedDict[Address, Entry] = OrderedDict()
         self._uncommitted: dict[Address, int] = {}  # sizes of the copies stored since the commit
         self.uncommitted_bytes = 0
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-    def get(self, address: Address) -> Entry:
-        if address in self._entries:
-            self._entries.move_to_end(address)
-            return self._entries[address]
-        entry = self._load(address)
-        if len(self._entries) >= self._capacity:
-            oldest = next(iter(self._entries))
-            self._store(oldest)
-            del self._entries[oldest]
-        self._entries[address] = entry
-        return entry
 
     def delete(self, address: Address) -> None:
         """Forget a model, and every stored copy of it."""
@@ -77,20 +60,13 @@ class ModelCache:
         self.uncommitted_bytes -= self._uncommitted.pop(address, 0)
         storage.erase(self._open_state(address))
 
-    def store_changed(self) -> None:
-        for address in self._entries:
-            self._store(address)
-
     def start_checkpoint(self, *, keep_models: bool) -> None:
         self._uncommitted.clear()
         self.uncommitted_bytes = 0
         if not keep_models:
-            self._entries.clear()
+            self.clear()
 
-    def _store(self, address: Address) -> None:
-        entry = self._entries[address]
-        if not entry.changed:
-            return
+    def _store(self, address: Address, entry: Entry) -> None:
         # A key evicted twice within a commit reuses its slot: the other has the committed copy.
         if address not in self._uncommitted:
             entry.generation += 1
@@ -98,7 +74,6 @@ class ModelCache:
         size = storage.write(state, entry.model, entry.generation, entry.learnt)
         self.uncommitted_bytes += size - self._uncommitted.get(address, 0)
         self._uncommitted[address] = size
-        entry.changed = False
 
     def _load(self, address: Address) -> Entry:
         state = self._open_state(address)
@@ -116,4 +91,4 @@ class ModelCache:
         if stored is None:
             return Entry(self._new_model())
         model, head = stored
-        return Entry(model, head.generation, head.learnt)
+        return Entry(model, generation=head.generation, learnt=head.learnt)

@@ -29,7 +29,7 @@ from quixstreams.dataframe import StreamingDataFrame
 from quixstreams.sinks import BaseSink
 
 from river_tpmoe.kafka import changelog
-from river_tpmoe.kafka.cache import Address, ModelCache
+from river_tpmoe.kafka.cache import Address, StateCache
 from river_tpmoe.kafka.faults import BROKERS_REPLY, PartitionsLost, Waits
 from river_tpmoe.kafka.folder import Folder
 from river_tpmoe.kafka.meter import Meter
@@ -49,7 +49,7 @@ class Committer(BaseSink):
         self,
         dataframe: StreamingDataFrame,
         name: str,
-        make_cache: Callable[[Callable[[Address], State]], ModelCache],
+        make_cache: Callable[[Callable[[Address], State]], StateCache],
         meter: Meter,
         waits: Waits,
     ) -> None:

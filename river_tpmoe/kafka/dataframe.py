@@ -14,12 +14,13 @@ from quixstreams.utils.json import dumps
 
 from river_tpmoe.estimators.regressor import GPMoERegressor, TPMoERegressor
 from river_tpmoe.kafka import messages
-from river_tpmoe.kafka.cache import Address, Entry, ModelCache
+from river_tpmoe.kafka.cache import Address, Entry, StateCache
 from river_tpmoe.kafka.commits import Committer
 from river_tpmoe.kafka.faults import Unreachable, Waits
 from river_tpmoe.kafka.messages import Observation, Reader, Rejected
 from river_tpmoe.kafka.meter import Meter
-from river_tpmoe.kafka.results import Predictor
+from river_tpmoe.kafka.results import Results
+from river_tpmoe.keyed.models import check_blank
 
 Place = tuple[str, int, int]  # topic, offset, timestamp
 
@@ -84,29 +85,28 @@ def predict_and_learn(
     if the target came, `anomaly_score` and any `alarm`.
 
     """
-    reader, predictor = Reader(target, features), Predictor(level, alarms, horizon)
-    recipe = Recipe(model, reader, predictor, max_models, reset_corrupt, delete_on_tombstone, name)
-    step = Step(dataframe, recipe, dead_letters, Meter(level), Waits())
+    reader, results = Reader(target, features), Results(level, alarms, horizon)
+    options = StepOptions(
+        model, reader, results, max_models, reset_corrupt, delete_on_tombstone, name
+    )
+    step = Step(dataframe, options, dead_letters, Meter(level), Waits())
     return dataframe.apply(step.process, metadata=True, expand=True)
 
 
 @dataclasses.dataclass(frozen=True)
-class Recipe:
+class StepOptions:
     """The arguments of `predict_and_learn` that belong to no one application."""
 
     model: TPMoERegressor
     reader: Reader
-    predictor: Predictor
+    results: Results
     max_models: int
     reset_corrupt: bool
     delete_on_tombstone: bool
     name: str = "tpmoe"
 
     def __post_init__(self) -> None:
-        # Checkpoints hold nothing else, and the first commit is too late to find that out.
-        if type(self.model) not in (TPMoERegressor, GPMoERegressor):
-            kind = type(self.model).__name__
-            raise TypeError(f"model must be a TPMoERegressor or a GPMoERegressor, got {kind}")
+        check_blank(self.model, "model")
         if not isinstance(self.max_models, int) or self.max_models < 1:
             raise ValueError(f"max_models must be a positive integer, got {self.max_models!r}")
 
@@ -117,20 +117,20 @@ class Step:
     def __init__(
         self,
         dataframe: StreamingDataFrame,
-        recipe: Recipe,
+        options: StepOptions,
         dead_letters: Topic | None,
         meter: Meter,
         waits: Waits,
     ) -> None:
-        self._recipe, self._dead_letters = recipe, dead_letters
+        self._options, self._dead_letters = options, dead_letters
         self._meter, self._waits = meter, waits
         self._producer = dataframe.processing_context.producer
-        template = recipe.model.clone({"n_jobs": 1})  # partitions spread the work over cores
+        template = options.model.clone({"n_jobs": 1})  # partitions spread the work over cores
         self.committer = Committer(
             dataframe,
-            recipe.name,
-            lambda state: ModelCache(
-                state, template.clone, recipe.max_models, recipe.reset_corrupt
+            options.name,
+            lambda state: StateCache(
+                state, template.clone, options.max_models, options.reset_corrupt
             ),
             meter,
             waits,
@@ -144,7 +144,7 @@ class Step:
         self._meter.models = len(self.committer.cache)
         if self._meter.is_due():
             self._meter.report()
-            self._recipe.reader.warn_if_untaught()
+            self._options.reader.warn_if_untaught()
 
     def process(self, value: Any, key: Any, timestamp: int, headers: Any) -> list[dict[str, Any]]:
         message = message_context()
@@ -165,7 +165,7 @@ class Step:
             entry = self.committer.cache.get(address)
             if self._is_replay(entry, key, place):
                 return []
-            result = self._recipe.predictor.predict_and_learn(entry, *observation, self._meter)
+            result = self._options.results.predict_and_learn(entry, *observation, self._meter)
         except Rejected as error:
             if self._dead_letters is None:
                 raise
@@ -182,7 +182,7 @@ class Step:
         return [result]
 
     def _read(self, value: Any, headers: Any) -> Observation | None:
-        read = self._recipe.reader.read
+        read = self._options.reader.read
         try:
             observation = read(value, headers)
         except Unreachable:
@@ -190,7 +190,7 @@ class Step:
             observation = self._waits.retry(
                 "a schema", lambda: read(value, headers), through_stop=False
             )
-        if observation is None and not self._recipe.delete_on_tombstone:
+        if observation is None and not self._options.delete_on_tombstone:
             raise Rejected("the message is a tombstone: it has no value. The key's model is kept")
         return observation
 

@@ -24,7 +24,7 @@ from quixstreams.state.rocksdb import RocksDBOptions
 
 from river_tpmoe.kafka import faults, framing, metrics, topics
 from river_tpmoe.kafka.brokers import BrokerError, Brokers
-from river_tpmoe.kafka.dataframe import Recipe, Step
+from river_tpmoe.kafka.dataframe import Step, StepOptions
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.outbox import Outbox
 from river_tpmoe.kafka.retention import InputGaps
@@ -69,10 +69,10 @@ class Job:
 class Service:
     """One instance. Its counts outlast the applications that it runs."""
 
-    def __init__(self, job: Job, settings: ClientSettings, recipe: Recipe) -> None:
+    def __init__(self, job: Job, settings: ClientSettings, step_options: StepOptions) -> None:
         self.brokers = Brokers(job.brokers, settings, job.input_topic)
-        self._job, self._settings, self._recipe = job, settings, recipe
-        self._meter = Meter(recipe.predictor.level)
+        self._job, self._settings, self._step_options = job, settings, step_options
+        self._meter = Meter(step_options.results.level)
         self._waits = faults.Waits(settings.redact)
         self._timestamps = Timestamps(lambda: self._meter.commits)
         # Each of this instance's producers has the same, so that it ends its forerunner's work.
@@ -96,7 +96,7 @@ class Service:
             stack.enter_context(self.brokers.watching(job.broker_timeout, waits, give_up))
             self._run_until_stopped()
         self._meter.report()
-        self._recipe.reader.warn_if_untaught()
+        self._step_options.reader.warn_if_untaught()
         logger.info("Stopped")
 
     def _run_until_stopped(self) -> None:
@@ -158,7 +158,7 @@ class Service:
         dataframe = app.dataframe(source)
         gaps = InputGaps(dataframe.processing_context, source.name)
         outbox = Outbox(dataframe, output.name, self._timestamps)
-        step = Step(dataframe, self._recipe, dead_letters, self._meter, self._waits)
+        step = Step(dataframe, self._step_options, dead_letters, self._meter, self._waits)
 
         def answer(value: Any, key: Any, timestamp: int, headers: Any) -> None:
             message = message_context()

@@ -43,7 +43,7 @@ class Governor:
 
     def __init__(self, n_jobs: int | None, nbytes: int) -> None:
         self.automatic = n_jobs is None
-        self.processes = 1 if n_jobs is None else _resolve(n_jobs)
+        self.processes = 1 if n_jobs is None else count_processes(n_jobs)
         self.nap = 0
         self.nbytes = nbytes
         self._calls: list[float] = []
@@ -95,7 +95,8 @@ class Governor:
                 self.processes = min(worth, usable_cores())
 
 
-def _resolve(n_jobs: int) -> int:
+def count_processes(n_jobs: int) -> int:
+    """The processes that an explicit `n_jobs` stands for, the caller included."""
     if n_jobs == 0:
         raise ValueError("n_jobs must be None, a positive number, or -1 for all cores; got 0")
     if n_jobs < 0:

@@ -14,7 +14,7 @@ from river_tpmoe.parallel.launch import aside
 from river_tpmoe.parallel.layout import Layout
 from river_tpmoe.parallel.segment import Segment
 from river_tpmoe.parallel.shares import Shares
-from river_tpmoe.parallel.worker import POLL, Recipe, Worker, reraise_if_from_host
+from river_tpmoe.parallel.worker import POLL, TaskType, Worker, reraise_if_from_host
 
 MAX_FAILURES = 3  # in a row, before the pool is suspended
 SUSPENSION = 600.0  # seconds
@@ -25,7 +25,7 @@ LAG = 50
 class Call(NamedTuple):
     """A task to run on the arrays of a segment."""
 
-    recipe: Recipe
+    task_type: TaskType
     layout: Layout
     segment: Segment
     view: Any
@@ -75,23 +75,31 @@ class Pool:
             self._freed.append(key)
             self._flush()
 
-    def enlist(self, call: Call, count: int, wait: bool) -> list[Worker]:
-        """Get `count` workers ready for the call, and return those that are."""
+    def team(self, count: int) -> list[Worker]:
+        """Return `count` live workers, started if need be, or none while the pool is suspended."""
         while True:
             for worker in self.workers[:count]:
                 worker.check()
             self._bury()
             if time.monotonic() < self._suspended_until:
                 return []
-            if len(self.workers) < count:
-                self._grow(count)
-                continue
-            team = self.workers[:count]
+            if len(self.workers) >= count:
+                return self.workers[:count]
+            self._grow(count)
+
+    def succeeded(self) -> None:
+        """Note that the workers have done something in full, so earlier failures do not count."""
+        self._failures = 0
+
+    def enlist(self, call: Call, count: int, wait: bool) -> list[Worker]:
+        """Get `count` workers ready for the call, and return those that are."""
+        while True:
+            team = self.team(count)
             for worker in team:
-                if worker.idle and not worker.knows(call.recipe):
+                if worker.idle and not worker.knows(call.task_type):
                     # Compile here first, so that the workers all find the code in the disk cache.
-                    call.recipe.task(call.view, 0, 0)
-                    worker.load(call.recipe, call.layout)
+                    call.task_type.task(call.view, 0, 0)
+                    worker.load(call.task_type, call.layout)
             late = [worker for worker in team if not worker.idle]
             if not (late and wait):
                 return [worker for worker in team if worker not in late]
@@ -99,28 +107,28 @@ class Pool:
 
     def run(self, call: Call, team: list[Worker], shares: Shares, n_items: int) -> float:
         """Run the call on the team and in this process; return the work done by all."""
-        recipe, layout, segment, view = call
+        task_type, layout, segment, view = call
         own, *others = shares.ranges(n_items)
         requests = [
-            worker.run(recipe, layout, segment, *span)
+            worker.run(task_type, layout, segment, *span)
             for worker, span in zip(team, others, strict=True)
         ]
         began, work = time.perf_counter(), work_clock()
-        recipe.task(view, *own)
+        task_type.task(view, *own)
         work, durations = work_clock() - work, [time.perf_counter() - began]
 
         for worker, span, request in zip(team, others, requests, strict=True):
             worker.finish(PATIENCE + LAG * durations[0])
-            if request.times is not None:
-                work += request.times[0]
-                durations.append(request.times[1])
+            if request.reply is not None:
+                work += request.reply[0]
+                durations.append(request.reply[1])
                 continue
             # If the task is at fault it raises here too, with a traceback that the caller can use.
-            recipe.task(view, *span)
+            task_type.task(view, *span)
             worker.stop(request.error)
         if len(durations) > len(team):
             shares.rebalance(durations)
-            self._failures = 0
+            self.succeeded()
         return work
 
     def shut_down(self) -> None:

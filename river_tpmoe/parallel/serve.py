@@ -20,7 +20,7 @@ from river_tpmoe.parallel.segment import attach
 
 # A message is a method of `Server` and its arguments. All but DROP are answered: with what the
 # method returns, or with the text of its exception.
-LOAD, RUN, DROP = "load", "run", "drop"
+LOAD, RUN, DROP, CALL = "load", "run", "drop", "call"
 
 
 def serve(connection: Connection) -> None:
@@ -79,6 +79,13 @@ class Server:
         began, work = time.perf_counter(), work_clock()
         task(self._views[key], start, stop)
         return work_clock() - work, time.perf_counter() - began
+
+    def call(self, function: Callable, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Return a function's result in a tuple, or () if it raises: the parent then calls it."""
+        try:
+            return (function(*arguments),)
+        except Exception:
+            return ()
 
     def drop(self, keys: list[int]) -> None:
         """Unmap segments."""

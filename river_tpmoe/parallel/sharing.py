@@ -13,7 +13,7 @@ from river_tpmoe.parallel.layout import Layout
 from river_tpmoe.parallel.pool import Call, the_pool
 from river_tpmoe.parallel.segment import Segment
 from river_tpmoe.parallel.shares import Shares
-from river_tpmoe.parallel.worker import Recipe
+from river_tpmoe.parallel.worker import TaskType
 
 
 class Sharing:
@@ -31,7 +31,7 @@ class Sharing:
 
     def run(self, task: Callable, view: Any, n_items: int, governor: Governor) -> bool:
         """Run the task with the help of workers. If none can help now, do nothing and say so."""
-        call = Call(Recipe(task, self._bind, self._array_types), self._layout, self.segment, view)
+        call = Call(TaskType(task, self._bind, self._array_types), self._layout, self.segment, view)
         pool = self.pool
         try:
             # The segment is freed at exit, and the host's own exit handlers may run after that.

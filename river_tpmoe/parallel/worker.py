@@ -13,13 +13,15 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from multiprocess.connection import wait
 
 from river_tpmoe.parallel.launch import START_PATIENCE, disown, launch
 from river_tpmoe.parallel.layout import Layout
 from river_tpmoe.parallel.pipe import limit_waits
 from river_tpmoe.parallel.segment import Segment
-from river_tpmoe.parallel.serve import DROP, LOAD, RUN, serve
+from river_tpmoe.parallel.serve import CALL, DROP, LOAD, RUN, serve
 
 LOAD_PATIENCE = 600.0  # seconds: without a writable cache, a worker compiles for itself
 STALL = 5.0  # seconds for what takes no work: a read, a write, or dying
@@ -32,7 +34,7 @@ def reraise_if_from_host(error: Exception) -> None:
         raise error
 
 
-class Recipe(NamedTuple):
+class TaskType(NamedTuple):
     """What decides which compiled code a call needs."""
 
     task: Callable
@@ -46,7 +48,7 @@ class Request:
 
     deadline: float = math.inf
     writes: bool = False  # whether the worker may be writing to shared arrays
-    times: tuple[float, float] | None = None  # of a completed run: work and duration
+    reply: Any = None  # of a completed run, its work and duration; of a call, its result
     error: str | None = None
 
 
@@ -72,31 +74,46 @@ class Worker:
         self.fault: str | None = None
         self._parent = os.getpid()
         self._torn = False
-        self._loaded: dict[Recipe, int] = {}
+        self._loaded: dict[TaskType, int] = {}
+        self._prepared: set[Callable] = set()
         self._mapped: set[int] = set()
 
     @property
     def idle(self) -> bool:
         return self.request is None and not self.stopped
 
-    def knows(self, recipe: Recipe) -> bool:
-        return recipe in self._loaded
+    def knows(self, what: TaskType | Callable) -> bool:
+        """Whether it has been asked to `load` or to `prepare` this."""
+        return what in self._loaded or what in self._prepared
 
-    def load(self, recipe: Recipe, layout: Layout) -> None:
-        """Ask an idle worker to get ready for a recipe."""
-        message = pickle.dumps((LOAD, recipe.task, recipe.bind, layout))
+    def prepare(self, function: Callable[[], None]) -> None:
+        """Ask an idle worker to call a function that gets it ready for jobs."""
+        self.ask(pickle.dumps((CALL, function, ())), LOAD_PATIENCE)
+        self._prepared.add(function)
+
+    def ask(self, message: bytes, patience: float = math.inf) -> Request:
+        """Send an idle worker a message that concerns no shared array."""
+        self._torn = True
+        self.request = request = Request(time.monotonic() + patience)
+        self._send(message)
+        self._torn = False
+        return request
+
+    def load(self, task_type: TaskType, layout: Layout) -> None:
+        """Ask an idle worker to get ready for a type of task."""
+        message = pickle.dumps((LOAD, task_type.task, task_type.bind, layout))
         self._torn = True
         self.request = Request(time.monotonic() + LOAD_PATIENCE)
-        self._loaded[recipe] = len(self._loaded)
+        self._loaded[task_type] = len(self._loaded)
         self._send(message)
         self._torn = False
 
     def run(
-        self, recipe: Recipe, layout: Layout, segment: Segment, start: int, stop: int
+        self, task_type: TaskType, layout: Layout, segment: Segment, start: int, stop: int
     ) -> Request:
-        """Ask an idle worker that knows the recipe to run it on a range."""
+        """Ask an idle worker that knows the task to run it on a range."""
         new = None if segment.key in self._mapped else (segment.name, layout)
-        message = pickle.dumps((RUN, self._loaded[recipe], segment.key, start, stop, new))
+        message = pickle.dumps((RUN, self._loaded[task_type], segment.key, start, stop, new))
         self._torn = True
         self.request = request = Request(writes=True)
         self._mapped.add(segment.key)
@@ -182,10 +199,15 @@ class Worker:
             raise EOFError
         reply = pickle.loads(self._connection.recv_bytes())
         if not isinstance(reply, str):
-            request.times = reply
+            request.reply = reply
         elif request.writes:
             request.error = reply
         else:
             self.stop(reply)
         self.request = None
         self._torn = False
+
+
+def wait_for_any(workers: list[Worker], timeout: float) -> None:
+    """Return when one of the workers has answered or ended, or after so many seconds."""
+    wait([worker._connection for worker in workers if not worker.stopped], timeout)

@@ -1,7 +1,7 @@
-"""Pictures of a run: predictions with their band, and calibration. Needs the `plot` extra.
+"""Pictures of predictions, forecasts, backtests and calibration. Needs the `plot` extra.
 
 `rows` checks the caller's columns, `panel` draws one series on one pair of axes, and `figure` lays
-out several panels under one legend.
+out several panels under one legend. `frames` and `forecasts` do the same for data frames.
 """
 
 try:
@@ -13,6 +13,7 @@ except ModuleNotFoundError as error:
     ) from error
 
 from river_tpmoe.plot.calibration import plot_calibration
+from river_tpmoe.plot.frames import plot_forecast
 from river_tpmoe.plot.predictions import plot_predictions
 
-__all__ = ["plot_calibration", "plot_predictions"]
+__all__ = ["plot_calibration", "plot_forecast", "plot_predictions"]

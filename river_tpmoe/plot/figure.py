@@ -62,7 +62,7 @@ def draw_figure(
     figure.set_size_inches(_PAGE_WIDTH, height)
     grid = figure.add_gridspec(n_rows, n_columns * len(shares), width_ratios=shares * n_columns)
     for place, ((name, _), rows) in enumerate(zip(series, tidied, strict=True)):
-        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        name = shortened(name)
         views = [(name, rows), (f"{name}, close-up" if name else "Close-up", _close_up(rows))]
         for part, (share, (heading, shown)) in enumerate(zip(shares, views, strict=False)):
             ax = style.open_frame(figure.add_subplot(grid[place * len(shares) + part]))
@@ -73,16 +73,23 @@ def draw_figure(
             if n_columns > 1:
                 ax.tick_params(labelsize="small")
                 ax.xaxis.get_offset_text().set_fontsize("small")
-    _caption(figure, captions, len(series), n_series)
+    caption_figure(figure, captions.title, captions.ylabel, len(series), n_series)
     return figure.axes[0]
 
 
-def _caption(figure: Figure, captions: Captions, n_drawn: int, n_series: int) -> None:
+def shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+
+
+def caption_figure(
+    figure: Figure, title: str | None, ylabel: str | None, n_drawn: int, n_series: int
+) -> None:
+    """Add the title, the label of all vertical axes, and one legend."""
     shown = f"the first {n_drawn} of {n_series:,} series" if n_drawn < n_series else None
-    if title := ": ".join(filter(None, [captions.title, shown])):
+    if title := ": ".join(filter(None, [title, shown])):
         figure.suptitle(title, parse_math=False)
-    if captions.ylabel is not None:
-        figure.supylabel(captions.ylabel, fontsize="medium", parse_math=False)
+    if ylabel is not None:
+        figure.supylabel(ylabel, fontsize="medium", parse_math=False)
     for line in (line for ax in figure.axes for line in ax.lines):
         if str(line.get_label()).startswith("off the scale"):
             line.set_label("off the scale")  # each panel has its own count

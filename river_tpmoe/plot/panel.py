@@ -28,7 +28,7 @@ _GROUPED = (1e4, 1e10)  # values whose digits are set in threes
 def draw_panel(ax: Axes, rows: Rows, level: float, inches: float) -> None:
     """Draw tidied rows on axes that are about so wide."""
     past, future = rows.take(slice(rows.n_past)), rows.take(slice(rows.n_past, None))
-    _set_ticks(ax, rows, inches)
+    set_ticks(ax, rows.places, rows.first_date, inches)
     if limits := _limits(past, future):
         stripes = (past.uppers - past.lowers)[:WARM_UP_ROWS] > limits[1] - limits[0]
         past = past.without_predictions(int(np.flatnonzero(stripes).max(initial=-1)) + 1)
@@ -56,14 +56,15 @@ def _stay_in_the_calendar(ax: Axes, zoned: bool) -> None:
         ax.set_xlim(view.clip(*ends))
 
 
-def _set_ticks(ax: Axes, rows: Rows, inches: float) -> None:
+def set_ticks(ax: Axes, places: np.ndarray, first_date: object, inches: float) -> None:
+    """Mark the horizontal axis with numbers, or with dates if there is a `first_date`."""
     most = max(round(inches / _TICK_INCHES), 3)
     ax.ticklabel_format(useOffset=False, scilimits=_PLAIN_POWERS)
-    if rows.first_date is None:
-        whole = bool((rows.places == np.rint(rows.places)).all())
+    if first_date is None:
+        whole = bool((places == np.rint(places)).all())
         ax.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
         return
-    zone = getattr(rows.first_date, "tzinfo", None)
+    zone = getattr(first_date, "tzinfo", None)
     ax.xaxis_date(zone)
     ticks = dates.AutoDateLocator(zone, minticks=most // 3 + 1, maxticks=most + 3)
     ax.xaxis.set_major_locator(ticks)

@@ -78,7 +78,7 @@ def read_rows(
     experts: Collection[Hashable] | None,
     alarms: Collection[Any] | None,
 ) -> Rows:
-    places, first_date = _places(x)
+    places, first_date = read_places(x)
     given = {"y": y, "mean": mean, "lower": lower, "upper": upper}
     targets, means, lowers, uppers = (
         _column(n, values, len(places)) for n, values in given.items()
@@ -100,7 +100,7 @@ def check_length(name: str, values: Collection[Any], n_rows: int) -> None:
         raise ValueError(f"{name} has {len(values)} values, but x has {n_rows}")
 
 
-def _places(x: Collection[Any]) -> tuple[np.ndarray, Any]:
+def read_places(x: Collection[Any]) -> tuple[np.ndarray, Any]:
     """Return `x` as matplotlib's numbers and, if it holds dates, the first of them."""
     known = np.array([place is not None and place == place for place in x])  # NaN, NaT: unequal
     if not known.any():

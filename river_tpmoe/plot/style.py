@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
@@ -24,6 +25,12 @@ def new_figure() -> Figure:
     from matplotlib import pyplot  # picks a backend, which a caller with axes has no need of
 
     return pyplot.figure(layout="constrained")
+
+
+def on_white(colour: str, opacity: float) -> str:
+    """The solid colour that a translucent one shows on white."""
+    red, green, blue = (1 - opacity * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def open_frame(ax: Axes) -> Axes:

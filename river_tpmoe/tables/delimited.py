@@ -29,8 +29,9 @@ class DelimitedRecords(Records):
         if header.line > 1:
             above = counted(header.line - 1, "line")
             lines.notes.note(f"The header is on line {header.line}: skipped {above} above it.")
-        if header.has_row_names:
+        if not header.cells[0]:  # as pandas and R write the rows' index
             self.row_names = self.names[0]
+        if header.has_row_names:
             lines.notes.warn(
                 "the rows have one cell more than the header, so the first cell of each is taken "
                 "for its name, as R writes them."

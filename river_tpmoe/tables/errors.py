@@ -13,8 +13,8 @@ class BadChoice(TableError):
     """The target or a feature that was asked for does not fit the input's columns."""
 
 
-class ReadFailure(TableError):
-    """The operating system cannot deliver the input."""
+class Unavailable(TableError):
+    """A file, the disk or an optional package is not available."""
 
 
 class BadInput(TableError):

@@ -8,10 +8,10 @@ import io
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from river_tpmoe.tables import encodings
-from river_tpmoe.tables.errors import BadInput, ReadFailure
+from river_tpmoe.tables.errors import BadInput, Unavailable
 from river_tpmoe.tables.notes import SILENT, Notes
 
 MAX_LINE = 1 << 20  # characters
@@ -54,6 +54,7 @@ class Lines:
         self.seekable = stream.seekable()
         self.first_bytes = b""
         self.notes = notes
+        self.column_types: dict[str, Any] = {}  # Arrow's, if the lines were made from Parquet
         self._stream = stream
         self._encoding = encoding
         self._hints = hints
@@ -111,7 +112,7 @@ class Lines:
                     self._stream.seek(self._offset)  # a second reader may have moved it
                 chunk = self._stream.read1(_CHUNK)
             except OSError as error:
-                raise ReadFailure(f"cannot read the input: {error.strerror}") from error
+                raise Unavailable(f"cannot read the input: {error.strerror}") from error
             if not chunk:
                 return
             self._offset += len(chunk)
@@ -143,7 +144,10 @@ class Lines:
         data = _head(chunks, 4)
         for magic, what in _OTHER_FORMATS.items():
             if data.startswith(magic):
-                raise BadInput(f"the input is {what}. Give CSV, TSV or JSON Lines, or a gzip of it")
+                raise BadInput(
+                    f"the input is {what}. Give CSV, TSV or JSON Lines, or a gzip of it. Parquet "
+                    "and .xlsx are read from a whole file, not from a pipe or a gzip"
+                )
         name = self._encoding or encodings.marked_encoding(data) or "utf-8"
         decoder = codecs.getincrementaldecoder(name)("surrogateescape")
         try:

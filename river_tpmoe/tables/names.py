@@ -76,3 +76,8 @@ def words_of(name: str) -> list[str]:
 
 def _words(name: str) -> str:
     return " " + " ".join(re.findall(r"[^\W_]+", name.casefold())) + " "
+
+
+def free_name(name: str, taken: Sequence[str], prefix: str) -> str:
+    """Return a name for a new column, with `prefix` before it as often as need be."""
+    return free_name(prefix + name, taken, prefix) if name in taken else name

@@ -48,18 +48,18 @@ class Selection:
         self,
         records: Records,
         values: Interpreter,
-        target: str,
+        targets: list[str],
         chosen: list[str] | None,
         clock: str | None,
     ) -> None:
-        self.reserved = {target}
+        self.reserved = set(targets)
         self.roles: dict[str, Role] = {}
         self.saved: Usage | None = None
         self.chosen = chosen
         self.clock = clock
         self._records = records
         self._values = values
-        self._target = target
+        self._targets = targets
         self._notes: Notes = records.lines.notes
         self._known: dict[str, str] = {}  # the saved features, by their folded names
         self._on_trial: set[str] = set()
@@ -176,7 +176,7 @@ class Selection:
         kinds = f" Read as categories: {categories}." if categories else ""
         if not self._has_begun:
             self._notes.note(
-                f"Target: {quoted(self._target)}. Features: {features or 'none'}.{kinds}"
+                f"Target: {listed(self._targets)}. Features: {features or 'none'}.{kinds}"
             )
         elif features:
             self._notes.note(f"Features that start on line {line}: {features}.{kinds}")

@@ -47,6 +47,7 @@ class Table:
 
     The columns `by` name each row's group, and are no features. `time` names the clock's column,
     or its date and its time of day. `missing` has further spellings of a missing value.
+    `other_targets` are read like the target, into each row's `numbers`.
     """
 
     def __init__(
@@ -55,29 +56,37 @@ class Table:
         target: str,
         features: Sequence[str] | None = None,
         *,
+        other_targets: Sequence[str] = (),
         by: Sequence[str] = (),
         time: str | None = None,
         missing: Sequence[str] = (),
         decimal: str | None = None,
         date_order: str | None = None,
     ) -> None:
-        self._missing, self._notes = Missing(missing), lines.notes
+        self.lines, self._missing, self._notes = lines, Missing(missing), lines.notes
         self._records: Records = (
             JsonRecords(lines, target)
             if is_json_lines(lines)
             else DelimitedRecords(lines, target, self._missing)
         )
-        self.target = names.resolve(target, self.names, "--target", self._notes)
+        self._targets = list(
+            dict.fromkeys(
+                names.resolve(name, self._records.names, "--target", self._notes)
+                for name in (target, *other_targets)
+            )
+        )
+        self.target = self._targets[0]
         chosen = None if features is None else self._resolve("--features", features)
-        self.by = self._resolve("--by", by)
+        self.by = self._by = self._resolve("--by", by)
         self._timed = self._resolve("--time", (time or "").split(","))
         if both := [name for name in self._timed if name in self.by]:
             raise BadChoice(f"--time: {listed(both)} is also in --by")
         conventions = {Kind.NUMBER: decimal, Kind.DATE: date_order}
         self._values = Interpreter(self._records, conventions, self._missing)
-        self._values.columns[self.target].kind = Kind.NUMBER
+        for name in self._targets:
+            self._values.columns[name].kind = Kind.NUMBER
         clock = next(iter(self._timed), None)
-        self._selection = Selection(self._records, self._values, self.target, chosen, clock)
+        self._selection = Selection(self._records, self._values, self._targets, chosen, clock)
         self._selection.reserved.update(self.by)
         self._moments = Moments(self._values, self._notes)
         self._order, self._codes = OrderWatch(self._notes), CodeWatch(self._notes)
@@ -139,9 +148,9 @@ class Table:
             self._notes.note(f"Left out, having no values: {listed(unused)}.")
 
     def _resolve(self, option: str, wanted: Sequence[str]) -> list[str]:
-        found = names.resolve_all(wanted, self.names, option, self._notes)
-        if self.target in found:
-            raise BadChoice(f"{option}: {quoted(self.target)} is the target")
+        found = names.resolve_all(wanted, self._records.names, option, self._notes)
+        if both := [name for name in found if name in self._targets]:
+            raise BadChoice(f"{option}: {quoted(both[0])} is the target")
         return found
 
     def _found(self, record: Record) -> dict[str, Cell]:
@@ -153,18 +162,16 @@ class Table:
             self._settle_stamps(record)
         self._values.observe(record)
         line, found = record.line, self._found(record)
-        y = None
-        if self.target in found:
-            y = self._values.value(line, self.target, found[self.target])
-        assert y is None or isinstance(y, float)
-        if self._totals.is_total(line, found, y):
+        ys = {name: self._target(line, name, found) for name in self._targets}
+        if self._totals.is_total(line, found, ys[self._targets[0]]):
             self._notes.note(f"Skipped line {line}, a row of totals.")
             return None
-        y = None if self._missing.has_number(y) else y
+        ys = {name: None if self._missing.has_number(y) else y for name, y in ys.items()}
+        y = ys[self._targets[0]]
         read = self._features(record, found)
-        group = tuple(as_label(record.cells.get(name)) for name in self.by)
+        group = tuple(as_label(record.cells.get(name)) for name in self._by)
         numbers = {name: value for name, value in read.items() if isinstance(value, float)}
-        for name, value in {self.target: y, **read}.items():
+        for name, value in {**ys, **read}.items():
             if isinstance(value, float):
                 self._codes.add(name, value)
             elif isinstance(value, dt.datetime):
@@ -175,7 +182,12 @@ class Table:
             self._codes.report()
         x = {self._selection.feature_name(name): value for name, value in read.items()}
         numbers |= self._stamps_as_numbers(found)
-        return Row(line, record.cells, x, y, group, {**numbers, self.target: y})
+        return Row(line, record.cells, x, y, group, {**numbers, **ys})
+
+    def _target(self, line: int, name: str, found: dict[str, Cell]) -> float | None:
+        y = self._values.value(line, name, found[name]) if name in found else None
+        assert y is None or isinstance(y, float)
+        return y
 
     def _features(self, record: Record, found: dict[str, Cell]) -> dict[str, Value | str]:
         selection = self._selection
@@ -235,7 +247,7 @@ class Table:
             for record in [first, *self._records.peek(_STAMP_LINES)]
         ]
         selection = self._selection
-        columns = [name for name in self.names if name not in selection.reserved]
+        columns = [name for name in self._records.names if name not in selection.reserved]
         return {
             date: stamp
             for date, stamp in find_stamps(sample, columns, self._timed).items()

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from river_tpmoe.cli import shelf
-from river_tpmoe.cli.interrupts import Stopped
-from river_tpmoe.cli.predictor import Predictor
+from river_tpmoe.keyed import models
+from river_tpmoe.keyed.predictor import Entry
+from river_tpmoe.runs.interrupts import Stopped
 
 RUN = "run - --target y --output -"
 BY = f"{RUN} --by store"
@@ -27,8 +27,9 @@ def own_changes(rows, store):
 @pytest.fixture
 def crowded(monkeypatch):
     """Room for two of the three models, and batches of six rows."""
-    monkeypatch.setattr(shelf, "MAX_IN_MEMORY", 2)
-    monkeypatch.setattr("river_tpmoe.cli.job._BATCH_CELLS", 18)
+    monkeypatch.setattr(models, "MAX_IN_MEMORY", 2)
+    monkeypatch.setattr("river_tpmoe.runs.feeding._is_full", lambda batch: batch.n_rows >= 6)
+    monkeypatch.setattr("river_tpmoe.parallel.jobs.may_have_workers", lambda: False)
 
 
 def test_each_group_is_predicted_and_scored_as_if_it_were_alone(cli, sales, parse, figures):
@@ -104,18 +105,18 @@ def test_models_that_do_not_fit_in_memory_give_the_same(cli, sales, request):
 
 
 def test_a_batch_that_is_stopped_or_has_a_bad_row_loses_nothing(cli, sales, crowded, monkeypatch):
-    whole, learn = cli(BY, input=sales(0, 8)).stdout, Predictor.learn
+    whole, learn = cli(BY, input=sales(0, 8)).stdout, Entry.learn
 
     calls = itertools.count()
 
     def stop_in_the_second_batch(model, x, y):
-        if next(calls) == 11:
+        if next(calls) == 10:
             raise Stopped(15)
         learn(model, x, y)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Predictor, "learn", stop_in_the_second_batch)
-        assert "has learnt 9 rows" in cli(RESUME, input=sales(0, 8), code=143).stderr
+        patch.setattr(Entry, "learn", stop_in_the_second_batch)
+        assert "has learnt 8 rows" in cli(RESUME, input=sales(0, 8), code=143).stderr
     broken = sales(0, 8).replace("2024-01-07,East", "soon,East")
     assert "has learnt 20 rows" in cli(RESUME, input=broken, code=3).stderr
     cli(RESUME, input=sales(0, 8))
@@ -127,7 +128,7 @@ def test_a_failed_save_leaves_the_old_state_whole(cli, sales, monkeypatch):
     before, write = Path("model").read_bytes(), zipfile.ZipFile.writestr
 
     def fill_the_disk(archive, name, *rest, **options):
-        if name == "2.tpmoe":
+        if name == "2.json":
             raise OSError(28, os.strerror(28))
         write(archive, name, *rest, **options)
 
@@ -148,7 +149,31 @@ def test_a_state_of_other_groups_or_a_damaged_one_is_left_alone(cli, sales):
     cli(RESUME, input=sales(0, 2))
     assert "with --by store" in cli(f"{RUN} --state model", input=sales(), code=4).stderr
     whole = Path("model").read_bytes()
-    for content in whole[:-100], whole[:3000] + bytes([whole[3000] ^ 1]) + whole[3001:]:
+    for content in whole[:-100], whole[:300] + bytes([whole[300] ^ 1]) + whole[301:]:
         Path("model").write_bytes(content)
         assert "truncated or corrupt" in cli(RESUME, input=sales(), code=4).stderr
         assert Path("model").read_bytes() == content
+
+
+def test_young_groups_are_stored_as_rows_and_old_ones_as_checkpoints(cli, sales, monkeypatch):
+    monkeypatch.setattr("river_tpmoe.keyed.predictor.FEW_ROWS", 6)
+    whole, endings = cli(f"{BY} --alarms", input=sales(0, 9)).stdout, []
+    for stop in 4, 6, 7, 9:
+        cli(f"{RESUME} --alarms", input=sales(0, stop))
+        endings.append(Path(zipfile.ZipFile("model").namelist()[1]).suffix)
+    assert endings == [".json", ".json", ".tpmoe", ".tpmoe"]
+    assert Path("out.csv").read_text() == whole
+
+
+def test_groups_that_differ_only_in_case_or_spacing_are_named(cli, sales):
+    said = cli(BY, input=sales(0, 2) + "2024-01-03,north,5\n2024-01-03,So uth,5\n").stderr
+    assert "'North' and 'north' differ only in case" in said and "'South' and 'So uth'" in said
+
+
+def test_a_new_series_has_no_anomaly_score(cli, sales, parse):
+    text = sales(0, 6) + "2024-01-07,West,5\n"
+    for options in "", "--by store":
+        scores = [
+            r["anomaly_score"] for r in parse(cli(f"{RUN} --alarms {options}", input=text).stdout)
+        ]
+        assert (scores[0], scores[-1]) == ("", "") and 0 <= float(scores[-2]) <= 1

@@ -29,9 +29,9 @@ def test_alarms_are_the_detectors_and_a_state_keeps_the_detector(cli, parse):
     first, quiet, last = part(0, 300, "--alarms"), part(300, 380, ""), part(380, 400, "--alarms")
     rows = parse(first.stdout) + parse(last.stdout)
     assert list(rows[0]) == ["y", "prediction", "lower", "upper", "anomaly_score", "alarm"]
-    assert [(float(r["anomaly_score"]), r["alarm"]) for r in rows] == expected[:300] + expected[
-        380:
-    ]
+    assert [row["anomaly_score"] for row in rows[:2]] == ["", ""], "the target had not varied"
+    found = [(float(row["anomaly_score"]), row["alarm"]) for row in rows[2:]]
+    assert found == expected[2:300] + expected[380:]
     assert "alarm" not in quiet.stdout
     assert expected[390][1] == "true"
     assert last.stderr.split("line 12")[1].split()[0] == f"{ys[390]:g}"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib import dates, image
 
-from river_tpmoe.cli import sketch
-from river_tpmoe.cli.predictor import Result
+from river_tpmoe.keyed.predictor import Result
+from river_tpmoe.runs import plot_points
 
 
 def lines(ax):
@@ -52,11 +52,11 @@ def test_one_row_without_a_target_can_be_drawn(cli):
 
 
 def test_a_long_stream_is_thinned_evenly_but_for_its_alarms_and_its_end(monkeypatch):
-    monkeypatch.setattr(sketch, "MAX_POINTS", 100)
-    monkeypatch.setattr(sketch, "_KEPT_WHOLE", 5)
-    thinned = sketch.Sketch()
+    monkeypatch.setattr(plot_points, "MAX_POINTS", 100)
+    monkeypatch.setattr(plot_points, "_KEPT_WHOLE", 5)
+    thinned = plot_points.PlotPoints()
     for i in range(1000):
-        thinned.add(i, math.sin(i / 50), Result(0, -1, 1, has_unit=True, alarm=i == 333))
+        thinned.add(i, math.sin(i / 50), Result(0, ((-1, 1),), has_unit=True, alarm=i == 333))
     kept = sorted([*range(0, 1000, 16), 333, *range(995, 1000)])
     assert [point.time for point in thinned.points()] == kept
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import river_tpmoe
-from river_tpmoe.cli.interrupts import Interrupts, Stopped
+from river_tpmoe.runs.interrupts import Interrupts, Stopped
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -147,7 +147,7 @@ def test_a_signal_and_its_echo_wait_for_the_end_of_a_row():
 
 
 def test_a_later_signal_breaks_into_a_stuck_row(monkeypatch):
-    monkeypatch.setattr("river_tpmoe.cli.interrupts._ECHO_SECONDS", 0)
+    monkeypatch.setattr("river_tpmoe.runs.interrupts._ECHO_SECONDS", 0)
     before = signal.getsignal(signal.SIGTERM)
     with Interrupts() as interrupts, pytest.raises(Stopped), interrupts.deferred():
         signal.raise_signal(signal.SIGTERM)
@@ -157,8 +157,8 @@ def test_a_later_signal_breaks_into_a_stuck_row(monkeypatch):
 
 
 def test_one_signal_ends_a_row_that_is_blocked(monkeypatch):
-    monkeypatch.setattr("river_tpmoe.cli.interrupts._ECHO_SECONDS", 0)
-    monkeypatch.setattr("river_tpmoe.cli.interrupts._STUCK_SECONDS", 0.05)
+    monkeypatch.setattr("river_tpmoe.runs.interrupts._ECHO_SECONDS", 0)
+    monkeypatch.setattr("river_tpmoe.runs.interrupts._STUCK_SECONDS", 0.05)
     with Interrupts() as interrupts, pytest.raises(Stopped), interrupts.deferred(may_block=True):
         signal.raise_signal(signal.SIGTERM)
         time.sleep(PATIENCE)

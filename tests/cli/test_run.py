@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.data import DATA
 from river_tpmoe import TPMoERegressor
-from river_tpmoe.cli import main, output
+from river_tpmoe.cli import main
 from river_tpmoe.cli.errors import UsageError
 
 BRENT = DATA / "sources" / "Europe_Brent_Spot_Price_FOB_Daily.csv"
@@ -112,7 +112,7 @@ def test_json_keys_that_miss_the_csv_header_are_named(cli, parse, monkeypatch):
 
 def test_the_input_may_have_a_column_named_like_ours(cli, parse):
     [row] = parse(cli("run - --target y --output -", input="upper,y\n7,1\n").stdout)
-    assert list(row) == ["input_upper", "y", *output.ADDED]
+    assert list(row) == ["input_upper", "y", "prediction", "lower", "upper"]
     assert row["input_upper"] == "7"
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import river_tpmoe
 from river_tpmoe import atomic
-from river_tpmoe.cli.bookmark import Trail, skip_learnt
-from river_tpmoe.cli.output import Position
+from river_tpmoe.runs.bookmark import BookmarkKeeper, skip_learnt
+from river_tpmoe.runs.output.base import Position
 from river_tpmoe.tables.table import Row
 
 RUN = "run - --target y --state model"
@@ -90,11 +90,11 @@ def test_new_rows_are_not_held_back():
     def rows(start):
         return (Row(i, {"y": str(i)}, {}, float(i)) for i in itertools.count(start))
 
-    trail = Trail("y")
+    keeper = BookmarkKeeper("y")
     for row in itertools.islice(rows(0), 100):
-        trail.add(row, Position())
+        keeper.add(row, Position())
     source = rows(500)
-    assert next(skip_learnt(source, trail.bookmark, lambda row: None)[0]).y == 500
+    assert next(skip_learnt(source, keeper.bookmark, lambda row: None)[0]).y == 500
     assert next(source).y == 501
 
 

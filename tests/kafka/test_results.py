@@ -10,7 +10,7 @@ from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.kafka.cache import Entry
 from river_tpmoe.kafka.messages import Rejected
 from river_tpmoe.kafka.meter import Meter
-from river_tpmoe.kafka.results import Predictor
+from river_tpmoe.kafka.results import Results
 from tests.kafka import inline, offline, rig
 
 SPIKE = 125
@@ -80,7 +80,7 @@ def test_alarms_can_be_turned_on_and_off_for_a_stored_model():
     entry, plain, alarms = Entry(inline.small_model()), inline.small_model(), []
     for x, y in readings(130):
         wanted = 5 <= x["t"] < 20 or x["t"] >= 120
-        result = Predictor(0.95, wanted, 0).predict_and_learn(entry, x, y, Meter(0.95))
+        result = Results(0.95, wanted, 0).predict_and_learn(entry, x, y, Meter(0.95))
         assert ("alarm" in result) == wanted
         assert result["prediction"] == pytest.approx(plain.predict_one(x))
         alarms += [x["t"]] * result.get("alarm", False)
@@ -93,7 +93,7 @@ def test_a_forecast_is_for_the_series_of_its_message():
     for t in range(60):
         for name, level in levels.items():
             x, y = {"t": t, "store": name}, level + rng.gauss(0, 1)
-            result = Predictor(0.95, False, 3 * (t == 59)).predict_and_learn(entry, x, y, Meter(1))
+            result = Results(0.95, False, 3 * (t == 59)).predict_and_learn(entry, x, y, Meter(1))
             for step in result.get("forecast", []):
                 assert step["prediction"] == pytest.approx(level, abs=10)
     assert len(result["forecast"]) == 3
@@ -101,7 +101,7 @@ def test_a_forecast_is_for_the_series_of_its_message():
 
 def test_a_message_without_a_target_has_a_forecast_and_no_alarm():
     entry = Entry(inline.small_model())
-    result = Predictor(0.95, True, 1).predict_and_learn(entry, {"t": 0}, None, Meter(0.95))
+    result = Results(0.95, True, 1).predict_and_learn(entry, {"t": 0}, None, Meter(0.95))
     assert result.keys() == {"prediction", "lower", "upper", "forecast"}
 
 
@@ -109,14 +109,12 @@ def test_a_message_without_a_target_has_a_forecast_and_no_alarm():
 def test_a_forgotten_conversion_is_no_category(text):
     entry = Entry(inline.small_model())
     with pytest.raises(Rejected, match="feature 'a'.*reads as"):
-        Predictor(0.95, True, 1).predict_and_learn(entry, {"a": text}, 1.0, Meter(0.95))
+        Results(0.95, True, 1).predict_and_learn(entry, {"a": text}, 1.0, Meter(0.95))
     assert entry.model.regressor.n_samples == 0
 
 
 def test_the_largest_values_are_learnt_scored_and_forecast():
     entry, meter = Entry(inline.small_model()), Meter(0.95)
     for t in range(1, 21):
-        Predictor(0.95, True, 3).predict_and_learn(
-            entry, {"t": t * 5e288}, (-1) ** t * 1e290, meter
-        )
+        Results(0.95, True, 3).predict_and_learn(entry, {"t": t * 5e288}, (-1) ** t * 1e290, meter)
     assert (entry.model.regressor.n_samples, meter.squared_error) == (20, math.inf)

@@ -10,7 +10,7 @@ from quixstreams.state.rocksdb import RocksDBStorePartition
 import river_tpmoe
 from river_tpmoe.checkpoint import container
 from river_tpmoe.kafka import storage
-from river_tpmoe.kafka.cache import Entry, ModelCache
+from river_tpmoe.kafka.cache import Entry, StateCache
 from river_tpmoe.kafka.messages import Rejected
 from tests.kafka import offline
 
@@ -36,7 +36,7 @@ def trained(n_rows):
 
 
 def cache_over(transaction, capacity=1, reset_corrupt=False):
-    return ModelCache(
+    return StateCache(
         lambda address: transaction.as_state(address[1]),
         lambda: trained(0),
         capacity,

@@ -82,7 +82,7 @@ def test_one_seed_gives_the_same_bits_for_every_n_jobs(make, requests):
         predictions = follow(model, ROWS)
         results.append((predictions, model.assignments, model.predict_dist_one({"t": 7}).var))
         assert len(requests) >= len(ROWS) * ((n_jobs or 1) - 1)
-        assert all(request.times for request in requests)
+        assert all(request.reply for request in requests)
     assert results[1:] == results[:1] * 3
 
 

@@ -1,0 +1,39 @@
+"""What is odd about a frame, but no error."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+
+from river_tpmoe.keyed.frames.reading import Frame, Key, where_is
+from river_tpmoe.keyed.names import NearKeys
+from river_tpmoe.keyed.times import in_order
+
+_MOST_NEAR_KEYS = 5
+
+
+def of_frame(frame: Frame, known: Mapping[Key, object]) -> Iterator[str]:
+    """Describe new keys that are near others, and the first tie."""
+    if new := [key for key in frame.places if key not in known]:
+        near = NearKeys()
+        for key in known:
+            near.add(key)
+        yield from itertools.islice(filter(None, map(near.add, new)), _MOST_NEAR_KEYS)
+    for key, places in frame.places.items():
+        times = frame.times_of(key)
+        pairs = itertools.pairwise(map(in_order, times))
+        if (i := next((i for i, (a, b) in enumerate(pairs) if a == b), None)) is not None:
+            yield (
+                f"{where_is(key, places[i + 1])} has the same time as row {places[i]}, {times[i]}. "
+                "Both are used. If they belong to two series, add the column that says so to by"
+            )
+            return
+
+
+def of_revisions(revised: Iterable[tuple[Key, int]]) -> Iterator[str]:
+    if found := sorted(revised, key=lambda pair: pair[1]):
+        yield (
+            f"{len(found):,} of the rows have a time that was already learnt with another target, "
+            f"and are skipped. The first is {where_is(*found[0])}. To revise the past, learn all "
+            "rows with a new KeyedForecaster"
+        )

@@ -1,0 +1,58 @@
+"""The times that follow a series' last one."""
+
+from __future__ import annotations
+
+import datetime as dt
+import functools
+
+import numpy as np
+
+from river_tpmoe.arrays import Floats
+from river_tpmoe.time.schedule.future import Calendar, find_calendar
+
+Time = float | dt.datetime
+
+EPOCH = dt.datetime(1970, 1, 1)
+#: The latest distinct times that show a calendar.
+MOST_TIMES = 2000
+_FEWEST_TIMES = 4  # for a series' own calendar to go before that of all the series
+
+
+def reading(time: Time) -> float:
+    """Return a number as it is, and a date as seconds on its own wall clock."""
+    if isinstance(time, dt.datetime):
+        return (time.replace(tzinfo=None) - EPOCH).total_seconds()
+    return time
+
+
+def in_order(time: Time) -> float:
+    """Return what times sort by, whatever their UTC offsets."""
+    if isinstance(time, dt.datetime) and time.tzinfo:
+        return time.timestamp()
+    return reading(time)
+
+
+@functools.lru_cache(maxsize=16)  # series mostly have the same times
+def _calendar_of(readings: bytes, dated: bool) -> Calendar | None:
+    found = find_calendar(np.frombuffer(readings), dated)
+    return found and found._replace(after=functools.lru_cache(maxsize=1024)(found.after))
+
+
+def choose_calendar(own: Floats, pooled: Floats, dated: bool) -> Calendar | None:
+    """How sorted readings go on. A series that is new, or has many gaps, follows the `pooled`."""
+    calendar = _calendar_of(own.tobytes(), dated)
+    if calendar and calendar.is_regular and len(own) >= _FEWEST_TIMES:
+        return calendar
+    common = _calendar_of(pooled.tobytes(), dated)
+    return common if calendar is None or (common and common.is_regular) else calendar
+
+
+def times_after(last: Time, calendar: Calendar, n_steps: int) -> list[Time]:
+    """The next times on the wall clock of `last`. Raises OverflowError beyond the year 9999."""
+    try:
+        later = [float(calendar.after(reading(last), step + 1)) for step in range(n_steps)]
+    except ValueError as error:
+        raise OverflowError(error) from None
+    if not isinstance(last, dt.datetime):
+        return list(later)
+    return [(EPOCH + dt.timedelta(seconds=s)).replace(tzinfo=last.tzinfo) for s in later]

@@ -1,0 +1,94 @@
+"""`plot_forecast`."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from river_tpmoe.keyed.frames.reading import Frame, Key, Roles, as_frame
+from river_tpmoe.keyed.names import key_name
+from river_tpmoe.plot.figure import MAX_PANELS
+from river_tpmoe.plot.forecasts import Panel, Window, draw_forecasts
+from river_tpmoe.plot.style import new_figure
+
+_ANYWHERE = (float("-inf"), float("inf"))
+
+
+def plot_forecast(
+    forecast: Any, history: Any = None, *, target: Hashable = None, title: str | None = None
+) -> Axes:
+    """Draw what `KeyedForecaster.forecast` or `backtest` returned, with a panel for each series.
+
+    The first 12 series are drawn. To choose others, filter the rows of `forecast`.
+
+    Parameters
+    ----------
+    forecast
+        The frame, with its columns in their order.
+    history
+        A frame of observations, such as the one that was learnt. Those near the forecast are drawn.
+    target
+        The column of `history` to draw. By default it is a backtest's target, or "y", or the only
+        column besides the series and the time.
+    title
+        Text, drawn as it is.
+
+    Returns
+    -------
+    The first axes. `ax.figure.savefig(path)` writes the picture.
+
+    """
+    columns = as_frame(forecast, "forecast", ["prediction"]).columns
+    first = columns[: columns.index("prediction")]
+    is_backtest = first[-2:-1] == ["cutoff"]
+    if len(first) <= 2 * is_backtest:
+        raise ValueError("forecast must have the series and the time before its prediction")
+    *by, time = first[:-2] if is_backtest else first
+    own = _read(forecast, "forecast", by, time, "prediction")
+    if not own.places:
+        raise ValueError("forecast is empty: there is nothing to plot")
+    target = first[-1] if is_backtest and target is None else target
+    if history is not None and target is None:
+        target = _find_target(as_frame(history, "history", [*by, time]).columns, [*by, time])
+    seen = None if history is None and not is_backtest else forecast if history is None else history
+    past = None if seen is None else _read(seen, "history", by, time, target)
+    panels = [_panel(own, past, key) for key in itertools.islice(own.places, MAX_PANELS)]
+    labels = str(time), "" if target is None else str(target)
+    return draw_forecasts(new_figure(), panels, len(own.places), labels, title)
+
+
+def _read(frame: Any, name: str, by: Sequence[Hashable], time: Hashable, target: Hashable) -> Frame:
+    if name == "history":  # its features need not be ones that a model would take
+        needed = [*by, time, target]
+        frame = as_frame(frame, name, needed)[:, needed].to_native()
+    return Frame(frame, name, Roles(tuple(by), time, target, _ANYWHERE, None), None)
+
+
+def _find_target(columns: list[Hashable], special: list[Hashable]) -> Hashable:
+    others = [column for column in columns if column not in special]
+    if len(others) != 1 and "y" not in others:
+        raise ValueError(f"pass target=, to say which of history's columns {others!r:.200} to draw")
+    return "y" if "y" in others else others[0]
+
+
+def _panel(forecast: Frame, past: Frame | None, key: Key) -> Panel:
+    _, times, xs, means = forecast.series(key)
+    places = collections.defaultdict(list)
+    for place, x in enumerate(xs):
+        places[x.get("cutoff")].append(place)
+    ends = [re.fullmatch(r"lower_([\d.]+)", str(name)) for name in forecast.other_columns]
+    levels = [end[1] for end in ends if end and f"upper_{end[1]}" in forecast.other_columns]
+    windows = []
+    for cutoff, own in places.items():
+        column = {name: [xs[i].get(name) for i in own] for name in forecast.other_columns}
+        bands = {float(p) / 100: (column[f"lower_{p}"], column[f"upper_{p}"]) for p in levels}
+        cutoff = None if cutoff is None else forecast.schema.time.read(cutoff)
+        shown = [times[i] for i in own], [means[i] for i in own]
+        windows.append(Window(*shown, bands, cutoff, column.get("naive")))  # type: ignore[arg-type]
+    seen = past.series(key) if past else None
+    return Panel(key_name(key), seen.times if seen else [], seen.ys if seen else [], windows)

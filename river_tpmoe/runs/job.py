@@ -1,0 +1,193 @@
+"""One `run`, from opening its files to its summary."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from river_tpmoe.estimators.layout import layout_of
+from river_tpmoe.keyed.models import KeyedModels
+from river_tpmoe.keyed.names import key_name
+from river_tpmoe.keyed.predictor import Entry, Predictor, read_levels
+from river_tpmoe.keyed.scratch import ScratchStore
+from river_tpmoe.progress import progress_bar
+from river_tpmoe.runs import source, summary
+from river_tpmoe.runs.bad_rows import BadRows
+from river_tpmoe.runs.bookmark import BookmarkKeeper, skip_learnt
+from river_tpmoe.runs.feeding import Feeder
+from river_tpmoe.runs.forecasters import Forecasters
+from river_tpmoe.runs.future import write_future
+from river_tpmoe.runs.interrupts import Interrupts
+from river_tpmoe.runs.model_options import ModelOptions, check_clock
+from river_tpmoe.runs.notices import announce_compilation, note, warn
+from river_tpmoe.runs.options import RunOptions
+from river_tpmoe.runs.output import open_output
+from river_tpmoe.runs.picture import Picture
+from river_tpmoe.runs.state import StateFile, regressor_in
+from river_tpmoe.runs.stored_rows import History
+from river_tpmoe.runs.tracker import SavedSeries, Tracker
+from river_tpmoe.runs.validation import Validation, added_columns
+from river_tpmoe.tables.notes import counted
+from river_tpmoe.tables.table import Row, Table
+
+
+class Job:
+    """All that can be refused is refused before a file is written."""
+
+    def __init__(self, options: RunOptions) -> None:
+        self._options, self._holidays = options, options.holidays
+        self._state = StateFile(options.state) if options.state else None
+        self._picture = Picture(options.plot) if options.plot else None
+        self._model_options = ModelOptions(options.model_options, options.seed, options.time)
+        self._bad_rows = BadRows(skips=options.skip_bad_rows)
+        self._predictor = Predictor(read_levels(options.levels), options.alarms, scores=True)
+
+    def run(self) -> None:
+        options = self._options
+        with contextlib.ExitStack() as stack:
+            interrupts = stack.enter_context(Interrupts())
+            table = source.open_table(options, self._model_options.time, stack, options.state)
+            store = stack.enter_context(contextlib.closing(ScratchStore()))
+            models, rows = self._open_models(table, store)
+            stack.callback(models.clear)
+            validation, rows = self._resume(table, models, store, rows, stack)
+            try:
+                self._validate(validation, rows, interrupts)
+                if options.horizon:
+                    self._forecast(validation, interrupts)
+                if validation.output:
+                    validation.output.ensure_header()
+            finally:
+                with interrupts.deferred():
+                    self._finish(validation, table)
+
+    def _open_models(self, table: Table, store: ScratchStore) -> tuple[KeyedModels, Iterator[Row]]:
+        """Load or make the models, and read the first row."""
+        state, saved = self._state, None
+        if state and os.path.exists(state.path):
+            announce_compilation()  # loading runs the model
+            saved = state.load(table.target, table.by, store)
+            self._model_options.check_fits(regressor_in(saved), state.path)
+            self._holidays = state.choose_holidays(self._holidays)
+            state.announce()
+            if state.usage:
+                table.resume(state.usage)
+        rows = source.with_holidays(self._bad_rows.good(table), table, self._holidays)
+        rows = source.read_first(rows)
+        if saved is None:
+            announce_compilation()
+        estimator = self._model_options.new_model(table.clock) if saved is None else saved
+        regressor: Any = regressor_in(estimator)
+        if state and saved is not None and table.clock:
+            check_clock(table.clock, regressor, state.path)
+        self._model_options.adapt(regressor)
+        models = KeyedModels(regressor.clone(), store, keeps_rows=state is not None)
+        if not table.by:
+            models.add((), Entry(estimator))
+        return models, self._bad_rows.within(regressor.bounds, rows, table.target)
+
+    def _resume(
+        self,
+        table: Table,
+        models: KeyedModels,
+        store: ScratchStore,
+        rows: Iterator[Row],
+        stack: contextlib.ExitStack,
+    ) -> tuple[Validation, Iterator[Row]]:
+        """Pass over the rows that the state has learnt, and go on with its output."""
+        options, saved = self._options, self._state.bookmark if self._state else None
+        history = stack.enter_context(contextlib.closing(History()))
+
+        def new_tracker() -> Tracker:
+            return Tracker(
+                table,
+                saved.series if saved else SavedSeries(),
+                lambda: layout_of(models.get(()).regressor).series,
+                history,
+                horizon=options.horizon > 0,
+                n_plotted=self._picture.n_panels if self._picture else 0,
+            )
+
+        tracker, keeper, output = new_tracker(), None, None
+        if saved and not options.relearn:
+            rows, keeper = skip_learnt(rows, saved, lambda row: tracker.add(row, None))
+            tracker = tracker if keeper else new_tracker()
+        if options.output:
+            output = open_output(options.output, table, added_columns(self._predictor))
+            stack.callback(output.close)
+            level = self._predictor.levels[-1]
+            if saved and keeper and output.keep(saved.output) and saved.level != level:
+                warn(f"the rows that {options.output} already has are of --level {saved.level:g}.")
+        spare = KeyedModels(models.blank, stack.enter_context(contextlib.closing(ScratchStore())))
+        stack.callback(spare.clear)
+        validation = Validation(
+            table,
+            self._predictor,
+            models,
+            store,
+            tracker,
+            Forecasters(models, spare, tracker),
+            keeper or BookmarkKeeper(table.target),
+            self._holidays,
+            output,
+            self._state,
+        )
+        return validation, rows
+
+    def _validate(
+        self, validation: Validation, rows: Iterator[Row], interrupts: Interrupts
+    ) -> None:
+        lines = validation.table.lines
+        with (
+            validation.saving(self._options.save_every),
+            progress_bar(wanted=self._options.may_show_progress(), delay=0.0) as bar,
+        ):
+
+            def show(n_done: int, n_read: int) -> None:
+                read = lines.bytes_done / lines.size if lines.size else None
+                bar(f"{n_done:,} rows", read and read * n_done / max(n_read, 1))
+
+            Feeder(validation, self._bad_rows, interrupts, show).feed(rows, is_file=lines.seekable)
+
+    def _forecast(self, validation: Validation, interrupts: Interrupts) -> None:
+        if not (validation.output or self._picture):
+            warn("--horizon adds rows to --output and --plot, and neither is given.")
+            return
+        with interrupts.deferred():
+            validation.tracker.finish()
+            validation.save()  # thousands of groups take a while to forecast
+        with progress_bar(wanted=self._options.may_show_progress()) as show:
+            write_future(validation, self._options.horizon, show)
+
+    def _finish(self, validation: Validation, table: Table) -> None:
+        """Keep what there is, however the run ended."""
+        tracker = validation.tracker
+        try:
+            tracker.finish()
+            validation.save()
+        finally:
+            self._report(validation, table)
+        if self._picture and tracker.plotted:
+            self._picture.save(
+                {key_name(key): points for key, points in tracker.plotted.items()},
+                tracker.structure,
+                n_series=len(tracker.seen),
+                level=self._predictor.levels[-1],
+                title=self._options.title,
+                ylabel=table.target,
+            )
+        elif self._picture:
+            warn(f"there is no row to draw, so {self._picture.path} is not written.")
+
+    def _report(self, validation: Validation, table: Table) -> None:
+        tracker, n_rows, n_learnt = validation.tracker, validation.n_rows, validation.n_learnt
+        summary.report_series(tracker)
+        summary.report_rows(n_rows, n_learnt, tracker.pooled.count, self._bad_rows.n_skipped)
+        summary.report_scores(tracker, self._predictor.levels, by_group=bool(table.by))
+        if self._options.alarms:
+            summary.report_alarms(tracker, table.target)
+        if self._state and validation.n_saved:
+            total = counted(self._state.n_loaded + validation.n_saved, "row")
+            note(f"Saved {self._state.path}, which has learnt {total}.")

@@ -1,0 +1,61 @@
+"""The points of one series to draw: a bounded number, however many rows it has."""
+
+from __future__ import annotations
+
+import collections
+import datetime as dt
+import math
+from typing import Any, NamedTuple
+
+from river_tpmoe.keyed.predictor import Result
+from river_tpmoe.tables.cells import in_utc
+
+MAX_POINTS = 10_000
+_KEPT_WHOLE = 1000  # of the latest rows, for the close-up of a forecast; likewise of the alarms
+
+
+class Point(NamedTuple):
+    row: int
+    time: Any
+    y: float | None
+    mean: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    alarm: bool = False
+
+
+class PlotPoints:
+    """Keeps every row up to `MAX_POINTS`, then every second, then every fourth, and so on."""
+
+    def __init__(self) -> None:
+        self.stride = 1
+        self._n_rows = 0
+        self._spaced: list[Point] = []
+        self._latest: collections.deque[Point] = collections.deque(maxlen=_KEPT_WHOLE)
+        self._alarms: collections.deque[Point] = collections.deque(maxlen=_KEPT_WHOLE)
+
+    def add(self, time: Any, y: float | None, result: Result | None) -> None:
+        point = Point(self._n_rows + 1, time, y, alarm=bool(result and result.alarm))
+        if result and result.has_unit:
+            point = point._replace(mean=result.mean, lower=result.lower, upper=result.upper)
+        elif result and y is None:
+            point = point._replace(mean=result.mean)
+        self._latest.append(point)
+        if point.alarm:
+            self._alarms.append(point)
+        if self._n_rows % self.stride == 0:
+            self._spaced.append(point)
+            if len(self._spaced) > MAX_POINTS:
+                del self._spaced[1::2]
+                self.stride *= 2
+        self._n_rows += 1
+
+    def points(self) -> list[Point]:
+        """Return them in the rows' order, with all dates on the wall clock of the last one."""
+        by_row = {point.row: point for point in (*self._spaced, *self._alarms, *self._latest)}
+        points = [by_row[row] for row in sorted(by_row)]
+        dates = [point.time for point in points if isinstance(point.time, dt.datetime)]
+        if not dates:
+            return points
+        offset = dates[-1].utcoffset() or dt.timedelta()
+        return [p._replace(time=p.time and in_utc(p.time) + offset) for p in points]

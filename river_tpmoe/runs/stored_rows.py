@@ -1,0 +1,88 @@
+"""Rows that are too many for memory, in temporary databases."""
+
+from __future__ import annotations
+
+import collections
+import json
+import pickle
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from river_tpmoe.keyed.scratch import Database
+from river_tpmoe.tables.table import Group, Row
+
+HISTORY_ROWS = 4096  # of each series: as many as a model remembers by default
+_PAGE = 1000  # rows that are written or read at once
+
+
+class History(Database):
+    """The latest rows of each series, by their times. A series numbers its rows from 1."""
+
+    def __init__(self) -> None:
+        super().__init__("rows (name TEXT, number INT, time REAL, row BLOB, UNIQUE (name, number))")
+        self._new: list[tuple[Any, ...]] = []
+
+    def add(self, series: Group, number: int, time: float, x: dict[str, Any], y: float) -> None:
+        self._new.append((name := json.dumps(series), number, time, pickle.dumps((x, y))))
+        if len(self._new) >= _PAGE or number % HISTORY_ROWS == 0:
+            self._write()
+        if number % HISTORY_ROWS == 0:
+            older = "SELECT rowid FROM rows WHERE name = ? ORDER BY time DESC, number DESC"
+            delete = f"DELETE FROM rows WHERE rowid IN ({older} LIMIT -1 OFFSET ?)"
+            self._run(delete, name, HISTORY_ROWS)
+
+    def _write(self) -> None:
+        new, self._new = self._new, []
+        self._run_many("INSERT INTO rows VALUES (?, ?, ?, ?)", new)
+
+    def after(self, series: Group, number: int) -> list[tuple[dict[str, Any], float]]:
+        """Return the x and y of the rows that came after that one, oldest first."""
+        self._write()
+        later = "SELECT row FROM rows WHERE name = ? AND number > ? ORDER BY time DESC, number DESC"
+        found = self._run(f"{later} LIMIT ?", json.dumps(series), number, HISTORY_ROWS)
+        return [pickle.loads(row) for (row,) in reversed(found)]
+
+    def clear(self) -> None:
+        self._new = []
+        self._run("DELETE FROM rows")
+
+
+class Batch(Database):
+    """Rows that are read in one order, worked on group by group, and then given back in order."""
+
+    def __init__(self) -> None:
+        super().__init__("rows (place INTEGER PRIMARY KEY, row BLOB)")
+        self._run("CREATE TABLE results (place INTEGER PRIMARY KEY, result BLOB)")
+        self.places: dict[Group, list[int]] = collections.defaultdict(list)
+        self.n_rows = self.n_largest = 0  # the rows of all groups, and of the largest
+        self._new: list[tuple[int, bytes]] = []
+
+    def add(self, row: Row) -> None:
+        self.places[row.group].append(self.n_rows)
+        self._new.append((self.n_rows, pickle.dumps(tuple(row))))
+        self.n_rows += 1
+        self.n_largest = max(self.n_largest, len(self.places[row.group]))
+        if len(self._new) >= _PAGE:
+            self.finish()
+
+    def finish(self) -> None:
+        """Call this after the last `add`."""
+        new, self._new = self._new, []
+        self._run_many("INSERT INTO rows VALUES (?, ?)", new)
+
+    def rows_of(self, group: Group) -> list[Row]:
+        own = "SELECT row FROM rows WHERE place IN (SELECT value FROM json_each(?)) ORDER BY place"
+        found = self._run(own, json.dumps(self.places[group]))
+        return [Row(*pickle.loads(row)) for (row,) in found]
+
+    def put(self, group: Group, results: Sequence[Any]) -> None:
+        """Keep a result for each of a group's rows."""
+        pairs = zip(self.places[group], map(pickle.dumps, results), strict=True)
+        self._run_many("INSERT INTO results VALUES (?, ?)", list(pairs))
+
+    def __iter__(self) -> Iterator[tuple[Row, Any]]:
+        """Yield each row with its result, which is None if it has none."""
+        page = "SELECT row, result FROM rows LEFT JOIN results USING (place) WHERE place >= ?"
+        for start in range(0, self.n_rows, _PAGE):
+            for row, result in self._run(f"{page} ORDER BY place LIMIT ?", start, _PAGE):
+                yield Row(*pickle.loads(row)), result and pickle.loads(result)

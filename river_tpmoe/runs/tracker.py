@@ -1,0 +1,172 @@
+"""What a run keeps for each series: last values, scores, alarms and points to draw.
+
+Which series the rows form may show only after many of them. So the first rows are kept, and are
+entered again whenever the answer changes.
+"""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from river_tpmoe.keyed.names import NearKeys
+from river_tpmoe.keyed.predictor import FutureRows, Result
+from river_tpmoe.runs.notices import warn
+from river_tpmoe.runs.plot_points import PlotPoints
+from river_tpmoe.runs.scores import Scores
+from river_tpmoe.runs.series import SeriesInfo, Times
+from river_tpmoe.runs.stored_rows import History
+from river_tpmoe.runs.structure import Structure, find_structure
+from river_tpmoe.tables.table import Group, Row, Table, as_label, as_level
+
+MAX_ALARMS_LISTED = 100
+
+_KEPT_ROWS, _KEPT_CELLS = 20_000, 200_000
+_GROWTH = 1.25  # of the kept rows, between two looks at their structure
+# A calendar takes up to 2,000 times to see. Thousands of series share it, so each needs fewer.
+_MOST_TIMES, _FEWEST_TIMES, _TIMES_IN_ALL = 2000, 64, 400_000
+_VALUES_FOR_A_SPREAD = 2
+_MOST_UNUSED = 8  # columns, besides the features, that are tried as the names of series
+
+
+class Predicted(NamedTuple):
+    row: Row
+    result: Result | None  # None for a row that an earlier run predicted
+
+
+class SavedSeries(NamedTuple):
+    """The part of a `Tracker` that a state keeps. `infos` are plain data."""
+
+    structure: Structure = Structure()
+    infos: tuple[dict[str, Any], ...] = ()
+
+
+class Tracker:
+    """`of_model` gives the series that the model has found. The first `n_plotted` are drawn.
+
+    `history` gets the rows of series that share a model and, if there is a `horizon`, of any.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        saved: SavedSeries,
+        of_model: Callable[[], tuple[str, ...]],
+        history: History,
+        *,
+        horizon: bool,
+        n_plotted: int,
+    ) -> None:
+        self.history = history
+        self._horizon = horizon
+        self._table = table
+        self._saved = saved
+        self._of_model = of_model
+        self._n_plotted = n_plotted
+        self._kept: list[Predicted] | None = []
+        self._n_kept_cells = 0
+        self._next_look = 1.0
+        self._near = NearKeys()
+        self._open(saved.structure)
+
+    def _open(self, structure: Structure) -> None:
+        self.structure = structure
+        self.history.clear()
+        self.key_columns = self._table.by or list(map(self._table.column_of, structure.series))
+        self.infos: dict[Group, SeriesInfo] = {}
+        self.pooled = Scores()
+        self.scores: dict[Group, Scores] = collections.defaultdict(Scores)
+        self.plotted: dict[Group, PlotPoints] = {}
+        self.alarms: collections.deque[Predicted] = collections.deque(maxlen=MAX_ALARMS_LISTED)
+        self.n_alarms = 0
+        self.seen: dict[Group, None] = {}  # the series of this input, in its order
+        if structure.series == self._saved.structure.series:
+            for info in map(SeriesInfo.from_plain, self._saved.infos):
+                self.infos[key := tuple(map(as_label, info.cells))] = info
+                self._near.add(key)
+                if structure.clock != self._saved.structure.clock:
+                    info.learnt_times = Times()
+
+    def key(self, row: Row) -> Group:
+        return tuple(as_label(row.cells.get(name)) for name in self.key_columns)
+
+    def future(self, key: Group) -> FutureRows:
+        return self.infos[key].future if key in self.infos else FutureRows()
+
+    def qualify(self, key: Group, result: Result) -> Result:
+        """Mark the result for a new series as a guess, if the model knows only other series."""
+        n_learnt = self.infos[key].n_learnt if key in self.infos else 0
+        if self.structure.series and n_learnt < _VALUES_FOR_A_SPREAD:
+            return result._replace(has_unit=False, is_warm=False)
+        return result
+
+    def add(self, row: Row, result: Result | None) -> None:
+        self._enter(entry := Predicted(row, result))
+        if self._kept is None:
+            return
+        self._kept.append(entry)
+        self._n_kept_cells += len(row.cells)
+        if len(self._kept) >= _KEPT_ROWS or self._n_kept_cells >= _KEPT_CELLS:
+            self.finish()
+        elif len(self._kept) >= self._next_look:
+            self._next_look = _GROWTH * len(self._kept)
+            self._look(self._kept)
+
+    def finish(self) -> None:
+        """Take the last look at the structure."""
+        if self._kept:
+            self._look(self._kept)
+        self._kept = None
+
+    def to_save(self) -> SavedSeries:
+        most = self._most_times()
+        learnt = (info for info in self.infos.values() if info.last_value is not None)
+        return SavedSeries(self.structure, tuple(info.to_plain(most) for info in learnt))
+
+    def _most_times(self) -> int:
+        return max(_FEWEST_TIMES, min(_MOST_TIMES, _TIMES_IN_ALL // max(len(self.infos), 1)))
+
+    def _look(self, kept: list[Predicted]) -> None:
+        saved = self._saved.structure
+        series = None if self._table.by else saved.series or self._of_model()
+        rows = [entry.row for entry in kept]
+        # A column that the model is not given may still name the series.
+        for name in [] if self._table.by else self._table.unused_categories()[:_MOST_UNUSED]:
+            rows = [r._replace(x={name: as_level(r.cells.get(name)), **r.x}) for r in rows]
+        found = find_structure(rows, self._table.clock, series)
+        if found.n_rows < saved.n_rows and (saved.series or not found.series):
+            found = saved if saved.clock else saved._replace(clock=found.clock, tied=found.tied)
+        if (found.series, found.clock) == (self.structure.series, self.structure.clock):
+            self.structure = found
+            return
+        self._open(found)
+        for entry in kept:
+            self._enter(entry)
+
+    def _enter(self, entry: Predicted) -> None:
+        (row, result), key = entry, self.key(entry.row)
+        if key not in self.infos:
+            self.infos[key] = SeriesInfo([row.cells.get(name) for name in self.key_columns])
+            if self._table.by and (warning := self._near.add(key)):
+                warn(f"the groups {warning}.")
+        info = self.infos[key]
+        self.seen[key] = None
+        result = result and self.qualify(key, result)
+        if result and row.y is not None and info.last_value is not None:
+            for scores in self.pooled, self.scores[key]:
+                scores.add(row.y, info.last_value, result)
+        if result and result.alarm:
+            self.alarms.append(entry)
+            self.n_alarms += 1
+        if plot_points := self.plot_points(key):
+            plot_points.add(row.x.get(self.structure.clock or ""), row.y, result)
+        info.add(row, self.structure.clock, self._most_times(), is_new=result is not None)
+        if row.y is not None and (self._horizon or self.structure.series):
+            self.history.add(key, info.n_in_input, info.last_time, row.x, row.y)
+
+    def plot_points(self, key: Group) -> PlotPoints | None:
+        """Return a series' points to draw, if it is among the first, which are drawn."""
+        if key not in self.plotted and len(self.plotted) < self._n_plotted:
+            self.plotted[key] = PlotPoints()
+        return self.plotted.get(key)

@@ -1,0 +1,197 @@
+"""Progressive validation: predict a row, write it, score it, learn it. And keep what was learnt."""
+
+from __future__ import annotations
+
+import array
+import collections
+import contextlib
+import dataclasses
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from river_tpmoe.checkpoint import CheckpointError
+from river_tpmoe.keyed.models import KeyedModels, choose_processes
+from river_tpmoe.keyed.predictor import Predictor, Result, interval_columns
+from river_tpmoe.keyed.scratch import ScratchFailure, ScratchStore
+from river_tpmoe.runs.bookmark import BookmarkKeeper
+from river_tpmoe.runs.errors import Unavailable
+from river_tpmoe.runs.forecasters import Forecasters
+from river_tpmoe.runs.interrupts import Interrupts
+from river_tpmoe.runs.notices import warn
+from river_tpmoe.runs.output.base import Added, Output, Position
+from river_tpmoe.runs.state import StateFile
+from river_tpmoe.runs.stored_rows import Batch
+from river_tpmoe.runs.tracker import Tracker
+from river_tpmoe.tables.errors import BadRow
+from river_tpmoe.tables.table import Group, Row, Table
+
+#: The most rows that are forecast at once.
+FORECAST_ROWS = 4096
+_REST = 10  # times as long as a save took, until the next
+
+
+def added_columns(predictor: Predictor) -> list[str]:
+    """Those that `Validation.write` adds to the input's."""
+    levels = predictor.levels if len(predictor.levels) > 1 else ()
+    alarms = ["anomaly_score", "alarm"] * predictor.alarms
+    return ["prediction", "lower", "upper", *alarms, *interval_columns(levels)]
+
+
+@dataclasses.dataclass
+class Validation:
+    """`store` is that of `models`."""
+
+    table: Table
+    predictor: Predictor
+    models: KeyedModels
+    store: ScratchStore
+    tracker: Tracker
+    forecasters: Forecasters
+    keeper: BookmarkKeeper
+    holidays: str | None
+    output: Output | None
+    state: StateFile | None
+
+    def __post_init__(self) -> None:
+        self.n_rows = self.n_learnt = self.n_saved = 0
+        self._prepared: dict[int, Result] = {}
+        self._between_rows = threading.Lock()
+        self._is_consistent = True  # whether the bookmark has just the rows that the models have
+
+    def step(self, row: Row) -> None:
+        with self._between_rows:
+            if row.y is None:
+                result = self._prepared.pop(id(row), None) or self._forecast([row])[0]
+            else:
+                with _blaming(row.line):
+                    result = self.predictor.predict(self.models.get(row.group), row.x, row.y)
+            # Written before it is learnt: if the write fails, a resumed run does this row again.
+            position = self.write(row, result)
+            if row.y is not None:
+                with _blaming(row.line):
+                    self.models.get(row.group).learn(row.x, row.y)
+            self._record(row, result, position)
+
+    def prepare(self, rows: list[Row]) -> None:
+        """Forecast the next rows, which have no target, at once. That makes their `step` quick."""
+        series: dict[Group, list[Row]] = collections.defaultdict(list)
+        for row in rows:
+            series[self.tracker.key(row)].append(row)
+        self._prepared = {}
+        for own in series.values():
+            with self._between_rows, contextlib.suppress(BadRow):  # `step` finds out which it is
+                self._prepared.update(zip(map(id, own), self._forecast(own), strict=True))
+
+    def _forecast(self, rows: list[Row]) -> list[Result]:
+        key = self.tracker.key(rows[0])
+        model, xs = self.forecasters.for_row(key), [row.x for row in rows]
+        with _blaming(rows[0].line):
+            return self.predictor.forecast(model, xs, self.tracker.future(key))
+
+    def step_by_group(
+        self, batch: Batch, interrupts: Interrupts, advance: Callable[[int], None]
+    ) -> None:
+        """Do all of some rows or none, with the same results. `advance` is told the rows done."""
+        with self._between_rows:
+            with interrupts.deferred():
+                self.models.store_changed()
+            try:
+                self.store.begin()
+                with _blaming(0):
+                    self._run_groups(batch, advance)
+                positions = array.array("q")
+                for row, result in batch:
+                    positions.extend(self.write(row, result))
+                with interrupts.deferred():
+                    self._is_consistent = False
+                    self.store.commit()
+                    for i, (row, result) in enumerate(batch):
+                        self._record(row, result, Position(*positions[2 * i : 2 * i + 2]))
+                    self._is_consistent = True
+            except BaseException:
+                self.store.roll_back()
+                raise
+
+    def _run_groups(self, batch: Batch, advance: Callable[[int], None]) -> None:
+        n_done = self.n_rows
+
+        def rows_of(group: Group) -> tuple[object, ...]:
+            return [(row.x, row.y) for row in batch.rows_of(group)], self.tracker.future(group)
+
+        def take(group: Group, results: list[Result]) -> None:
+            nonlocal n_done
+            batch.put(group, results)
+            advance(n_done := n_done + len(results))
+
+        groups = sorted(batch.places, key=lambda group: -len(batch.places[group]))
+        processes = choose_processes(self.models.blank.n_jobs, len(groups), batch.n_rows)
+        self.models.map(self.predictor.validate, groups, rows_of, take, processes)
+
+    def write(self, row: Row, result: Result) -> Position:
+        if self.output is None:
+            return Position()
+        added: list[Added] = [float(value) for value in (result.mean, result.lower, result.upper)]
+        if self.predictor.alarms:
+            is_warm = self.tracker.qualify(self.tracker.key(row), result).is_warm
+            added += [result.anomaly_score if is_warm else None, result.alarm]
+        if len(result.intervals) > 1:
+            added += [float(end) for interval in result.intervals for end in interval]
+        self.output.write(row, added)
+        return self.output.position
+
+    def _record(self, row: Row, result: Result, position: Position) -> None:
+        self.keeper.add(row, position)
+        self.n_rows += 1
+        self.n_learnt += row.y is not None
+        self.tracker.add(row, result)
+
+    def save(self) -> float:
+        """Bring the output and the state up to date, and return the seconds that it took."""
+        with self._between_rows:
+            began = time.monotonic()
+            if self.output:  # first: a bookmark must not point beyond the output's end
+                self.output.flush()
+            if self.state and self.n_saved < self.n_learnt and self._is_consistent:
+                bookmark = dataclasses.replace(
+                    self.keeper.bookmark,
+                    level=self.predictor.levels[-1],
+                    usage=self.table.usage,
+                    holidays=self.holidays,
+                    series=self.tracker.to_save(),
+                )
+                self.state.save(self.models, self.table.by, bookmark, self.n_learnt)
+                self.n_saved = self.n_learnt
+            return time.monotonic() - began
+
+    @contextlib.contextmanager
+    def saving(self, seconds: float) -> Iterator[None]:
+        """Save every so often, from a thread: the run itself may wait hours for its next row."""
+        done = threading.Event()
+
+        def keep_saving() -> None:
+            took = 0.0
+            while not done.wait(max(seconds, _REST * took)):
+                try:
+                    took = self.save()
+                except (Unavailable, ScratchFailure) as error:
+                    warn(f"{error}. Trying again in {seconds:g} s.")
+
+        saver = threading.Thread(target=keep_saving, name="save --state", daemon=True)
+        saver.start()
+        try:
+            yield
+        finally:
+            done.set()
+            saver.join()
+
+
+@contextlib.contextmanager
+def _blaming(line: int) -> Iterator[None]:
+    """The model refuses bad input with these errors, and stays as it was."""
+    try:
+        yield
+    except CheckpointError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise BadRow(line, str(error)) from error

@@ -1,0 +1,31 @@
+import io
+
+import pandas as pd
+import pytest
+from matplotlib import image
+
+from river_tpmoe import KeyedForecaster
+
+
+@pytest.mark.parametrize("by", ["--by store", ""])
+def test_the_command_gives_what_the_class_does(cli, sales, figures, by):
+    frame = pd.read_csv(io.StringIO(sales(0, 18)), parse_dates=["date"])
+    expected = KeyedForecaster("store", "date", seed=0).backtest(frame, 3, windows=2)
+    options = f"--target y {by} --features date,store --horizon 3 --windows 2 --plot a.png"
+    options = options.replace(",store", "") if by else options
+    result = cli(f"backtest - {options} --output out.parquet", input=frame[::-1].to_csv())
+    found = pd.read_parquet("out.parquet").sort_values(["store", "date"], ignore_index=True)
+    pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-9 if by else 0.05)
+    errors = found[["prediction", "naive"]].sub(found["y"], axis=0).abs().groupby(found["store"])
+    for store, (ours, naive) in errors.mean().iterrows():
+        assert figures(result.stderr, store)[:3] == pytest.approx([6, ours, naive], rel=1e-5)
+        assert (repr(store) in result.stderr.split("The naive forecast")[1]) == (naive < ours)
+    assert image.imread("a.png").std() > 0
+
+
+def test_it_says_that_naive_wins(cli, parse):
+    text = "y\n" + "".join(f"{y}\n" for y in [1, 9, 2, 8, 3, 7, 7, 7])
+    result = cli("backtest - --target y --horizon 2 --windows 1 --output -", input=text)
+    assert "The naive forecast wins" in result.stderr
+    assert [(row["cutoff"], row["naive"]) for row in parse(result.stdout)] == [("6", "7.0")] * 2
+    assert "more rows" in cli("backtest - --target y --horizon 8", input=text, code=2).stderr
