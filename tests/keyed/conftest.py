@@ -11,7 +11,7 @@ def shops():
         days, rng = pd.date_range("2024-01-01", periods=n_days), np.random.default_rng(1)
         parts = [
             pd.DataFrame(
-                {"unique_id": name, "ds": days, "y": level * (1 + 0.5 * (days.weekday > 4))}
+                {"unique_id": name, "ds": days, "y": level * (1 + 0.5 * (days.day_of_week > 4))}
             )
             for name, level in levels
         ]

@@ -159,10 +159,7 @@ def test_one_column_with_decimal_commas(read):
 
 
 def test_numbers_as_column_names(read):
-    assert read(",0,1\n0,5,6\n1,7,8\n", "1") == [
-        ({"column 1": 0, "0": 5}, 6),
-        ({"column 1": 1, "0": 7}, 8),
-    ]
+    assert read(",0,1\n0,5,6\n1,7,8\n", "1") == [({"0": 5}, 6), ({"0": 7}, 8)]
 
 
 def test_a_first_row_of_text_and_gaps_is_data(read):

@@ -47,8 +47,11 @@ def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
         is_latest = ticks[found] > ticks[found[-1]] - 2.0 * period
         start, found = int(found[is_latest][scores[found[is_latest]].argmax()]), found[~is_latest]
         cycle = slice(start, ends[start])
+        change: Floats | float
         if period == 1.0:  # medians, so that neither a spike nor its end is taken for a level
-            change = np.median(values[-3:]) - np.median(values[start - _EARLIER_ROWS : start])
+            change = float(
+                np.median(values[-3:]) - np.median(values[start - _EARLIER_ROWS : start])
+            )
         else:
             turns = (ticks[-1] - ticks[cycle]) // period
             change = _at(ticks, values, ticks[cycle] + turns * period) - usual[cycle]

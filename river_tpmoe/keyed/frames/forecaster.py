@@ -66,7 +66,7 @@ class KeyedForecaster(Persistent, base.Estimator):
     >>> from river_tpmoe import KeyedForecaster
 
     >>> days = pd.date_range("2024-01-01", periods=56)
-    >>> north = pd.DataFrame({"unique_id": "north", "ds": days, "y": 20 + 10 * (days.weekday > 4)})
+    >>> north = pd.DataFrame({"unique_id": "north", "ds": days, "y": 20 + 10 * (days.day_of_week > 4)})
     >>> south = north.assign(unique_id="south", y=5 * north["y"])
 
     >>> shops = KeyedForecaster(seed=1)
