@@ -6,6 +6,7 @@ import numpy as np
 
 from river_tpmoe import jit
 from river_tpmoe.distribution import crps, mixture, quantiles
+from river_tpmoe.estimators import warm_up
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.forecast import forecaster  # noqa: F401 - `is_compiled` must know its entries
 
@@ -19,15 +20,28 @@ def is_compiled() -> bool:
 
 def compile_all() -> None:
     """Compile everything, or load it from disk. One set of code serves all options."""
+    warm_up.start_helper()
     model = TPMoERegressor(n_particles=1, n_jobs=1, seed=0)
-    for step in range(
-        30
-    ):  # a coded date with a tie, a category and a season reach every entry point
+    # A coded date with a tie, a category and a season reach every entry point.
+    for step in range(30):
         x = {"t": 20000101 + step - (step == 20), "kind": "ab"[step % 2], "size": step * 7 % 11}
         model.learn_one(x, step % 3)
-    core_of(model).forecast(core_of(model).steps([{"kind": "a"}] * 3))
+    core = core_of(model)
+    core.forecast(core.steps([{"kind": "a"}] * 3))
     model.predict_one({})
-    table = np.array(model._core.learnt.model.mixture())  # `StudentTMixture` is slow to import
+    core.learnt.model.mixture()
+    _run_distribution()
+
+
+def compile_all_but_the_filter() -> None:
+    """The part of a second process."""
+    warm_up.run_other_experts(core_of(TPMoERegressor()).options)
+    _run_distribution()
+
+
+def _run_distribution() -> None:
+    """`StudentTMixture` itself is slow to import."""
+    table = np.array([[0.5, 0.5], [0.0, 1.0], [1.0, 2.0], [3.0, 4.0]])
     mixture.normalise(table)
     mix = mixture.prepare(table)
     mixture.logpdf(mix, 0.0)

@@ -16,7 +16,7 @@ Arrays = Mapping[str, Any]
 
 def require(condition: Any, what: str) -> None:
     """Raise `ValueError` unless all of `condition` holds."""
-    if not np.asarray(condition).all():
+    if not (condition is True or np.asarray(condition).all()):
         raise ValueError(f"bad {what}")
 
 
@@ -25,7 +25,9 @@ def read(arrays: Arrays, name: str, kind: str, *shape: int, gaps: bool = False) 
     array = arrays[name]
     if array.dtype.kind != kind or array.ndim != len(shape):
         raise ValueError(f"bad type of {name}")
-    if any(n not in (-1, m) for n, m in zip(shape, array.shape, strict=True)):
+    if array.shape != shape and any(
+        n not in (-1, m) for n, m in zip(shape, array.shape, strict=True)
+    ):
         raise ValueError(f"bad shape of {name}")
     if not gaps and kind == "f":
         require(np.isfinite(array), name)

@@ -33,9 +33,14 @@ _ESTIMATORS = {
 class Persistent(abc.ABC):
     """Checkpoints and pickles for an estimator. It goes before River's class among the bases."""
 
+    @property
+    @abc.abstractmethod
+    def _lock(self) -> contextlib.AbstractContextManager[Any]:
+        """Each public call holds it, so that threads can share the estimator."""
+
     @abc.abstractmethod
     def _snapshot(self) -> Snapshot:
-        """Return the whole state."""
+        """Return the whole state. Its arrays may be the model's own, so keep holding the lock."""
 
     @abc.abstractmethod
     def _restore(self, snapshot: Snapshot) -> None:
@@ -59,10 +64,15 @@ class Persistent(abc.ABC):
                 f"{type(model).__qualname__} is a subclass, and a checkpoint would bring it back "
                 f"as a plain {_estimator_class(model).__name__}: use pickle"
             )
-        return _write(type(self), self._snapshot(), objects=None)
+        with self._lock:
+            return _write(type(self), self._snapshot(), objects=None)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return a checkpoint, the feature keys it cannot hold, and attributes a user added."""
+        with self._lock:
+            return self._to_pickle()
+
+    def _to_pickle(self) -> dict[str, Any]:
         estimator, snapshot = _estimator_class(self), self._snapshot()
         if type(self) is estimator:
             ours = {name for name in vars(self) if name.startswith("_")}

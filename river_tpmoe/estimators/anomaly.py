@@ -125,13 +125,14 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     def learn_one(self, x: Mapping[Any, Any] | None, y: Any) -> None:
         """Learn one observation; `x` may be None for a plain series. A bad row changes nothing."""
         x = {} if x is None else x
-        if self.kind == "incident":
-            watch = self._step(x, read_target(y)).after
-            self._pending = self._model.n_samples, watch
-        try:
-            self._model.learn_one(x, y)
-        finally:
-            self._settled_watch()
+        with self._lock:
+            if self.kind == "incident":
+                watch = self._step(x, read_target(y)).after
+                self._pending = self._model.n_samples, watch
+            try:
+                self._model.learn_one(x, y)
+            finally:
+                self._settled_watch()
 
     def score_one(self, x: Mapping[Any, Any] | None, y: Any, **unknown: Any) -> float:
         """Return a score from 0 to 1, and change nothing. Score a row before learning it.
@@ -141,10 +142,11 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         if unknown:  # River's pipeline passes `y` on only to a method that takes any keyword
             raise TypeError(f"score_one() got an unexpected keyword argument {min(unknown)!r}")
         x, target = {} if x is None else x, read_target(y)
-        if self.kind == "incident":
-            return self._step(x, target).score
-        dist = self._model.predict_dist_one(x)
-        return tail_score(dist, target) if self._model.n_samples >= POINT_WARM_UP else 0.0
+        with self._lock:
+            if self.kind == "incident":
+                return self._step(x, target).score
+            dist = self._model.predict_dist_one(x)
+            return tail_score(dist, target) if self._model.n_samples >= POINT_WARM_UP else 0.0
 
     def _snapshot(self) -> Snapshot:
         values, arrays = super()._snapshot()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.distribution.bounds import read_bounds
+from river_tpmoe.estimators import warm_up
 from river_tpmoe.experts.particles.expert import Components
 from river_tpmoe.inputs import features
 from river_tpmoe.inputs.history import Moment
@@ -19,6 +20,7 @@ from river_tpmoe.inputs.past import is_beyond_leads
 from river_tpmoe.mixture import storage
 from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.options import PARAMETERS, Options
+from river_tpmoe.parallel.locks import ModelLock
 from river_tpmoe.time.dates import part_columns
 from river_tpmoe.time.timing import Kinds
 
@@ -45,10 +47,10 @@ class Learnt(NamedTuple):
 
 
 class Core:
-    """A model's options and all that it has learnt."""
+    """A model's options and all that it has learnt. Whoever calls it holds `lock`."""
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, lock: ModelLock | None = None) -> None:
+        self.options, self.lock = options, lock or ModelLock()
         self._entropy = secrets.randbits(64) if options.seed is None else int(options.seed) % 2**64
         self._bounds = read_bounds(options.bounds)
         self._learnt: Learnt | None = None  # made on first use, so that a clone costs nothing
@@ -57,8 +59,13 @@ class Core:
     def learnt(self) -> Learnt:
         """The model, and the column of each feature."""
         if self._learnt is None:
+            self._start_compiling()
             self._learnt = Learnt(Model.empty(self.options, self._entropy), {})
         return self._learnt
+
+    def _start_compiling(self) -> None:
+        if self.options.n_jobs != 1 and self.options.memory:
+            warm_up.start_helper()
 
     @property
     def n_samples(self) -> int:
@@ -222,6 +229,7 @@ class Core:
             columns = {name: column for column, name in enumerate(snapshot.values["features"])}
             if len(columns) > features.MAX_FEATURES:
                 raise ValueError("too many features")
+            self._start_compiling()
             kinds, parts = self._with_names(Kinds(), columns), snapshot.values["parts"]
             model = storage.from_arrays(
                 self.options, self._entropy, kinds, len(columns), parts, snapshot.arrays

@@ -62,24 +62,29 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
 
     def forecast(self, horizon: int, xs: Iterable[Features] | None = None) -> list[float]:
         """Return the predictive mean of each of the next `horizon` steps."""
-        core = core_of(self._model)
-        return core.forecast(_steps(core, horizon, xs))
+        with self._lock:
+            core = core_of(self._model)
+            return core.forecast(_steps(core, horizon, xs))
 
     def forecast_dist(
         self, horizon: int, xs: Iterable[Features] | None = None
     ) -> list[StudentTMixture]:
         """Return the predictive distribution of each of the next `horizon` steps."""
-        core = core_of(self._model)
-        return core.forecast_dist(_steps(core, horizon, xs))
+        with self._lock:
+            core = core_of(self._model)
+            return core.forecast_dist(_steps(core, horizon, xs))
 
     def debug_one(
         self, horizon: int = 2, xs: Iterable[Features] | None = None, digits: int = 5
     ) -> str:
         """Explain the last step of a forecast: the experts' shares, and the seasons in use."""
-        core = core_of(self._model)
-        if not (steps := _steps(core, horizon, xs)):
-            raise ValueError("horizon must be 1 or more, since its last step is the one explained")
-        return explain(core, steps[-1], core.forecasts(steps, len(steps) - 1)[0], digits)
+        with self._lock:
+            core = core_of(self._model)
+            if not (steps := _steps(core, horizon, xs)):
+                raise ValueError(
+                    "horizon must be 1 or more, since its last step is the one explained"
+                )
+            return explain(core, steps[-1], core.forecasts(steps, len(steps) - 1)[0], digits)
 
 
 def check_horizon(horizon: int) -> None:

@@ -16,6 +16,7 @@ from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.explanation import explain
 from river_tpmoe.mixture.model import Step
 from river_tpmoe.options import MUTABLE, PAPER, PARAMETERS, Options, Prior, too_late
+from river_tpmoe.parallel.locks import ModelLock
 
 if TYPE_CHECKING:
     from river.conf import Interval
@@ -206,15 +207,16 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     def _set_options(self, values: dict[str, Any]) -> None:
         """Make the values take effect, or else raise and change nothing."""
-        core, old = self._core, vars(self._core.options)
-        if new := {name: value for name, value in values.items() if value is not old[name]}:
-            core = Core(dataclasses.replace(core.options, **new))
-            fixed = [n for n in new if n not in MUTABLE and getattr(core.options, n) != old[n]]
-            if not fixed:
-                core.restore(self._core.snapshot())
-            elif self.n_samples:
-                raise too_late(fixed[0], self.n_samples)
-        vars(self).update(values, _core=core)
+        with self._lock:
+            core, old = self._core, vars(self._core.options)
+            if new := {name: value for name, value in values.items() if value is not old[name]}:
+                core = Core(dataclasses.replace(core.options, **new), core.lock)
+                fixed = [n for n in new if n not in MUTABLE and getattr(core.options, n) != old[n]]
+                if not fixed:
+                    core.restore(self._core.snapshot())
+                elif self.n_samples:
+                    raise too_late(fixed[0], self.n_samples)
+            vars(self).update(values, _core=core)
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
@@ -223,7 +225,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
         With `include_attributes` it keeps what is learnt, and so refuses what assignment would.
         """
-        clone = super().clone(new_params, include_attributes)
+        with self._lock:
+            clone = super().clone(new_params, include_attributes)
         if include_attributes:
             clone._set_options({name: getattr(clone, name) for name in PARAMETERS})
         return clone
@@ -234,8 +237,9 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
 
     @property
     def _raw_memory_usage(self) -> int:
-        # River's walk over the attributes would count each view of the same memory again.
-        return sys.getsizeof(vars(self)) + self._core.nbytes
+        with self._lock:
+            # River's walk over the attributes would count each view of the same memory again.
+            return sys.getsizeof(vars(self)) + self._core.nbytes
 
     def learn_one(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Learn one observation. If this raises, the model is as it was.
@@ -251,7 +255,8 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
             teaches nothing.
 
         """
-        self._core.learn(x, y, w)
+        with self._lock:
+            self._core.learn(x, y, w)
 
     @overload
     def predict_one(
@@ -288,11 +293,13 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
             return self.predict_dist_one(x)
         if with_interval:
             return self.predict_dist_one(x).interval(0.95)
-        return self._core.predict(x)
+        with self._lock:
+            return self._core.predict(x)
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> StudentTMixture:
         """Return the whole predictive distribution, in the target's units."""
-        return self._core.predict_dist(x)
+        with self._lock:
+            return self._core.predict_dist(x)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn the rows of a dataframe in order. If any row is bad, none is learnt.
@@ -307,33 +314,39 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
             if len(values) != len(xs):
                 raise ValueError(f"X has {len(xs)} rows but {name} has {len(values)}")
         rows = list(zip(xs, ys, ws, strict=True))
-        self._core.check_rows(rows)
-        for x, target, weight in rows:
-            # A subclass's `learn_one` need not take a weight.
-            self.learn_one(x, target, **({} if weight == 1 else {"w": weight}))
+        with self._lock:
+            self._core.check_rows(rows)
+            for x, target, weight in rows:
+                # A subclass's `learn_one` need not take a weight.
+                self.learn_one(x, target, **({} if weight == 1 else {"w": weight}))
 
     def predict_many(self, X: Any) -> Any:
         """Return the predictive mean of each row of a dataframe, as a series of the same kind."""
         import numpy as np
         from river.utils import dataframe
 
-        means = np.array([self.predict_one(x) for x in rows_of(X)])
+        xs = rows_of(X)
+        with self._lock:
+            means = np.array([self.predict_one(x) for x in xs])
         return dataframe.to_native_series(means, name=None, like=dataframe.into_frame(X))
 
     def debug_one(self, x: Mapping[Any, Any], digits: int = 5) -> str:
         """Explain a prediction: the clock and period, the experts' shares, and what matters."""
-        row = self._core.read_row(x)
-        return explain(self._core, Step(row, 1), self._core.far_forecast(row), digits)
+        with self._lock:
+            row = self._core.read_row(x)
+            return explain(self._core, Step(row, 1), self._core.far_forecast(row), digits)
 
     @property
     def n_samples(self) -> int:
         """The number of observations learnt."""
-        return self._core.n_samples
+        with self._lock:
+            return self._core.n_samples
 
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted particles the weighted ones are worth."""
-        return diagnostics.effective_sample_size(self._core.learnt.model)
+        with self._lock:
+            return diagnostics.effective_sample_size(self._core.learnt.model)
 
     @property
     def n_experts(self) -> int:
@@ -343,22 +356,29 @@ class TPMoERegressor(Persistent, base.MiniBatchRegressor):
     @property
     def experts(self) -> list[diagnostics.Expert]:
         """The heaviest particle's experts, oldest first."""
-        return diagnostics.experts(*self._core.learnt)
+        with self._lock:
+            return diagnostics.experts(*self._core.learnt)
 
     @property
     def assignments(self) -> list[int]:
         """The heaviest particle's expert label for each of the latest rows, oldest first."""
-        return diagnostics.assignments(self._core.learnt.model)
+        with self._lock:
+            return diagnostics.assignments(self._core.learnt.model)
 
     def close(self) -> None:
         """Give back any shared memory now. This is optional, and the model stays usable."""
-        self._core.close()
+        with self._lock:
+            self._core.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    @property
+    def _lock(self) -> ModelLock:
+        return self._core.lock
 
     def _snapshot(self) -> Snapshot:
         return self._core.snapshot()

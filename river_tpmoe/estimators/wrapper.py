@@ -11,6 +11,7 @@ from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
 from river_tpmoe.options import PARAMETERS, too_late
+from river_tpmoe.parallel.locks import ModelLock
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -52,11 +53,12 @@ class RegressorWrapper(Persistent):
 
     def _set_option(self, name: str, value: Any) -> None:
         """Make the value take effect, or else raise and change nothing."""
-        options = {**vars(self), name: value}
-        model = model_for(options["regressor"], options["seed"])
-        if value != getattr(self, name):
-            self._refuse_if_trained(name)
-            vars(self).update({name: value}, _model=model)
+        with self._lock:
+            options = {**vars(self), name: value}
+            model = model_for(options["regressor"], options["seed"])
+            if value != getattr(self, name):
+                self._refuse_if_trained(name)
+                vars(self).update({name: value}, _model=model)
 
     def _refuse_if_trained(self, name: str) -> None:
         if self._model.n_samples:
@@ -70,7 +72,8 @@ class RegressorWrapper(Persistent):
         With `include_attributes` it keeps what is learnt, and so refuses what assignment would.
         An untrained regressor among `new_params` then stands for its options.
         """
-        clone = super().clone(new_params, include_attributes)  # type: ignore[misc]
+        with self._lock:
+            clone = super().clone(new_params, include_attributes)  # type: ignore[misc]
         if not include_attributes:
             return clone
         model = clone._model  # River has copied ours, and given `regressor` an untrained one
@@ -102,6 +105,10 @@ class RegressorWrapper(Persistent):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    @property
+    def _lock(self) -> ModelLock:
+        return core_of(self._model).lock
 
     def _snapshot(self) -> Snapshot:
         core = core_of(self._model)

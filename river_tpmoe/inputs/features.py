@@ -20,18 +20,21 @@ MAX_FEATURES = 1000
 LARGEST = 1e290
 
 _EPOCH = datetime.datetime(1970, 1, 1)
+_NUMBERS = (int, float, numbers.Real, decimal.Decimal, np.bool_)  # the first are quick to check
 _SECOND = np.timedelta64(1, "s")
 
 
 def _to_float(value: Any) -> float:
     """A number as itself, a date as a `Moment`, and a missing value as NaN."""
+    if type(value) is datetime.datetime and value.tzinfo is None:  # the usual, so it comes first
+        return Moment((value - _EPOCH).total_seconds())
     if isinstance(value, np.datetime64):
         return Moment((value - np.datetime64(0, "s")) / _SECOND)
     if isinstance(value, np.timedelta64):
         return float(value / _SECOND)
     if isinstance(value, decimal.Decimal) and value.is_nan():
         return math.nan
-    if isinstance(value, numbers.Real | decimal.Decimal | np.bool_):
+    if isinstance(value, _NUMBERS):
         try:
             return float(value)
         except OverflowError:
@@ -102,7 +105,7 @@ def _read_new(name: Hashable, value: Any) -> float:
 def read_weight(w: Any) -> float:
     """A row's weight as a float, or an error that names it."""
     if type(w) is not float:
-        if not isinstance(w, numbers.Real | decimal.Decimal | np.bool_):
+        if not isinstance(w, _NUMBERS):
             raise TypeError(f"the weight w must be a number, got {w!r:.60}, a {type(w).__name__}")
         w = _to_float(w)
     if not 0.0 <= w < math.inf:
@@ -113,7 +116,7 @@ def read_weight(w: Any) -> float:
 def read_target(y: Any) -> float:
     """The target as a float, or an error that names it."""
     if type(y) is not float:
-        number = isinstance(y, numbers.Real | decimal.Decimal | np.bool_)
+        number = isinstance(y, _NUMBERS)
         if y is not None and (not number or isinstance(y, np.timedelta64)):
             raise TypeError(f"the target y must be a number, got {y!r:.60}, a {type(y).__name__}")
     value = y if type(y) is float else _to_float(y)
@@ -138,8 +141,11 @@ def read_row(
     new = {}
     for name, value in items:
         column = columns.get(name)
-        if column is not None:
-            row[column] = (_read_level if column in categories else read_feature)(name, value)
+        if column is not None and column in categories:
+            row[column] = _read_level(name, value)
+        elif column is not None:
+            is_plain = type(value) is float and -LARGEST <= value <= LARGEST
+            row[column] = value if is_plain else read_feature(name, value)
         elif (number := _read_new(name, value)) is not math.nan:
             new[name] = number
             if len(new) + len(columns) > MAX_FEATURES:

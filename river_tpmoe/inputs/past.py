@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints
+from river_tpmoe.arrays import Floats, Ints, median
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.time.cycles import DAY
@@ -90,7 +90,7 @@ def is_unordered(inputs: Inputs, past: Past) -> bool:
     timing = inputs.timing
     if inputs.n_features <= (timing["clock"] >= 0) or timing["dated"] or timing["periods"].any():
         return False
-    sides = np.sign(past.targets - np.median(past.targets))
+    sides = np.sign(past.targets - median(past.targets))
     return bool(abs(sides[1:] @ sides[:-1]) < _UNRELATED * (sides @ sides))
 
 

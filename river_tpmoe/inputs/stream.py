@@ -17,6 +17,7 @@ from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
 
 _GROWTH_PART = 3  # a young stream is measured again each time it has grown by a third
+_FIRST_INTERVAL = 4  # rows; before that, each time it has doubled
 _TURNOVER_PART = 4  # and a small memory each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
 
@@ -42,9 +43,17 @@ def spare_rows(options: Options, measured: Measured) -> int:
     """How many rows may come before the next measurement."""
     if not (options.standardize or options.uses_time):
         return max(measured.step * options.keeps_every_point, LONGEST_INTERVAL)
-    young = (measured.step - int(measured.timing["new_zone"][0])) // _GROWTH_PART
+    age = measured.step - int(measured.timing["new_zone"][0])
+    young = max(age // _GROWTH_PART, min(age, _FIRST_INTERVAL))
     free = options.memory - int(measured.table.status["fitted"][0]) if options.memory else young
     return max(min(young, free, interval(options)), 1)
+
+
+def _with_room(rows: Floats, size: int) -> Floats:
+    """A copy of `rows`, with NaN in the further places."""
+    history = np.empty((size, rows.shape[1]))
+    history[: len(rows)], history[len(rows) :] = rows, np.nan
+    return history
 
 
 class Inputs:
@@ -73,8 +82,7 @@ class Inputs:
         spare, weight = spare_rows(options, measured), self.units["weight"]
         self._due = measured.step + spare
         status = np.array([(step, len(rows), at.first_consecutive(rows), measured.step)], at.STATUS)
-        history = np.full((held + spare + 1, rows.shape[1]), np.nan)
-        history[: len(rows)] = rows
+        history = _with_room(rows, held + spare + 1)
         if summaries is None:
             summaries = lags.derive(history[: len(rows)], measured.timing, weight)
         places: Ints = np.concatenate(

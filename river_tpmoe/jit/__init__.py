@@ -22,7 +22,7 @@ from river_tpmoe.jit import public, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-NOTICE = "Compiling the model for this machine. This happens once and takes about 30 s."
+NOTICE = "Compiling the model for this machine. This happens once and takes about 20 s."
 
 _log = logging.getLogger("river_tpmoe")
 _lock = threading.RLock()
@@ -72,8 +72,13 @@ def all_cached() -> bool:
     return all(map(store.holds, _entries))
 
 
+def is_cold() -> bool:
+    """Whether most of them have none. Making up a few missing pieces is quick."""
+    return 2 * sum(map(store.has_file, _entries)) < len(_entries)
+
+
 def announce(say: Callable[[str], object] = _log.warning) -> None:
-    """Explain the pause, once in a process. Making up a few missing pieces is too quick for it."""
+    """Explain the pause, once in a process, if it is a long one."""
     global _announced
     if not _announced and 2 * sum(map(store.holds, _entries)) < len(_entries):
         _announced = True

@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import os
 import pathlib
 import sys
 import tempfile
@@ -80,6 +81,11 @@ def read(function: Callable[..., Any]) -> bytes | None:
             if hashlib.sha256(data[_DIGEST_BYTES:]).digest() == data[:_DIGEST_BYTES]:
                 return data[_DIGEST_BYTES:]
     return None
+
+
+def has_file(function: Callable[..., Any]) -> bool:
+    """Whether a file is kept for `function`, sound or not."""
+    return any(os.path.exists(folder / _name(function)) for folder in _folders())
 
 
 def holds(function: Callable[..., Any]) -> bool:

@@ -165,6 +165,6 @@ class Model:
         self._predicted, inputs.row[TARGET], share = None, y, None
         if self.combiner:
             self.combiner.judge(self.particles, y)
-            share = self.combiner.state.opinions[0]["share"]
+            share = float(self.combiner.state.opinions[0]["share"])
         self.particles.learn(share)
         self._finish_row()

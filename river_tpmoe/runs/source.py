@@ -11,6 +11,7 @@ from pathlib import Path
 from river_tpmoe.keyed import holidays
 from river_tpmoe.runs import paths
 from river_tpmoe.runs.errors import BadChoice, BadInput, Unavailable
+from river_tpmoe.runs.locking import locked
 from river_tpmoe.runs.notices import note, warn
 from river_tpmoe.runs.options import Options
 from river_tpmoe.runs.output.base import STANDARD_STREAM
@@ -27,6 +28,8 @@ def open_table(
     """Check the files, and read the input's header. `time` names the clock."""
     stream, notes = stack.enter_context(options.open_input()), Notes(note, warn)
     options.check_files(stream, state)
+    if state:
+        stack.enter_context(locked(state))
     target, *others = dict.fromkeys(options.targets)
     decimal = options.decimal
     if converted := convert(stream, target, decimal or ".", notes):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.arrays import Floats, median
 from river_tpmoe.time import dates
 from river_tpmoe.time.cycles import DAY, MONTH
 from river_tpmoe.time.timing import Kinds, read_times
@@ -73,7 +73,7 @@ def _judge(
         bends = np.sign(np.diff(gaps))
         if len(distinct) >= _FEWEST_IRREGULAR and np.mean(bends[1:] * bends[:-1] > 0.0) > _CURVED:
             return None
-        regular = np.mean(np.abs(gaps / np.median(gaps) - 1.0) < _REGULAR_WITHIN) >= _REGULAR
+        regular = np.mean(np.abs(gaps / median(gaps) - 1.0) < _REGULAR_WITHIN) >= _REGULAR
         in_order = disorder <= 1.0 - _IN_ORDER
         if not (regular and in_order):
             if len(distinct) < _FEWEST_IRREGULAR:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
+from river_tpmoe.arrays import Floats, Records, median
 from river_tpmoe.time.cycles import CYCLE, DAY, YEAR, month_cycle, new_cycle
 from river_tpmoe.time.spectrum import GAP, Spectrum
 from river_tpmoe.time.timing import FAINT, Rows
@@ -192,7 +192,7 @@ class _Search:
 
 
 def _in_view(ticks: Floats) -> np.ndarray:
-    ages = np.median(ticks[-5:]) - ticks  # one time may be a stray
+    ages = median(ticks[-5:]) - ticks  # one time may be a stray
     return (ages < _LONGEST_SPAN) & (ages > -LONGEST_PERIOD)
 
 
@@ -202,7 +202,7 @@ def is_blind(ticks: Floats, period: float) -> bool:
     if len(whole) < 2:
         return True
     steps = np.diff(whole)
-    watched = steps[steps <= GAP * np.median(steps)].sum()
+    watched = steps[steps <= GAP * median(steps)].sum()
     hidden = np.ptp(ticks) > 2.0 * watched or period > LONGEST_PERIOD
     return bool(hidden and watched < _TELLING_TURNS * period)
 

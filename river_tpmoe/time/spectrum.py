@@ -6,9 +6,11 @@ background. A line's evidence is how far it stands above that background.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record
+from river_tpmoe.arrays import Floats, Record, median
 from river_tpmoe.time.cycles import phase
 
 _BAND = 16  # independent frequencies, over which the background is a median
@@ -55,11 +57,11 @@ class Spectrum:
         times, means = (np.bincount(cells, v)[seen] / counts[seen] for v in (ticks, targets))
         grid = whole.min() + np.arange(len(counts))
         changes = np.diff(np.interp(grid, times, means))
-        changes -= np.median(changes[seen[1:] - 1])
+        changes -= median(changes[seen[1:] - 1])
         # Outliers must not drown the lines, but a sawtooth's lines are all in its one large change.
-        usual = np.quantile(np.abs(changes[seen[1:] - 1]), 0.9, method="higher")
+        usual = np.sort(np.abs(changes[seen[1:] - 1]))[math.ceil(0.9 * (len(seen) - 2))]
         steps = np.diff(seen)
-        watched = np.repeat(steps <= GAP * np.median(steps), steps)
+        watched = np.repeat(steps <= GAP * median(steps), steps)
         usual = usual or np.abs(changes).max() or 1.0
         changes = np.arcsinh(np.clip(changes / usual, -1e3, 1e3))
         kept = slice(watched.argmax(), len(watched) - watched[::-1].argmax())

@@ -70,6 +70,8 @@ def _choose_series(
         column, _, parts = candidate.clock
         names[:, [column, *kinds.parts[:parts]]] = np.nan
     names[:, kinds.dates] = np.nan
+    if np.isnan(names).all() and not series_columns(timing):  # no feature is left to name them
+        return
     if candidates and candidates[0].doubt < Doubt.MUCH:
         times, dated = read_times(candidates[0].clock, kinds, features), not candidates[0].undated
     columns = series.find_series(

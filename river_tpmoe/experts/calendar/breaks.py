@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.arrays import Floats, median
 
 _EVIDENCE = 25.0  # the mean square of a break, over that of the earlier departures
 _EARLIER_CYCLES, _EARLIER_ROWS = 3, 8  # whose departures it is compared with, at least
@@ -49,9 +49,7 @@ def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
         cycle = slice(start, ends[start])
         change: Floats | float
         if period == 1.0:  # medians, so that neither a spike nor its end is taken for a level
-            change = float(
-                np.median(values[-3:]) - np.median(values[start - _EARLIER_ROWS : start])
-            )
+            change = float(median(values[-3:]) - median(values[start - _EARLIER_ROWS : start]))
         else:
             turns = (ticks[-1] - ticks[cycle]) // period
             change = _at(ticks, values, ticks[cycle] + turns * period) - usual[cycle]
@@ -65,7 +63,7 @@ def _came_before(ticks: Floats, values: Floats, start: int, period: float) -> bo
     back = _at(
         ticks, values, ticks[start:] - period * np.ceil((ticks[start:] - ticks[start - 1]) / period)
     )
-    step = abs(values[start] - np.median(values[max(start - 3, 0) : start]))
+    step = abs(values[start] - median(values[max(start - 3, 0) : start]))
     errors = np.abs(values[start:] - back)[back == back]
     return 2 * len(errors) > len(back) and bool(errors.mean() < 0.5 * step)
 

@@ -88,25 +88,24 @@ class Particles(Expert):
         return grown
 
     def predict(self) -> tuple[float, float]:
-        inputs, size = self.inputs, len(self.inputs.rows)
-        if self._sized_at != inputs.step:
+        inputs, size, step = self.inputs, len(self.inputs.rows), self.inputs.step
+        if self._sized_at != step:
             if (grown := self._grown()) is not self.filter:
                 grown.rebuild()
-            self.filter, self._sized_at = grown, inputs.step
+            self.filter, self._sized_at = grown, step
         control, design = self.filter.control, self.filter.state.shared.design
         control["lead"] = write_rows(inputs.data, self._past, design, size, size + 1)
         control["level"] = inputs.data.rows[size - 1, TARGET] if size else 0.0
-        return self.filter.predict(), self.filter.control["scale"]
+        return self.filter.predict(), control["scale"]
 
     def learn(self, share: float | None) -> None:
         """`share` is None if the filter predicts alone."""
         inputs, control, design = self.inputs, self.filter.control, self.filter.state.shared.design
-        if self.step > inputs.step:
+        if self._origin + (step := int(control["step"])) > inputs.step:
             return
-        step = int(control["step"])
         design[step % len(design), at.TARGET] = inputs.row[TARGET]
         control["change"] = inputs.query["change"]
-        control["move_rate"] = settings.move_rate(inputs.options, control["n_free"], share)
+        control["move_rate"] = settings.move_rate(inputs.options, int(control["n_free"]), share)
         self.filter.learn(step)
 
     def refit(self, inputs: Inputs) -> Self:

@@ -33,12 +33,17 @@ def sizes_at(options: Options, step: int, n_features: int = 0) -> Sizes:
     return Sizes(
         particles=options.n_particles,
         slots=slots,
-        blocks=options.n_particles * (min(slots, 3) + 1),
+        blocks=options.n_particles * 5 // 2 if slots <= 2 else options.n_particles * 4,
         features=n_features,
         gate_features=n_features if options.gate == "crp" else 0,
         rows=reach(step) if options.keeps_every_point else min(reach(step), most_rows(options)),
         points=min(reach(step), options.window or _FIRST_POINTS),
     )
+
+
+def _more_blocks(sizes: Sizes) -> int:
+    """Each particle needs one for each of its slots, at most, and a free one."""
+    return min(sizes.blocks * 3 // 2 + sizes.particles, sizes.particles * (2 * sizes.slots + 1))
 
 
 def next_sizes(options: Options, sizes: Sizes, control: Record, n_features: int) -> Sizes:
@@ -47,8 +52,8 @@ def next_sizes(options: Options, sizes: Sizes, control: Record, n_features: int)
     if n_features != sizes.features:
         gated = n_features if options.gate == "crp" else 0
         wanted = wanted._replace(features=n_features, gate_features=gated)
-    if control["n_live"] + sizes.particles > sizes.blocks:
-        wanted = wanted._replace(blocks=sizes.blocks * 3 // 2 + sizes.particles)
+    if int(control["n_live"]) + sizes.particles > sizes.blocks:
+        wanted = wanted._replace(blocks=_more_blocks(sizes))
     if options.keeps_every_cluster and control["most_clusters"] == sizes.slots:
         wanted = wanted._replace(slots=2 * sizes.slots)
     if is_doubling(step):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
+from river_tpmoe.arrays import Floats, Record, Records, median
 from river_tpmoe.experts.smoothers import bank as filters
 from river_tpmoe.experts.smoothers.profiles import fit_profiles
 from river_tpmoe.experts.smoothers.state import Bank, allocate
@@ -36,14 +36,14 @@ def _least_error(moved: float) -> float:
 
 
 def _fit_seasons(series: Record, profile: Floats, cycles: Records, rows: Rows) -> None:
-    ages = np.abs(rows.ticks - np.median(rows.ticks[-5:]))
+    ages = np.abs(rows.ticks - median(rows.ticks[-5:]))
     near = np.flatnonzero(ages <= _LONGEST_SPAN)
     _, ticks, weights, targets, _ = rows.take(near[np.argsort(rows.ticks[near], kind="stable")])
     if len(ticks) < 4 or np.ptp(ticks) < _LEAST_TURNS * cycles["period"][0]:
         return
     origin, unit = series["origin"], series["unit"]
     values = (targets - origin) / unit
-    low, high = np.quantile(values, [0.005, 0.995], method="nearest")
+    low, high = np.sort(values)[[round(share * (len(values) - 1)) for share in (0.005, 0.995)]]
     values = np.clip(values, max(2.0 * low, -_WIDEST), min(2.0 * high, _WIDEST))
     proportional = unit / origin if targets.min() >= 0.0 and origin > 0.0 else 0.0
     weights = np.clip(weights, 1e-3, 1e3)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import logging
-import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -29,6 +28,7 @@ from river_tpmoe.keyed.models import KeyedModels, choose_processes
 from river_tpmoe.keyed.names import key_name, key_names
 from river_tpmoe.keyed.summary import BacktestScores
 from river_tpmoe.keyed.times import MOST_TIMES, reading
+from river_tpmoe.parallel.locks import ModelLock
 from river_tpmoe.progress import progress_bar
 
 _log = logging.getLogger("river_tpmoe")
@@ -66,7 +66,8 @@ class KeyedForecaster(Persistent, base.Estimator):
     >>> from river_tpmoe import KeyedForecaster
 
     >>> days = pd.date_range("2024-01-01", periods=56)
-    >>> north = pd.DataFrame({"unique_id": "north", "ds": days, "y": 20 + 10 * (days.day_of_week > 4)})
+    >>> sales = 20 + 10 * (days.day_of_week > 4)
+    >>> north = pd.DataFrame({"unique_id": "north", "ds": days, "y": sales})
     >>> south = north.assign(unique_id="south", y=5 * north["y"])
 
     >>> shops = KeyedForecaster(seed=1)
@@ -95,7 +96,7 @@ class KeyedForecaster(Persistent, base.Estimator):
         options = {name: given[name] for name in OPTIONS}
         self._settings = Settings.of(**options)
         self._learnt, self._lent = Learnt({}), dict[Key, Lent]()
-        self._lock = threading.RLock()
+        self._own_lock = ModelLock(delays_forks=False)
         vars(self).update(options)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -110,6 +111,10 @@ class KeyedForecaster(Persistent, base.Estimator):
                     f"clone({{{name!r}: ...}}) gives an untrained one that has it"
                 )
             vars(self).update({name: value}, _settings=settings)
+
+    @property
+    def _lock(self) -> ModelLock:
+        return self._own_lock
 
     @property
     def _mutable_attributes(self) -> set[str]:
@@ -312,9 +317,8 @@ class KeyedForecaster(Persistent, base.Estimator):
         return len(self._learnt.models)
 
     def _snapshot(self) -> Snapshot:
-        with self._lock:
-            values, arrays = learnt.to_snapshot(self._reconciled())
-            options = {name: getattr(self, name) for name in OPTIONS}
+        values, arrays = learnt.to_snapshot(self._reconciled())
+        options = {name: getattr(self, name) for name in OPTIONS}
         if (regressor := options["regressor"]) is not None:
             core = core_of(regressor.clone())
             options["regressor"] = [core.snapshot().values, core.options.gaussian]

@@ -26,10 +26,11 @@ class Lent:
 
     def reconcile(self, models: dict[Key, Stored]) -> None:
         """Bring whichever of the two is behind up to date."""
-        stored, mark = self._agreed
-        if models[self._key] is not stored:
-            newer = stores.restore(models[self._key], self._blank).regressor
-            core_of(self._entry.regressor).restore(core_of(newer).snapshot())
-        elif self._mark() != mark:
-            models[self._key] = stores.dump(self._entry)
-        self._agreed = models[self._key], self._mark()
+        (stored, mark), regressor = self._agreed, self._entry.regressor
+        with core_of(regressor).lock:
+            if models[self._key] is not stored:
+                newer = stores.restore(models[self._key], self._blank).regressor
+                core_of(regressor).restore(core_of(newer).snapshot())
+            elif self._mark() != mark:
+                models[self._key] = stores.dump(self._entry)
+            self._agreed = models[self._key], self._mark()

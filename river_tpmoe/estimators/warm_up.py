@@ -1,0 +1,72 @@
+"""Share the one-off compilation with a second process.
+
+A function is compiled when it is first called, since only then are its arguments' types known. A
+model starts with the particle filter, which is nearly half of the work. Meanwhile the second
+process calls all the rest without it, and leaves the machine code on disk.
+"""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+from river_tpmoe import jit
+from river_tpmoe.experts import registry
+from river_tpmoe.inputs.history import TARGET
+from river_tpmoe.inputs.measuring import measure
+from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.mixture import combination
+from river_tpmoe.mixture.combiner import Combiner
+from river_tpmoe.options import Options
+from river_tpmoe.parallel.cores import may_have_workers, usable_cores
+from river_tpmoe.time.timing import Kinds
+
+_PROGRAM = "from river_tpmoe.compilation import compile_all_but_the_filter as main; main()"
+
+
+@functools.cache
+def start_helper() -> None:
+    """Start it once, if most is still to be compiled and there is a core for it."""
+    if jit.is_cold() and may_have_workers() and usable_cores() > 1 and jit.store.writable_folder():
+        path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+        nowhere = subprocess.DEVNULL
+        with contextlib.suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", _PROGRAM],
+                stdin=nowhere,
+                stdout=nowhere,
+                stderr=nowhere,
+                env=os.environ | {"PYTHONPATH": path},
+            )
+            atexit.register(_stop, helper, os.getpid())
+
+
+def _stop(helper: subprocess.Popen[bytes], parent: int) -> None:
+    if os.getpid() == parent:
+        helper.kill()
+        helper.wait()
+
+
+def run_other_experts(options: Options) -> None:
+    """Take a row through every expert but the particle filter, and through the stack."""
+    inputs = measure(Inputs.empty(options), 1, Kinds())
+    for step in range(16):
+        inputs.place([step * 7.0 % 11], 1.0, 1.0)
+        inputs.row[TARGET] = step % 3
+        inputs.learn()
+        inputs = measure(inputs, 1, Kinds())
+    experts = [kind(inputs) for kind in registry.EXPERTS]
+    combiner = Combiner(inputs, experts, None)
+    inputs.place([1.0], 1.0, 1.0)
+    combiner.predict([expert.predict() for expert in experts])
+    inputs.row[TARGET] = 1.0
+    combination.judge(combiner.state, inputs.data)
+    for expert in experts:
+        expert.learn(0.0)
+    combination.learn(combiner.state, inputs.data, -np.inf)
