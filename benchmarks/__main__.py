@@ -29,6 +29,7 @@ GROUPS: dict[str, list[list[str]]] = {
     "false_alarms": [[]],
     "speed": [[], ["--endless"], ["--plot", "docs/cost.png"]],
     "kafka": [[]],
+    "many_series": [[]],
     "groups": [[]],
     "picture": [["docs/predictions.png"]],
 }

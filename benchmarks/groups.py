@@ -1,14 +1,15 @@
-"""The peak memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux."""
+"""The time and memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux."""
 
 from __future__ import annotations
 
+import contextlib
 import datetime as dt
 import math
-import os
 import random
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks import command
@@ -29,6 +30,16 @@ def write_sales(path: Path, n_groups: int, n_days: int) -> None:
                 file.write(f"{date},S{store},{(20 + store % 300) * share:.0f}\n")
 
 
+def peak_megabytes(pid: int) -> float:
+    """The most memory that a process has held so far, plus the same for each of its children."""
+    with contextlib.suppress(OSError, IndexError):  # it has just ended
+        folder = Path(f"/proc/{pid}")
+        own = int((folder / "status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+        children = " ".join(path.read_text() for path in folder.glob("task/*/children"))
+        return own + sum(peak_megabytes(int(child)) for child in children.split())
+    return 0.0
+
+
 def main(n_groups: int, n_days: int) -> None:
     subprocess.run([*COMMAND, "compile"], check=True)
     with tempfile.TemporaryDirectory() as name:
@@ -36,14 +47,17 @@ def main(n_groups: int, n_days: int) -> None:
         write_sales(folder / "sales.csv", n_groups, n_days)
         with open(folder / "summary", "w") as summary:
             arguments = [*COMMAND, *RUN.split(), *FILES.split()]
+            began, peak = time.perf_counter(), 0.0
             child = subprocess.Popen(arguments, cwd=folder, stderr=summary)
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
+            while child.poll() is None:
+                peak = max(peak, peak_megabytes(child.pid))
+                time.sleep(0.2)
+        if child.returncode:
             sys.exit((folder / "summary").read_text())
         print(
-            f"{n_groups:,} groups of {n_days} rows: peak {usage.ru_maxrss / 1024:.0f} MB, "
-            f"{usage.ru_utime + usage.ru_stime:.0f} s of processor time, "
-            f"a state of {(folder / 'state').stat().st_size / 2**20:.0f} MB"
+            f"{n_groups:,} groups of {n_days} rows: {time.perf_counter() - began:.0f} s, "
+            f"a peak of {peak:.0f} MB with the workers, "
+            f"a state of {(folder / 'state').stat().st_size / 2**20:.1f} MB"
         )
 
 

@@ -32,8 +32,9 @@ def against_arf() -> Iterator[Row]:
         yield f"{name}, ARF steps", own.mean() / arf.mean()
     ten = times[list(jobs).index("10 features")]
     yield "10 features: 99th percentile ÷ median", np.quantile(ten, 0.99) / np.median(ten)
+    yield "The lock of both calls, % of the shortest row", 100 * timing.locking() / times[0].mean()
     yield "10 features: memory, MB", _megabytes(jobs["10 features"])
-    for n in 10, 100:
+    for n in 10, 60:
         yield f"The same after {n} rows", _megabytes(steady(data.friedman(n), n))
 
 

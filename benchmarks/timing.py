@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -111,6 +112,16 @@ CASES: dict[str, Callable[[], Job]] = {
         step=store_and_load
     ),
 }
+
+
+def locking() -> float:
+    """The seconds for which a prediction and a `learn_one` together take and free the lock."""
+    model = TPMoERegressor()
+    return (
+        2
+        * min(timeit.repeat("with model._lock: pass", number=10_000, globals={"model": model}))
+        / 10_000
+    )
 
 
 def _fresh_process(setup: str, timed: str, **environment: str) -> float:

@@ -62,16 +62,18 @@ def test_sigterm_while_waiting_saves_and_draws(cli, start, series):
     assert "6 learnt" in child.stderr.read()
 
 
-def test_an_idle_run_has_saved_before_it_is_killed(cli, start, series):
+def test_an_idle_run_has_saved_and_holds_its_state_until_it_is_killed(cli, start, series):
     child = start(f"{FOLLOW} --save-every 0.05")
     follow(child, series(0, 6))
     deadline = time.monotonic() + PATIENCE
     while not Path("model").exists() or river_tpmoe.load("model").n_samples < 6:
         assert time.monotonic() < deadline
         time.sleep(0.02)
+    assert "in use by another run" in cli(FOLLOW, input=series(0, 8), code=4).stderr
     child.kill()
     child.wait(PATIENCE)
     assert "Skipped 6 rows" in cli(FOLLOW, input=series(0, 8)).stderr
+    assert not list(Path().glob("*.lock"))
 
 
 def test_ctrl_c_on_a_terminal_in_mid_file(cli, start):

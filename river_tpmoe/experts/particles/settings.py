@@ -34,7 +34,7 @@ _PRIORS = {
 _FREE_PER_MOVE, _MOST_EFFORT = 10, 3.0
 # Beside the long memory the filter gets a part of that, from the first with no share of the mean to
 # the second with all of it. Its least effort runs likewise from the third to 1.
-_IDLE, _BUSY, _IDLE_FLOOR = 0.35, 0.7, 0.6
+_IDLE, _BUSY, _IDLE_FLOOR = 0.2, 0.6, 0.3
 
 
 def _pair(prior: Prior) -> tuple[float, float]:
