@@ -58,18 +58,20 @@ def from_scratch() -> Iterator[Row]:
 
 
 def at_scale() -> Iterator[Row]:
-    """200 series of 400 rows, and then one more day of them."""
-    frame = daily_sales(200, 401)
-    is_new = frame["ds"] == frame["ds"].max()
-    alone, shared = (KeyedForecaster(seed=1, n_jobs=n_jobs) for n_jobs in (1, 2))
-    few = frame[~is_new & frame["unique_id"].isin([f"S{i}" for i in range(20)])]
-    small = seconds(ours, few)
-    one, two = (seconds(ours, frame[~is_new], 0, model) for model in (alone, shared))
-    small = (small + seconds(ours, few)) / 2
+    """200 series of 400 rows, and then one more day of them. They come in two halves, in turns."""
+    times = []
+    for seed in 1, 2:
+        frame = daily_sales(100, 401, seed)
+        is_new = frame["ds"] == frame["ds"].max()
+        past, alone = frame[~is_new], KeyedForecaster(seed=1, n_jobs=1)
+        few = past[past["unique_id"].isin([f"S{i}" for i in range(10)])]
+        calls = (ours, few), (ours, past, 1, alone), (ours, past, 2)
+        calls += (ours, frame[is_new], 1, alone), (auto_ets, frame)
+        times.append([seconds(*call) for call in calls])
+    small, one, two, update, refit = np.sum(times, axis=0)
     yield "200 series of 400 rows: speed-up of two cores", one / two
     yield "Ten times the series: time", one / small
-    update = seconds(ours, frame[is_new], 0, alone)
-    yield "A new day and forecast: speed-up over AutoETS's refit", seconds(auto_ets, frame) / update
+    yield "A new day and forecast: speed-up over AutoETS's refit", refit / update
 
 
 def with_holidays() -> Iterator[Row]:

@@ -116,12 +116,8 @@ CASES: dict[str, Callable[[], Job]] = {
 
 def locking() -> float:
     """The seconds for which a prediction and a `learn_one` together take and free the lock."""
-    model = TPMoERegressor()
-    return (
-        2
-        * min(timeit.repeat("with model._lock: pass", number=10_000, globals={"model": model}))
-        / 10_000
-    )
+    timer = timeit.Timer("with model._lock: pass", globals={"model": TPMoERegressor()})
+    return 2 * min(timer.repeat(number=10_000)) / 10_000
 
 
 def _fresh_process(setup: str, timed: str, **environment: str) -> float:

@@ -21,7 +21,7 @@ _FEWEST_TIMES = 4  # for a series' own calendar to go before that of all the ser
 def reading(time: Time) -> float:
     """Return a number as it is, and a date as seconds on its own wall clock."""
     if isinstance(time, dt.datetime):
-        return (time.replace(tzinfo=None) - EPOCH).total_seconds()
+        return ((time.replace(tzinfo=None) if time.tzinfo else time) - EPOCH).total_seconds()
     return time
 
 
