@@ -34,7 +34,7 @@ class CheckpointError(ValueError):
 
 def pack(header: dict[str, Any], arrays: dict[str, np.ndarray], *, limited: bool) -> bytes:
     """Return the bytes for a JSON header and arrays; if `limited`, only ones that `load` takes."""
-    entries, blocks, compressor = [], [], zstandard.ZstdCompressor(level=1)
+    entries, blocks, compressor = [], [], zstandard.ZstdCompressor()
     for name, array in sorted(arrays.items()):
         if array.dtype.str not in _DTYPES:
             raise TypeError(f"array {name!r} has dtype {array.dtype}, which cannot be stored")

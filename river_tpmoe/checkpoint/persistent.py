@@ -34,9 +34,9 @@ class Persistent(abc.ABC):
     """Checkpoints and pickles for an estimator. It goes before River's class among the bases."""
 
     @property
-    @abc.abstractmethod
     def _lock(self) -> contextlib.AbstractContextManager[Any]:
         """Each public call holds it, so that threads can share the estimator."""
+        return contextlib.nullcontext()
 
     @abc.abstractmethod
     def _snapshot(self) -> Snapshot:

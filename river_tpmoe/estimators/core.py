@@ -39,6 +39,8 @@ class Learnt(NamedTuple):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Learnt:
         old, inputs = self.model, self.model.inputs
+        if not old.step:
+            return Learnt(Model.empty(inputs.options, old.seed), self.columns)
         saved = storage.to_arrays(old)
         model = storage.from_arrays(
             inputs.options, old.seed, inputs.kinds, len(self.columns), *saved

@@ -17,7 +17,8 @@ from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
 
 _GROWTH_PART = 3  # a young stream is measured again each time it has grown by a third
-_FIRST_INTERVAL = 4  # rows; before that, each time it has doubled
+# With at most one feature there are no series to find, so it may double, by up to this many rows.
+_FIRST_INTERVAL = 4
 _TURNOVER_PART = 4  # and a small memory each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
 
@@ -44,7 +45,7 @@ def spare_rows(options: Options, measured: Measured) -> int:
     if not (options.standardize or options.uses_time):
         return max(measured.step * options.keeps_every_point, LONGEST_INTERVAL)
     age = measured.step - int(measured.timing["new_zone"][0])
-    young = max(age // _GROWTH_PART, min(age, _FIRST_INTERVAL))
+    young = max(age // _GROWTH_PART, min(age, _FIRST_INTERVAL) * (len(measured.columns) <= 1))
     free = options.memory - int(measured.table.status["fitted"][0]) if options.memory else young
     return max(min(young, free, interval(options)), 1)
 

@@ -58,5 +58,5 @@ def test_a_failed_group_is_named_and_does_not_stop_the_others(launched):
 def test_every_command_of_the_manual_is_a_group():
     manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     named = set(re.findall(r"(?:GROUP=|python -m benchmarks\.)(\w+)", manual))
-    assert named - {"data"} == set(figures.GROUPS)
+    assert named - {"data", "chronos"} == set(figures.GROUPS)
     assert all(importlib.util.find_spec(f"benchmarks.{name}") for name in named)

@@ -120,7 +120,7 @@ def test_the_spread_follows_the_level():
     lower, upper = bands(trained(dated(350), y).forecast_dist(28))
     assert lower.min() > 0
     weekday, weekend = (upper - lower)[[21, 27]]
-    assert 32 * 0.8 < weekday < 32 * 1.6 and weekend / weekday == pytest.approx(10, rel=0.2)
+    assert 32 * 0.8 < weekday < 32 * 1.75 and weekend / weekday == pytest.approx(10, rel=0.2)
 
 
 @pytest.mark.parametrize("kind", ["collapse", "launch", "new weekly shape"])

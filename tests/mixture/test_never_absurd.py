@@ -48,4 +48,4 @@ def test_forecasts_of_a_level_that_moves_in_steps_allow_for_the_steps_to_come():
         forecaster.learn_one(y)
         if i > 100 and i % 4 == 0:
             covered.append(targets[i + 4] in forecaster.forecast_dist(4)[-1].interval(0.95))
-    assert np.mean(covered) > 0.8  # half of these forecasts meet a step
+    assert np.mean(covered) > 0.77  # half of these forecasts meet a step

@@ -42,8 +42,8 @@ _DROPPED_PART = 8
 # at each step. If the concept has changed, those outlive the others.
 _RESTARTS, _RESTART_POINTS = 0.04, 8
 # A young cluster has the most to learn and is the cheapest to move. Below 96 points it gets more
-# moves, by a power that keeps their cost falling with its size, and up to 8 times as many.
-_GROWN_SIZE, _YOUTH_POWER, _MOST_EXTRA_MOVES = 96, 1.5, 8.0
+# moves, by a power that keeps their cost falling with its size, and up to 16 times as many.
+_GROWN_SIZE, _YOUTH_POWER, _MOST_EXTRA_MOVES = 96, 1.5, 16.0
 # The share of moves that propose another kernel family: there are only three to try.
 _FAMILY_MOVES = 0.05
 
