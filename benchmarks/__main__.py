@@ -31,7 +31,6 @@ GROUPS: dict[str, list[list[str]]] = {
     "kafka": [[]],
     "many_series": [[]],
     "groups": [[]],
-    "picture": [["docs/predictions.png"]],
 }
 
 

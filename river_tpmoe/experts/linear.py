@@ -119,7 +119,8 @@ def _learn(fit: Regression, data: Data) -> None:
         return
     rows = min(1.0 + row / _YOUNG_PART, _NOISE_ROWS)
     square = table.weights[row] * (table.targets[row] - status.mean) ** 2
-    status.noise += (min(square, 1.0 / _LEAST_NOISE) - status.noise) / rows
+    if not math.isnan(square):  # rounding can ruin the fit, which then has no opinion until a refit
+        status.noise += (min(square, 1.0 / _LEAST_NOISE) - status.noise) / rows
     status.noise = max(status.noise, _LEAST_NOISE)
     _update(fit, data, row)
     status.step += 1

@@ -39,6 +39,14 @@ def is_ready(inputs: Inputs) -> bool:
     return bool(varied and (inputs.measured.step >= _FEWEST_ROWS or inputs.has_series))
 
 
+def _refitted(expert: Expert, inputs: Inputs) -> Expert:
+    """An expert whose state has become invalid starts again from the history."""
+    try:
+        return expert.refit(inputs)
+    except ValueError:
+        return type(expert)(inputs)
+
+
 def _nbytes(part: object, seen: set[int]) -> int:
     """The memory of the arrays among a part's attributes and in their tuples."""
     if id(part) in seen:
@@ -91,7 +99,10 @@ class Model:
         """Measure the stream again, and put all that follows from it in place at once."""
         self._predicted = None
         inputs, combiner = measure(self.inputs, n_features, kinds), self.combiner
-        particles, others = self.particles.refit(inputs), [e.refit(inputs) for e in self.others]
+        particles, others = (
+            self.particles.refit(inputs),
+            [_refitted(e, inputs) for e in self.others],
+        )
         if combiner and series_columns(inputs.timing) == series_columns(self.inputs.timing):
             combiner = combiner.refit(inputs, [particles, *others])
         elif combiner or is_ready(inputs):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from typing import Literal
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -59,7 +60,8 @@ def _stay_in_the_calendar(ax: Axes, zoned: bool) -> None:
 def set_ticks(ax: Axes, places: np.ndarray, first_date: object, inches: float) -> None:
     """Mark the horizontal axis with numbers, or with dates if there is a `first_date`."""
     most = max(round(inches / _TICK_INCHES), 3)
-    ax.ticklabel_format(useOffset=False, scilimits=_PLAIN_POWERS)
+    numeric: Literal["both", "y"] = "both" if first_date is None else "y"
+    ax.ticklabel_format(axis=numeric, useOffset=False, scilimits=_PLAIN_POWERS)
     if first_date is None:
         whole = bool((places == np.rint(places)).all())
         ax.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))

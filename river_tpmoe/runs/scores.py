@@ -50,7 +50,12 @@ class Scores:
             ("log score", self.figure("log_score"), ""),
             *((title, self.figure(name), "") for name, title in _coverages(levels).items()),
         ]
-        return "\n".join(f"{name:<14}{ours:>12}{last:>14}".rstrip() for name, ours, last in rows)
+        return side_by_side(rows)
+
+
+def side_by_side(rows: Iterable[tuple[str, str, str]]) -> str:
+    """Return a table of a score's name, the model's figure and a baseline's."""
+    return "\n".join(f"{name:<14}{ours:>12}{other:>14}".rstrip() for name, ours, other in rows)
 
 
 def group_table(heading: str, groups: Iterable[tuple[str, Scores]], levels: Sequence[float]) -> str:

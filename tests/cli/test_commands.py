@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib import image
+from river import datasets as of_river
 from river import evaluate, metrics
 
 from river_tpmoe import TPMoERegressor, compilation, datasets, jit
@@ -16,7 +17,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "cli.md"
 
 
 def test_demo_agrees_with_rivers_evaluator(cli):
-    result = cli("demo --plot demo.png --seed 2")
+    result = cli("demo --series motorcycle --plot demo.png --seed 2")
     ours, last = map(float, re.search(r"^MSE +(\S+) +(\S+)$", result.stdout, re.M).groups())
 
     first, *rest = rows = list(datasets.Motorcycle())
@@ -28,11 +29,21 @@ def test_demo_agrees_with_rivers_evaluator(cli):
     assert image.imread("demo.png").std() > 0
 
 
+def test_the_demo_has_predictions_a_forecast_and_alarms(cli):
+    said = cli("demo --plot demo.png").stdout
+    months = [y for _, y in of_river.AirlinePassengers()]
+    naive = statistics.fmean(abs(y - months[120 + i]) for i, y in enumerate(months[132:]))
+    next_month, year = re.findall(r"^MAE +(\S+) +(\S+)$", said, re.M)
+    assert float(year[1]) == pytest.approx(naive, rel=1e-5)
+    assert all(float(ours) < 0.7 * float(other) for ours, other in (next_month, year))
+    assert said.count("Alarm at") == 3 and image.imread("demo.png").std() > 0
+
+
 def test_demo_runs_the_nile(cli):
     assert cli("demo --series nile").stdout.startswith("Nile: 100 points")
 
 
-@pytest.mark.parametrize("line", ["compile", "demo", "run - --target y"])
+@pytest.mark.parametrize("line", ["compile", "demo --series nile", "run - --target y"])
 @pytest.mark.parametrize("warm", [False, True])
 def test_the_compilation_is_announced_only_when_it_is_due(cli, monkeypatch, line, warm):
     answers = iter([warm])
@@ -60,7 +71,12 @@ def test_version(cli):
 
 def test_the_manual_has_every_command_option_and_exit_code():
     manual = MANUAL.read_text(encoding="utf-8")
-    options = [o for name in ("run", "demo") for p in main.commands[name].params for o in p.opts]
+    options = [
+        o
+        for name in ("run", "backtest", "demo")
+        for p in main.commands[name].params
+        for o in p.opts
+    ]
     expected = [f"river-tpmoe {name}" for name in main.commands]
     expected += [f"`{option}" for option in options if option.startswith("--")]
     expected += [f"| {code.value} |" for code in ExitCode]

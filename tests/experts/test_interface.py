@@ -104,3 +104,14 @@ def test_the_expert_with_all_the_share_does_not_carry_the_result_when_it_goes_wi
     add(Fragile)
     model = learn(TPMoERegressor(seed=1), rippled(200))
     assert abs(model.predict_one({"x": 0.3})) < 3.5  # the targets lie within 3.3
+
+
+def test_an_expert_whose_state_has_become_invalid_starts_again():
+    model = TPMoERegressor(seed=1)
+    for t in range(60):
+        model.learn_one({"a": t * 7 % 11}, t * 7 % 11)
+        if t == 20:
+            model._core.learnt.model.others[1].process.hyper[:] = math.nan
+    assert river_tpmoe.from_bytes(model.to_bytes()).predict_one({"a": 4}) == pytest.approx(
+        4, abs=0.1
+    )
