@@ -22,11 +22,13 @@ from benchmarks import command, data
 from benchmarks.nab_score import Tally, Window, tally, total
 from benchmarks.scoring import anomaly_scores, print_table
 from river_tpmoe import TPMoEAnomalyDetector, TPMoERegressor
-from river_tpmoe.incidents.watch import QUIET, WARM_UP, Bars, Evidence, Watch
+from river_tpmoe.incidents.monitor import QUIET, WARM_UP, Evidence, Monitor, Thresholds
 
 _LAGS = 3  # targets that PredictiveAnomalyDetection's linear model sees
 _FLAGGED_SHARES = np.geomspace(1e-5, 0.1, 41)  # the thresholds that are tried, as quantiles
-_BARS = [Bars(*b) for b in itertools.product((5, 5.5, 6, 7), (3, 3.4, 3.8, 4.2, 4.6), (4, 4.5, 5))]
+_THRESHOLDS = [
+    Thresholds(*b) for b in itertools.product((5, 5.5, 6, 7), (3, 3.4, 3.8, 4.2, 4.6), (4, 4.5, 5))
+]
 
 
 class File(NamedTuple):
@@ -68,15 +70,15 @@ def _peers(targets: Sequence[float], seed: int) -> dict[str, np.ndarray]:
 
 
 def run(rows: data.Stream, seed: int = 1) -> Run:
-    model, watch = TPMoERegressor(seed=seed, n_jobs=1), Watch()
+    model, monitor = TPMoERegressor(seed=seed, n_jobs=1), Monitor()
     incident = TPMoEAnomalyDetector(regressor=model, kind="incident")
     point = TPMoEAnomalyDetector(regressor=model)  # it only scores, so one model serves both
     scores, evidence = [], []
     for x, y in rows:
         scores.append((incident.score_one(x, y), point.score_one(x, y)))
         prediction = model.predict_one(x)
-        evidence.append(watch.evidence(y, prediction))
-        watch = watch.after(y, prediction)
+        evidence.append(monitor.evidence(y, prediction))
+        monitor = monitor.after(y, prediction)
         incident.learn_one(x, y)
     of_incident, of_point = np.array(scores).T
     return Run(of_incident, evidence, {"point": of_point, **_peers([y for _, y in rows], seed)})
@@ -122,8 +124,11 @@ def _print(columns: Mapping[str, Sequence[Tally]], categories: Sequence[str]) ->
 def report(files: Sequence[File], runs: Sequence[Run]) -> None:
     pairs, categories = list(zip(files, runs, strict=True)), [f.name.split("/")[0] for f in files]
     tried = [
-        [f.tally(first_of_each([e.strength(bars) >= 1 for e in r.evidence])) for f, r in pairs]
-        for bars in _BARS
+        [
+            f.tally(first_of_each([e.strength(thresholds) >= 1 for e in r.evidence]))
+            for f, r in pairs
+        ]
+        for thresholds in _THRESHOLDS
     ]
     columns = {
         "incident": [f.tally(np.flatnonzero(r.incident >= 0.5)) for f, r in pairs],

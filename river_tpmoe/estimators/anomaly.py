@@ -11,7 +11,7 @@ from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.distribution.bounds import cdf_span
 from river_tpmoe.estimators.regressor import TPMoERegressor
 from river_tpmoe.estimators.wrapper import RegressorWrapper, placing_options
-from river_tpmoe.incidents.watch import PREFIX, Watch
+from river_tpmoe.incidents.monitor import PREFIX, Monitor
 from river_tpmoe.inputs.features import read_target
 
 if TYPE_CHECKING:
@@ -30,12 +30,12 @@ def tail_score(dist: StudentTMixture, y: float) -> float:
 
 
 class _Step(NamedTuple):
-    """A watch, a row's target and prediction, and what the watch makes of them."""
+    """A monitor, a row's target and prediction, and what the monitor makes of them."""
 
-    before: Watch
+    before: Monitor
     row: tuple[float, float]
     score: float
-    after: Watch
+    after: Monitor
 
 
 class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
@@ -97,29 +97,29 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     ) -> None:
         self.kind = _checked_kind(kind)
         super().__init__(regressor=regressor, seed=seed)
-        self._watch = Watch()
-        # While a row is being learnt: the regressor's count before it, and the watch after it.
-        self._pending: tuple[int, Watch] | None = None
+        self._monitor = Monitor()
+        # While a row is being learnt: the regressor's count before it, and the monitor after it.
+        self._pending: tuple[int, Monitor] | None = None
         self._latest: _Step | None = None
 
     def _set_option(self, name: str, value: Any) -> None:
         super()._set_option(name, _checked_kind(value) if name == "kind" else value)
 
-    def _settled_watch(self) -> Watch:
-        """The watch that has seen just the rows that the regressor took, even after Ctrl-C."""
+    def _current_monitor(self) -> Monitor:
+        """The monitor that has seen just the rows that the regressor took, even after Ctrl-C."""
         if self._pending is not None:
-            n_samples, watch = self._pending
+            n_samples, monitor = self._pending
             if self._model.n_samples > n_samples:
-                self._watch = watch
+                self._monitor = monitor
             self._pending = None
-        return self._watch
+        return self._monitor
 
     def _step(self, x: Mapping[Any, Any], target: float) -> _Step:
         """A row is usually scored and then learnt, which take the same work: it is done once."""
-        watch, row = self._settled_watch(), (target, self._model.predict_one(x))
+        monitor, row = self._current_monitor(), (target, self._model.predict_one(x))
         step = self._latest
-        if step is None or step.before is not watch or step.row != row:
-            step = self._latest = _Step(watch, row, *watch.step(*row))
+        if step is None or step.before is not monitor or step.row != row:
+            step = self._latest = _Step(monitor, row, *monitor.step(*row))
         return step
 
     def learn_one(self, x: Mapping[Any, Any] | None, y: Any) -> None:
@@ -127,12 +127,12 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         x = {} if x is None else x
         with self._lock:
             if self.kind == "incident":
-                watch = self._step(x, read_target(y)).after
-                self._pending = self._model.n_samples, watch
+                monitor = self._step(x, read_target(y)).after
+                self._pending = self._model.n_samples, monitor
             try:
                 self._model.learn_one(x, y)
             finally:
-                self._settled_watch()
+                self._current_monitor()
 
     def score_one(self, x: Mapping[Any, Any] | None, y: Any, **unknown: Any) -> float:
         """Return a score from 0 to 1, and change nothing. Score a row before learning it.
@@ -150,7 +150,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     def _snapshot(self) -> Snapshot:
         values, arrays = super()._snapshot()
-        own = self._settled_watch().to_arrays() if self.kind == "incident" else {}
+        own = self._current_monitor().to_arrays() if self.kind == "incident" else {}
         return Snapshot({**values, "kind": self.kind}, {**arrays, **own})
 
     def _restore(self, snapshot: Snapshot) -> None:
@@ -158,7 +158,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         of_model = {name: array for name, array in arrays.items() if not name.startswith(PREFIX)}
         self.kind = _checked_kind(values.get("kind", "point"))  # version 1 has no other
         super()._restore(Snapshot(values, of_model))
-        self._watch = Watch.from_arrays(arrays) if self.kind == "incident" else Watch()
+        self._monitor = Monitor.from_arrays(arrays) if self.kind == "incident" else Monitor()
         self._pending = self._latest = None
 
 

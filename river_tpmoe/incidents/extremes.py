@@ -2,7 +2,7 @@
 
 A signal's history is its maximum in each block of rows. Above a threshold u, the k highest maxima
 of n rows are taken to have an exponential tail. With its scale integrated out, and T the sum of
-their excesses over u, a row passes u + x with probability (k / n) (1 + x / T)^-k. *Rarity* is less
+their excesses over u, a row passes u + x with probability (k / n) (1 + x / T)^-k. *Rarity* is minus
 the decimal logarithm of that: 4 is once in 10,000 rows.
 """
 
@@ -21,13 +21,14 @@ BLOCK = 16
 #: The most blocks kept: four weeks of five-minute rows.
 MOST_BLOCKS = 512
 _RECENT_BLOCKS = 64  # a second, short history, so that old incidents do not hide new ones
-_RECENT_DISCOUNT = 0.5  # off a rarity that only the short history supports
-_YOUTH = 0.25  # the share of a stream in which errors and novelty were high for lack of data
+_RECENT_DISCOUNT = 0.5  # subtracted from a rarity that is measured on the short history
+_YOUTH = 0.25  # the first quarter of a stream is ignored, since the model was still learning
 _FEWEST_BLOCKS = 4  # that give a threshold and a scale
 _TAIL = 16  # maxima in the tail: fewer give a noisy scale, and more reach into the bulk
 _CAPPED_PART = 4  # at most one in so many of them is capped as an earlier incident
-_ALIKE = 1 / 1.2, 1.5  # an earlier peak within these multiples of an excess is of its kind
-_RECURRING = 2  # so many earlier peaks of a kind make it usual
+# An earlier peak counts as similar if it lies within these multiples of the excess.
+_ALIKE = 1 / 1.2, 1.5
+_RECURRING = 2  # a value is not rare once this many earlier peaks were similar
 _DWARFING = 2.0  # times the largest error; with tails like x^-3, one record in eight does that
 _LARGEST_OVERSHOOT = 1e6  # keeps a score below 1
 _LARGEST_RATIO = 1e12  # of an excess to its scale, which is 0 for a constant signal
@@ -40,7 +41,7 @@ class Tail(NamedTuple):
     total: float  # T
     size: int  # k
     base: float  # the rarity of u itself
-    usual: float  # the excess that has been reached often enough to be no news
+    usual: float  # the largest excess that at least two separate peaks have reached
 
 
 class Extremes(NamedTuple):
@@ -100,7 +101,8 @@ def _fit(maxima: Floats, discount: float) -> Tail:
 
 def extremes_of(maxima: Floats, width: int, n_blocks: int) -> Extremes:
     """From the latest maxima of a signal, oldest first, in a stream of `n_blocks` blocks."""
-    held_back = 1 + width // (2 * BLOCK)  # or a signal that is rising would raise its own bar
+    # Leave out the latest blocks, or a rising signal would raise its own threshold.
+    held_back = 1 + width // (2 * BLOCK)
     maxima = maxima[:-held_back]
     maxima = maxima[~np.isnan(maxima)]
     mature = min(len(maxima), _mature(n_blocks - held_back))

@@ -11,12 +11,12 @@ from river_tpmoe.arrays import Floats
 
 #: Rows that a signal averages over: a short one is early, and a long one sees a small change.
 WIDTHS = (1, 4, 16, 64)
-_SHAPE_WIDTHS = WIDTHS[:-1]  # a longer shape costs most and finds nothing more
+_SHAPE_WIDTHS = WIDTHS[:-1]  # comparing stretches of 64 rows is slow, and finds no more incidents
 _CALM_WIDTHS = WIDTHS[2:]  # a few rows are often calm by chance
 _ROUNDING = 1e-12  # relative differences below this come from arithmetic
-_GRAIN_OF_STEP = 0.1  # of the typical step from row to row: a smaller difference is no news
+_GRAIN_OF_STEP = 0.1  # differences under this share of the typical step from row to row are ignored
 _GRAIN_OF_RESOLUTION = 0.25  # of the smallest step: the mean error of rounding to it
-_EXPLAINED = 4.0  # an excess of so many times the model's error was predicted, for the most part
+_EXPLAINED = 4.0  # an excess over this many times the prediction error was mostly predicted
 _LEAST_LOG_RATIO = 0.02  # the same as the grain, for a signal that is a logarithm
 
 
@@ -26,7 +26,7 @@ class Signal(NamedTuple):
     value: float  # NaN until there are enough rows
     width: int  # the rows that it rests on
     grain: float  # the least difference in it that means anything
-    explained: float = math.inf  # an excess above this is one that the model saw coming
+    explained: float = math.inf  # an excess above this was predicted, and does not count
 
 
 def grain_of(targets: Floats) -> float:
@@ -63,7 +63,7 @@ def _novelties(targets: Floats) -> dict[int, float]:
 
 
 def _calm(targets: Floats, width: int, grain: float) -> float:
-    """Less the log of the roughness. Second differences leave out a trend or a slow season."""
+    """Minus the log of the roughness. Second differences leave out a trend or a slow season."""
     if len(targets) < width + 2 or not grain:
         return math.nan
     return -math.log(float(np.abs(np.diff(targets[-width - 2 :], 2)).sum()) / width + grain)

@@ -1,6 +1,6 @@
 """Whether the model's latest errors have been large, or small, for longer than chance allows.
 
-The test uses only ranks, so it holds for noise of any shape: less the log of a row's rank is then
+The test uses only ranks, so it holds for noise of any shape: minus the log of a row's rank is then
 exponential, and the sum over several rows is gamma distributed.
 """
 
@@ -27,7 +27,7 @@ def rank(errors: Floats) -> float:
 
 
 def rarity(ranks: Floats) -> float:
-    """Less the decimal log of the chance of the strongest recent streak of low ranks."""
+    """Minus the decimal log of the chance of the strongest recent streak of low ranks."""
     sums = np.concatenate([[0.0], -np.log(ranks).cumsum()])
     chances = [special.gammaincc(w, (sums[w:] - sums[:-w])[-_LINGER:].max()) for w in WIDTHS]
     return -math.log10(max(min(chances), sys.float_info.min))

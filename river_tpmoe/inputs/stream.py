@@ -50,7 +50,7 @@ def spare_rows(options: Options, measured: Measured) -> int:
     return max(min(young, free, interval(options)), 1)
 
 
-def _with_room(rows: Floats, size: int) -> Floats:
+def _padded(rows: Floats, size: int) -> Floats:
     """A copy of `rows`, with NaN in the further places."""
     history = np.empty((size, rows.shape[1]))
     history[: len(rows)], history[len(rows) :] = rows, np.nan
@@ -83,7 +83,7 @@ class Inputs:
         spare, weight = spare_rows(options, measured), self.units["weight"]
         self._due = measured.step + spare
         status = np.array([(step, len(rows), at.first_consecutive(rows), measured.step)], at.STATUS)
-        history = _with_room(rows, held + spare + 1)
+        history = _padded(rows, held + spare + 1)
         if summaries is None:
             summaries = lags.derive(history[: len(rows)], measured.timing, weight)
         places: Ints = np.concatenate(

@@ -86,7 +86,9 @@ class Brokers:
                 except KafkaException as error:
                     cause = self._cause(error)
                     done.wait(start + patience - time.monotonic())
-                    silence += patience  # not by the clock: a frozen process has not been waiting
+                    # Count the pauses and not the wall time, which also passes while the process is
+                    # frozen.
+                    silence += patience
                     waits.begin(what, KafkaException(cause))
                 else:
                     self._admin.poll(0)

@@ -111,7 +111,7 @@ class Committer(BaseSink):
         if undelivered := self._context.producer.flush():
             raise CheckpointProducerTimeout(f"{undelivered} results could not be delivered in time")
         # An instance that wakes from a freeze has not yet heard of its loss, and its old models
-        # would overwrite the new owner's in the changelog. That owner's commits give it away.
+        # would overwrite the new owner's in the changelog. The new owner's commits reveal the loss.
         committed = self._committed_offsets(list(first_offsets))
         for source, offset in committed.items():
             if offset > max(first_offsets[source], self._inherited_offsets[source]):

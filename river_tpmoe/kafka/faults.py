@@ -146,7 +146,7 @@ class Waits:
     def __init__(self, redact: Callable[[str], str] = str) -> None:
         self.stopping = False
         self._redact = redact
-        self._told: dict[str, float] = {}  # when the log was last told of each, if ever
+        self._told: dict[str, float] = {}  # when each was last logged, if ever
 
     @property
     def current(self) -> list[str]:

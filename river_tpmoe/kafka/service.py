@@ -75,7 +75,8 @@ class Service:
         self._meter = Meter(step_options.results.level)
         self._waits = faults.Waits(settings.redact)
         self._timestamps = Timestamps(lambda: self._meter.commits)
-        # Each of this instance's producers has the same, so that it ends its forerunner's work.
+        # Each of this instance's producers has the same, so it aborts its predecessor's
+        # transaction.
         self._transactional_id = f"{job.group}-{uuid.uuid4()}"
         self._app: Application | None = None
         self._lag_due = 0.0

@@ -41,7 +41,8 @@ SHAPE = np.dtype(
 )
 
 _PRIOR_ROWS, _SHAPE_ROWS = 300.0, 500.0  # that the weights rest on: at the start, and for good
-_LEAST_WEIGHT = 1e-3  # of its prior weight, from which a component can come back
+# The least share of its prior weight that a component keeps, so that it can recover.
+_LEAST_WEIGHT = 1e-3
 _RELATIVE_MOVE, _FASTEST = 0.008, 0.03  # a weight's typical step over itself; the highest rate
 _TILTED, _LONGEST_TILT = 0.75, 0.05  # the part of the way; what the farthest components can bear
 _LEVEL, _STRETCH_RATE, _MOST_STRETCH = 0.95, 0.03, 0.25
@@ -123,7 +124,7 @@ def learn_weights(shape: Record, z: float, of_filter: float, part: float, shares
     for k in range(len(shares)):
         weight = shape.weights[k]
         move = (1.0 - _LEAST_WEIGHT) * shares[k] / total + _LEAST_WEIGHT * _PRIOR[k] - weight
-        # EM crawls among components that overlap. Their moves are small, so they can be scaled up.
+        # EM converges slowly where components overlap, so its small steps are scaled up.
         rate = min(max(_RELATIVE_MOVE * weight / math.sqrt(shape.moves[k]), base), _FASTEST)
         shape.moves[k] += base * (move * move + 1e-30 - shape.moves[k])
         shape.weights[k] += rate * move

@@ -14,7 +14,7 @@ work_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 WINDOW = 32  # calls between two decisions
 OUTLIERS = 3  # a window's longest calls are left out: they may hold a compilation
 NAP = 256  # calls left unmeasured after a light window: reading the clock is a system call
-SHARE = 1.25e-3  # seconds of a call that are worth a process, with its memory and its core
+SHARE = 1.25e-3  # a call gets one process for each so many seconds that it takes
 
 # The work to see before the pool is tried: some 25 times what starting it costs the caller.
 START_SECONDS = 1.5
@@ -49,7 +49,8 @@ class Governor:
         self._calls: list[float] = []
         self._shared_work = 0.0
         self._shared_wall = 0.0
-        self._credit = 0.0  # heavy work done, less the rests that failed tries imposed
+        # Seconds of heavy work done, minus a penalty for each failed try of the pool.
+        self._credit = 0.0
         self._failed_tries = 0
 
     def record(self, work: float, wall: float | None = None) -> None:

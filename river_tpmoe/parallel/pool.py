@@ -47,21 +47,21 @@ class Pool:
 
     def claim(self) -> bool:
         """Take the pool, unless another thread has it."""
-        self.settle()
+        self.wait_for_writers()
         thread = threading.get_ident()
         return self._claim.setdefault("thread", thread) == thread
 
-    def settle(self) -> None:
+    def wait_for_writers(self) -> None:
         """Wait until no worker runs a range for this thread."""
         if self._is_mine():
             for worker in self.workers:
                 worker.finish(PATIENCE)
 
     def release(self) -> None:
-        """Settle, and give the pool up if this thread has it."""
+        """Wait for the writers, and give the pool up if this thread has it."""
         if not self._is_mine():
             return
-        self.settle()
+        self.wait_for_writers()
         if keys := self._freed.copy():
             for worker in self.workers:
                 worker.drop(keys)

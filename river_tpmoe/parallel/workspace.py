@@ -76,7 +76,7 @@ class Workspace(Generic[View]):
         sharing = self._memory.sharing
         if sharing is not None:
             if sharing.pool.pid == os.getpid():
-                sharing.pool.settle()  # in case a second interrupt cut the clean-up of `run` short
+                sharing.pool.wait_for_writers()  # a second interrupt may have cut `run` short
             else:  # forked by code that skips Python's fork hooks
                 self._move_to(self._copy())
         return self._memory.view
@@ -112,7 +112,7 @@ class Workspace(Generic[View]):
         """Move the arrays back to private memory. A later `run` may share them again."""
         sharing = self._memory.sharing
         if sharing is not None:
-            sharing.pool.settle()
+            sharing.pool.wait_for_writers()
             self._move_to(self._copy())
 
     def __reduce__(self) -> tuple[Any, ...]:

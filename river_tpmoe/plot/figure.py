@@ -16,7 +16,8 @@ from river_tpmoe.plot.rows import Rows
 MAX_PANELS = 12
 
 _SLIVER = 0.1  # a forecast with less of the width than this gets a close-up
-_CLOSE_UP_PAST, _CLOSE_UP_ROWS = 3, 40  # its past: forecasts' lengths, and at least so many rows
+# It shows three forecast lengths of the past, and at least 40 rows.
+_CLOSE_UP_PAST, _CLOSE_UP_ROWS = 3, 40
 _CLOSE_UP_SHARE = 0.4  # of a series' width
 # In inches: a lone panel, the page of several, the height of each, and the title and legend.
 _LONE_SIZE, _PAGE_WIDTH, _PANEL_HEIGHT, _CAPTIONS_HEIGHT = (9.5, 4.8), 12.0, 2.1, 1.2

@@ -20,8 +20,9 @@ _MARKED_STEPS = 16  # a forecast of up to so many rows shows each
 _TICK_INCHES = 0.9
 _EDGE = 0.015  # of the height, for the marks of what is off the scale
 _SPIKE_ROWS = 5  # a median of so many drops a spike of one or two
-_NEAR, _SPIKES = 2.0, 0.05  # heights beyond which a point is a spike; the most that can be
-_ROOM, _FORECAST_ROOM = 0.15, 1.0  # heights that a band may add to the view, on each side
+# A point this many view heights away is a spike; at most this share of points are.
+_NEAR, _SPIKES = 2.0, 0.05
+_BAND_MARGIN, _FORECAST_MARGIN = 0.15, 1.0  # heights that a band may add to the view, on each side
 _PLAIN_POWERS = (-4, 10)  # of ten, within which the ticks are written in full
 _GROUPED = (1e4, 1e10)  # values whose digits are set in threes
 
@@ -138,15 +139,15 @@ def _limits(past: Rows, future: Rows) -> tuple[float, float] | None:
     shown = _known(near if len(near) >= (1 - _SPIKES) * len(seen) else seen, future.means)
     low, high = min(low, shown.min()), max(high, shown.max())
     height = high - low
-    if not low - _ROOM * height < high + _ROOM * height:
+    if not low - _BAND_MARGIN * height < high + _BAND_MARGIN * height:
         return None
     ends = [low, high]
     if len(widths):
         usual = _running_median(banded.lowers).min(), _running_median(banded.uppers).max()
-        ends += list(np.clip(usual, low - _ROOM * height, high + _ROOM * height))
-    room = _FORECAST_ROOM * height
+        ends += list(np.clip(usual, low - _BAND_MARGIN * height, high + _BAND_MARGIN * height))
+    room = _FORECAST_MARGIN * height
     ends += list(np.clip(_known(future.lowers, future.uppers), low - room, high + room))
-    margin = _ROOM * (max(ends) - min(ends)) / 4
+    margin = _BAND_MARGIN * (max(ends) - min(ends)) / 4
     return min(ends) - margin, max(ends) + margin
 
 

@@ -19,7 +19,7 @@ from river_tpmoe.tables.notes import counted, quoted
 from river_tpmoe.tables.selection import Usage
 from river_tpmoe.tables.table import Row, as_label
 
-_NO_COINCIDENCE = 16  # equal first rows, from which two inputs are versions of one file
+_NO_COINCIDENCE = 16  # two inputs that start with this many equal rows are versions of one file
 
 
 @dataclasses.dataclass

@@ -16,7 +16,8 @@ from river_tpmoe.runs.series import SeriesInfo
 from river_tpmoe.runs.tracker import Tracker
 from river_tpmoe.tables.table import Group
 
-_ENOUGH_ROWS = 200  # in this input, to do without those that only the state has learnt
+# With this many of a series' rows in the input, older ones in the state are not needed.
+_ENOUGH_ROWS = 200
 
 
 class Forecasters:

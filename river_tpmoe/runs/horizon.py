@@ -21,7 +21,8 @@ from river_tpmoe.runs.tracker import Tracker
 from river_tpmoe.tables.notes import listed, quoted
 from river_tpmoe.tables.table import Group, Row, Table
 
-_TIED = 1 / 3  # with more rows tied than this, the next row need not have the next time
+# If more rows than this share their time with the row before, the next time is unknown.
+_TIED = 1 / 3
 
 
 def _readings(info: SeriesInfo) -> np.ndarray:

@@ -13,7 +13,7 @@ from river_tpmoe.keyed.predictor import FutureRows
 from river_tpmoe.keyed.times import Time, in_order, reading
 from river_tpmoe.tables.table import Row
 
-# Up to two times are strays if they lie so many times beyond the steps of the rows around them.
+# Up to two times count as typos if they lie 8 of the longest nearby steps beyond the other rows.
 _MOST_STRAYS, _STRAY_STEPS, _STEPS_AROUND = 2, 8, 6
 _LATE = 0.1  # the share of rows that may come after a later one, in a series that is in order
 

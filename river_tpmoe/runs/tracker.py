@@ -23,7 +23,7 @@ from river_tpmoe.tables.table import Group, Row, Table, as_label, as_level
 MAX_ALARMS_LISTED = 100
 
 _KEPT_ROWS, _KEPT_CELLS = 20_000, 200_000
-_GROWTH = 1.25  # of the kept rows, between two looks at their structure
+_GROWTH = 1.25  # the structure is checked again whenever the kept rows have grown by this factor
 # A calendar takes up to 2,000 times to see. Thousands of series share it, so each needs fewer.
 _MOST_TIMES, _FEWEST_TIMES, _TIMES_IN_ALL = 2000, 64, 400_000
 _VALUES_FOR_A_SPREAD = 2

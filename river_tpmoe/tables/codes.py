@@ -47,7 +47,7 @@ class _Spread:
         return far or code <= _CLEARLY_NEGATIVE < 0 <= self._low
 
 
-class CodeWatch:
+class CodeCheck:
     """Warns of a number such as -9999 that lies apart from the rest of its column."""
 
     def __init__(self, notes: Notes) -> None:

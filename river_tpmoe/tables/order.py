@@ -8,7 +8,7 @@ from river_tpmoe.tables.cells import in_utc
 from river_tpmoe.tables.notes import Notes, quoted, spelt
 
 
-class OrderWatch:
+class OrderCheck:
     """Warns, once for each column, when the dates of a group go back."""
 
     def __init__(self, notes: Notes) -> None:

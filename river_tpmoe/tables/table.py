@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from river_tpmoe.inputs.text import reads_as
 from river_tpmoe.tables import cells, names
 from river_tpmoe.tables.cells import Cell, Value
-from river_tpmoe.tables.codes import CodeWatch
+from river_tpmoe.tables.codes import CodeCheck
 from river_tpmoe.tables.columns import Kind
 from river_tpmoe.tables.delimited import DelimitedRecords
 from river_tpmoe.tables.errors import BadChoice, BadRow
@@ -20,7 +20,7 @@ from river_tpmoe.tables.lines import Lines
 from river_tpmoe.tables.missing import Missing
 from river_tpmoe.tables.moments import Moments
 from river_tpmoe.tables.notes import listed, quoted
-from river_tpmoe.tables.order import OrderWatch
+from river_tpmoe.tables.order import OrderCheck
 from river_tpmoe.tables.records import Record, Records
 from river_tpmoe.tables.selection import Role, Selection, Usage
 from river_tpmoe.tables.stamps import Stamp, find_stamps
@@ -28,7 +28,7 @@ from river_tpmoe.tables.totals import Totals
 from river_tpmoe.tables.values import Interpreter
 
 _STAMP_LINES = 2000  # that show how dates and times are written
-_CODE_ROWS = 500  # between two looks for codes, since a pipe may never end
+_CODE_ROWS = 500  # rows between checks for missing-value codes, since a pipe may never end
 
 Group = tuple[str, ...]
 
@@ -89,7 +89,7 @@ class Table:
         self._selection = Selection(self._records, self._values, self._targets, chosen, clock)
         self._selection.reserved.update(self.by)
         self._moments = Moments(self._values, self._notes)
-        self._order, self._codes = OrderWatch(self._notes), CodeWatch(self._notes)
+        self._order, self._codes = OrderCheck(self._notes), CodeCheck(self._notes)
         self._totals = Totals(self._values, self._notes)
         self._n_rows = 0
         self._has_stamps = False
@@ -159,7 +159,7 @@ class Table:
 
     def _row(self, record: Record) -> Row | None:
         if not self._has_stamps:
-            self._settle_stamps(record)
+            self._find_stamps(record)
         self._values.observe(record)
         line, found = record.line, self._found(record)
         ys = {name: self._target(line, name, found) for name in self._targets}
@@ -218,7 +218,7 @@ class Table:
             if name in found and str(found[name]).isdecimal()
         }
 
-    def _settle_stamps(self, first: Record) -> None:
+    def _find_stamps(self, first: Record) -> None:
         self._has_stamps, selection = True, self._selection
         stamps = self._saved_stamps(selection.saved) if selection.saved else self._new_stamps(first)
         self._moments.stamps = stamps

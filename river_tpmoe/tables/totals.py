@@ -36,7 +36,7 @@ class Totals:
             return False
         if self._values.kind(name) is not Kind.TEXT:
             return True
-        # Among text, "Total" may be a category like any other. The arithmetic tells.
+        # Among text, "Total" may be a category like any other. Check whether it is the sum.
         if y and math.isclose(y, self._sum, rel_tol=_ROUNDING):
             return True
         if not self._has_warned:

@@ -24,7 +24,7 @@ _CURVED = 0.7  # gaps that grow or shrink on so many rows in a run are those of 
 _GAPS = 128  # the latest, on which a tick is measured, so that it follows the sampling rate
 _LONG_GAP = 8.0  # ticks
 _ON_GRID, _OFF_GRID = 0.8, 0.12  # the share of gaps that lie within so much of whole ticks
-# The longest few gaps may be outages. A grid with under one row in so many steps is one of bursts.
+# The longest few gaps may be outages. With under one row in so many steps, there is no grid.
 _OUTAGES, _EMPTIEST = 3, 16.0
 _MINUTES = [1, 2, 5, 10, 15, 20, 30]
 _ROUND_TICKS = np.array(

@@ -21,10 +21,12 @@ LONGEST_PERIOD = 1008
 _LONGEST_SPAN = 8192  # ticks that are looked at
 _FEWEST_ROWS, _MOST_SERIES = 12, 6
 _LINES = np.arange(1, 13)
-_FEWEST_TURNS, _TELLING_TURNS = 11 / 6, 3.0  # to find a cycle at all, and to be sure to
+# Cycles needed: to find a period at all, and to find it reliably.
+_FEWEST_TURNS, _TELLING_TURNS = 11 / 6, 3.0
 _EVIDENCE, _SECOND_EVIDENCE = 3.0, 8.0  # log odds, beyond the cost of naming the period
-_ECHO = 1.2  # a second period within this ratio of the first may be its wobble
-_ASTRAY = 0.5  # turns over the whole span, by which a line may miss its place
+_ECHO = 1.2  # a second period within this ratio of the first may only be the first one drifting
+# How far a spectral line may lie from its expected frequency, in cycles over the span.
+_ASTRAY = 0.5
 CALENDAR = np.array([1 / 24, 1.0, 7.0, YEAR]) * DAY
 # Without dates: the year in quarters, months, weeks and days; the week in days; days and weeks in
 # hours and their usual parts.
@@ -37,7 +39,7 @@ _SHORTEST_INNER, _FEWEST_INNER, _INNER_SHARE = 7.0, 3, 0.6
 # whole: real seasons wobble, so a familiar one needs more.
 _REFINED, _REFINED_SHARE, _REFINED_FAMILIAR = 6.0, 0.002, 0.1
 _REFINED_LINES, _NEWTON_STEPS = 4, 3
-_STEP = 0.15  # Newton's longest, in turns over the whole span
+_STEP = 0.15  # the longest Newton step, in cycles over the whole span
 _STARTS = np.array(sorted(range(-5, 6), key=abs))  # in such steps
 
 
@@ -76,7 +78,7 @@ class _Search:
         return _Search([spectrum.without(cycle[0]) for spectrum in self.spectra], self.calendar)
 
     def cost(self, periods: Floats) -> Floats:
-        """Less the log of a period's prior."""
+        """Minus the log of a period's prior."""
         return np.log(periods) - _FAMILIAR_BONUS * (
             np.abs(periods[:, None] - self.familiar) < 1e-5
         ).any(axis=1)
@@ -126,7 +128,8 @@ class _Search:
             return Found(np.zeros(0, CYCLE), float(scores.max()))
         period, peak = float(periods[scores.argmax()]), float(periods[-1])
         astray = abs(period / peak - round(period / peak)) * self._span / period
-        if astray > _ASTRAY and scores[-1] > _SECOND_EVIDENCE:  # it may feed on the peak's leaks
+        # Its score may be leakage from the peak.
+        if astray > _ASTRAY and scores[-1] > _SECOND_EVIDENCE:
             period = peak
         return Found(new_cycle(self._refined(self._shortest(period))), float(scores.max()))
 
@@ -170,7 +173,7 @@ class _Search:
         margins = [curve(1.0 / p)[0] - (1.0 - s) * power for p, s in zip(near, shares, strict=True)]
         if margins and max(margins) > -_REFINED:
             return float(near[np.argmax(margins)])
-        # A strong line that wanders can outweigh many weak ones that keep time.
+        # Compare by the evidence of all lines, since one strong line that drifts can mislead.
         periods = np.append(near, max(1.0 / frequency, 2.0))
         return float(periods[np.argmax(self.evidence(periods) - _REFINED * np.isin(periods, near))])
 

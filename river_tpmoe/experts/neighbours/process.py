@@ -30,13 +30,13 @@ _JITTER = 1e-8  # of a variance, which keeps the matrix positive
 _FIRST_RATE, _LAST_RATE, _RATE_STEPS = 0.05, 0.015, 500.0
 _TIME_RATE = 4.0  # times that for time, whose weight must leap when the concept changes
 _GRADIENT_STEPS, _LEAST_GRADIENT, _LONGEST_STEP = 200, 1e-6, 5.0
-# Each logarithm is pulled towards its start and kept near it, so that none is lost for good.
+# Each logarithm is pulled towards its start and kept near it, so that every input can matter again.
 _PULL, _FARTHEST = 0.002, 12.0
 # A row counts by its predictive deviation over the usual one, up to this. The density alone would
 # fit the quiet rows at the cost of those that make the squared error (Seitzer et al. 2022).
 _MOST_EMPHASIS = 5.0
 # At each row of a sure change of concept, the logarithms go a fifth of the way to their starts, and
-# time's towards a scale of some 140 rows. The rate is again that of a young memory.
+# time's towards a scale of some 140 rows. The learning rate goes back up too.
 _UNLEARNT, _CHANGED_TIME, _YOUNG_STEPS = 0.2, 4.0, 50
 # The planes of `Neighbourhood.pairs`.
 _SQUARED, _DECAY, _IN_TIME = (plane * (at.NEIGHBOURS + 1) * STRIDE for plane in range(3))

@@ -28,7 +28,7 @@ from river_tpmoe.experts.particles.state import (
 from river_tpmoe.inputs.state import SURE_CHANGE
 from river_tpmoe.jit import entry, inner
 
-#: A level shift of this many times the predictive variance would cost the factor its digits, so
+#: A level shift of this many times the predictive variance would ruin the Cholesky factor, so
 #: the new cluster starts with no past.
 LARGEST_JUMP = 1e8
 # Neighbours share an ancestor, and so have their costly steps together. Multiplying by a prime

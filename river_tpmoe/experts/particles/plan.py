@@ -126,7 +126,7 @@ def _calibrate(shared: Shared, target: float, predictives: Records, population: 
         slopes = calibration.gradient(error, predictive.variance, predictive.dof)
         total, width, tails = total + share, width + share * slopes[0], tails + share * slopes[1]
         unpulled = error + shared.calibration[now].pull * predictive.offset
-        # An error that the pull itself caused is no outlier.
+        # An error caused by moving the mean towards the last target is no outlier.
         if min(abs(error), abs(unpulled)) < calibration.FARTHEST_ERROR * math.sqrt(
             predictive.variance
         ):

@@ -83,7 +83,7 @@ def _weigh_components(control: Record, predictives: Records, population: Populat
 
 @inner
 def _mean(control: Record, predictives: Records, population: Population) -> float:
-    origin = population.births[0].loc  # summing offsets keeps the digits of a large mean
+    origin = population.births[0].loc  # sum offsets, so that a large mean loses no precision
     mean = 0.0
     for block in population.live[: control.n_live]:
         mean += predictives[block].weight * (predictives[block].loc - origin)

@@ -32,8 +32,8 @@ _PRIORS = {
 }
 # A Metropolis move changes a few hyperparameters, so over ten of them need more moves, up to a cap.
 _FREE_PER_MOVE, _MOST_EFFORT = 10, 3.0
-# Beside the long memory the filter gets a part of that, from the first with no share of the mean to
-# the second with all of it. Its least effort runs likewise from the third to 1.
+# Among other experts the filter makes only a part of those moves: _IDLE of them if it has no share
+# of the mean, rising to _BUSY if it has all. Its fewest moves rise likewise, from _IDLE_FLOOR to 1.
 _IDLE, _BUSY, _IDLE_FLOOR = 0.2, 0.6, 0.3
 
 
@@ -107,7 +107,7 @@ def write_measured(options: Options, measured: Measured, shared: Shared) -> None
         basis_period(measured.timing[0], units["unit"], b) > 0 for b in range(at.N_BASES)
     ]
     spec["centre"], spec["rounding"] = units["centre"], units["rounding"]
-    # Until the target varies its own size is all there is to go by, and less so as it repeats.
+    # Until the target varies, guess its unit from its size, and shrink the guess with each repeat.
     repeats = min(max(measured.step, 1), 10_000)
     guess = max((abs(units["centre"]) or 1.0) / repeats**2, SMALLEST_UNIT)
     spec["unit"] = units["unit"] or guess

@@ -27,7 +27,7 @@ _LEAST_GROWTH, _MOST_GROWTH = -0.2, 0.6
 _LONGEST_TREND, _PROVEN_SLOPE = 48.0, 4.0
 _MOST_SURPRISE = 7.0  # the most that one forecast's error counts, over what was expected
 _LEAST_LEVERAGE = 0.7  # a floor on the seasonal factor, before an error is divided by it
-_MOST_LATE = 8  # rows in a run, after which it is the clock that has gone back
+_MOST_LATE = 8  # after this many late rows in a row, take it that the clock was set back
 _FARTHEST, _LONGEST_LEAD, _LEAST_SCALE = 1e50, 1e6, 1e-9  # in units and ticks
 
 

@@ -10,7 +10,8 @@ from river_tpmoe.experts.smoothers.profiles import fit_profiles
 from river_tpmoe.experts.smoothers.state import Bank, allocate
 from river_tpmoe.time.timing import Rows
 
-_SHORTEST_HORIZON, _LONGEST_HORIZON = 6.0, 48.0  # ticks; between them it is the first period
+# Ticks: forecasts are scored one period ahead, within these limits.
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 6.0, 48.0
 _REPLAYED_ROWS, _REPLAYED_TURNS = 400, 4  # of each series; older ones only shape the profiles
 _LONGEST_SPAN = 1e6  # ticks; a series' rows that lie further off shape no profile
 _LEAST_TURNS = 1.0  # of the first cycle, for a profile

@@ -28,7 +28,7 @@ def project(model: Record, before: Record, lead: float, weight: float, move: Rec
         if model.damping < 1.0:
             move.travel = model.damping * (1.0 - move.kept) / (1.0 - model.damping)
     travel, kept, after = move.travel, move.kept, move.covariance
-    # The bends on the way add about a third of the squared travel each, and all of it once damped.
+    # Each change of slope adds about a third of the squared distance, or all of it if damped.
     bends = max(ahead - 1.0, 0.0) * travel**2 * (1.0 - travel / (1.5 * ahead + 1e-300))
     after.level = before.level + travel * (2.0 * before.cross + travel * before.slope)
     after.level = max(after.level, 0.0) + model.walk * ahead + model.bend * bends

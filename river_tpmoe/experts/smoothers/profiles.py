@@ -20,7 +20,7 @@ _REACH = 3.0  # mean absolute residuals, at which they are clipped
 _SHRINKAGE = 2.0  # a harmonic with less than this many times the power of noise is dropped
 # Before the evidence, the season of a positive series grows nearly in proportion to its level.
 _PROPORTION, _PROPORTION_ROWS = 0.7, 4.0
-#: A season shrinks with the level to no less than this.
+#: The floor on the factor that scales a season with the level.
 LEAST_GAIN = 0.1
 
 

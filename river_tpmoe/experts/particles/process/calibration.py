@@ -39,7 +39,7 @@ FARTHEST_PULL = 4.0
 _HEAVIEST = 0.4  # 1 / dof; the variance stays finite
 _FADE = 0.99  # the pull rests on about as many rows as a cluster does
 _FIRST_STEPS, _LAST_STEPS = 50, 200  # over which the shape is averaged: at the start, and for good
-_LARGEST_SQUARE, _STEEPEST = 1e4, 10.0  # one outlier moves the shape only so far
+_LARGEST_SQUARE, _STEEPEST = 1e4, 10.0  # caps how far one outlier moves the shape
 _WIDEST = 2.0  # of log_variance; the clusters' own scale should carry anything larger
 # About the inverse Fisher information of a Student-t, in log_variance and tails.
 _WIDTH_WIDTH, _WIDTH_TAILS, _TAILS_TAILS = 3.0, 0.8, 0.7

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from river_tpmoe.incidents.watch import Watch
+from river_tpmoe.incidents.monitor import Monitor
 
 
 def noise(n, seed=1):
@@ -11,25 +11,25 @@ def noise(n, seed=1):
 
 
 def follow(targets, predictions=0.0):
-    watch, alarms = Watch(), []
+    monitor, alarms = Monitor(), []
     for row, pair in enumerate(np.column_stack(np.broadcast_arrays(targets, predictions)).tolist()):
-        before, watch = watch, watch.after(*pair)
-        if watch.quiet and not before.quiet:
+        before, monitor = monitor, monitor.after(*pair)
+        if monitor.quiet and not before.quiet:
             assert 0.5 <= before.step(*pair)[0] < 1
             alarms.append(row)
-    return alarms, watch
+    return alarms, monitor
 
 
 def test_steady_noise_is_quiet_and_the_state_stops_growing():
-    alarms, watch = follow(noise(8192))
+    alarms, monitor = follow(noise(8192))
     assert len(alarms) <= 1
-    later = watch
+    later = monitor
     for y in noise(32, seed=2).tolist():
         later = later.after(y, 0.0)
     arrays = later.to_arrays()
-    assert [a.shape for a in arrays.values()] == [a.shape for a in watch.to_arrays().values()]
+    assert [a.shape for a in arrays.values()] == [a.shape for a in monitor.to_arrays().values()]
     assert sum(array.nbytes for array in arrays.values()) < 130_000
-    assert Watch.from_arrays(arrays).step(5.0, 0.0)[0] == later.step(5.0, 0.0)[0]
+    assert Monitor.from_arrays(arrays).step(5.0, 0.0)[0] == later.step(5.0, 0.0)[0]
 
 
 def test_a_spike_alarms_until_it_recurs_and_again_when_it_is_of_another_kind():
@@ -78,4 +78,4 @@ def test_a_state_that_no_watch_can_have_is_refused(name, wrong):
     arrays = follow(noise(40))[1].to_arrays()
     arrays[f"watch.{name}"] = np.full_like(arrays[f"watch.{name}"], wrong)
     with pytest.raises(ValueError, match="bad"):
-        Watch.from_arrays(arrays)
+        Monitor.from_arrays(arrays)

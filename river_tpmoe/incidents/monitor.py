@@ -12,81 +12,84 @@ from river_tpmoe.incidents import signals, streaks
 from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of, overshoot
 from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
 
-#: The names of a watch's arrays in a checkpoint start with this.
+#: The names of a monitor's arrays in a checkpoint start with this.
 PREFIX = "watch."
 _TARGETS = 4096  # kept, to look for a shape in
 _ERRORS = 2048  # kept, to rank an error among
 #: Rows without an alarm at the start; fewer say too little of what is usual.
 WARM_UP = 100
-#: Rows without evidence that end an incident: the longest signal has then forgotten it.
+#: Rows without evidence that end an incident: by then it has left the widest signal.
 QUIET = signals.WIDTHS[-1]
 
 
-class Bars(NamedTuple):
+class Thresholds(NamedTuple):
     """The rarities that make an incident. `benchmarks.nab` cross-validates them."""
 
-    alone: float = 5.5  # noise has some twenty signals to pass it with, and must seldom do so
-    in_a_streak: float = 3.6  # about twice in the history that is kept
-    streak: float = 5.0  # which steady noise then all but never adds
+    # For one signal by itself; high, since each of 18 signals may pass it by chance.
+    alone: float = 5.5
+    # For a signal during a streak of errors; noise passes it about twice in 8,192 rows.
+    in_a_streak: float = 3.6
+    streak: float = 5.0  # for that streak; steady noise almost never passes both
 
 
-_BARS = Bars()
+_THRESHOLDS = Thresholds()
 
 
 class Evidence(NamedTuple):
     """What speaks for an incident at one row. All but the last are rarities."""
 
-    unrest: float  # of the rarest such signal
+    unrest: float  # of the rarest signal that rises with spikes, shifts and errors
     large_errors: float  # of their streak
-    stillness: float
+    stillness: float  # of the rarest signal that rises when the series is too smooth or stuck
     small_errors: float
     overshoot: float
 
-    def strength(self, bars: Bars = _BARS) -> float:
+    def strength(self, thresholds: Thresholds = _THRESHOLDS) -> float:
         """1 or more for a very rare signal, a rare one during a streak, or a vast error."""
         return max(
-            max(self.unrest, self.stillness) / bars.alone,
-            min(self.unrest / bars.in_a_streak, self.large_errors / bars.streak),
-            min(self.stillness / bars.in_a_streak, self.small_errors / bars.streak),
+            max(self.unrest, self.stillness) / thresholds.alone,
+            min(self.unrest / thresholds.in_a_streak, self.large_errors / thresholds.streak),
+            min(self.stillness / thresholds.in_a_streak, self.small_errors / thresholds.streak),
             self.overshoot,
         )
 
 
-class Watch(NamedTuple):
+class Monitor(NamedTuple):
     """All that has been seen. It is never changed: each row gives a new one."""
 
     n_rows: int = 0
     quiet: int = 0  # rows for which the last incident still lasts
-    grain: float = 0.0  # of the targets, when the last block ended
+    grain: float = 0.0  # the smallest meaningful difference of the targets, as of the last block
     targets: Floats = np.zeros(0)
     errors: Floats = np.zeros(0)  # absolute
-    ranks: Floats = np.full(streaks.SPAN, 0.5)  # of the latest errors, each in its own time
+    # Of each of the latest errors, among those before it.
+    ranks: Floats = np.full(streaks.SPAN, 0.5)
     maxima: Floats = np.full((1, len(SIGNAL_WIDTHS)), np.nan)  # by block; the last is still open
     extremes: tuple[Extremes, ...] = (Extremes([], np.zeros(0)),) * len(SIGNAL_WIDTHS)  # derived
 
     def evidence(self, target: float, prediction: float) -> Evidence:
-        """That at the next row, whether or not the watch is quiet."""
+        """That at the next row, whether or not the monitor is quiet."""
         return self._see(target, prediction)[0]
 
-    def step(self, target: float, prediction: float) -> tuple[float, Watch]:
-        """The next row's score, 0.5 or more if it starts an incident, and the watch after it."""
-        evidence, watch = self._see(target, prediction)
+    def step(self, target: float, prediction: float) -> tuple[float, Monitor]:
+        """The next row's score, 0.5 or more if it starts an incident, and the monitor after it."""
+        evidence, monitor = self._see(target, prediction)
         strength = evidence.strength() if self.n_rows >= WARM_UP else 0.0
-        watch = watch._replace(quiet=QUIET if strength >= 1 else max(self.quiet - 1, 0))
+        monitor = monitor._replace(quiet=QUIET if strength >= 1 else max(self.quiet - 1, 0))
         score = 0.0 if self.quiet else strength / (1 + strength)
-        return score, watch if watch.n_rows % BLOCK else watch._with_new_block()
+        return score, monitor if monitor.n_rows % BLOCK else monitor._with_new_block()
 
-    def after(self, target: float, prediction: float) -> Watch:
-        """The watch that has seen the next row."""
+    def after(self, target: float, prediction: float) -> Monitor:
+        """The monitor that has seen the next row."""
         return self.step(target, prediction)[1]
 
-    def _see(self, target: float, prediction: float) -> tuple[Evidence, Watch]:
-        """The evidence at the next row, and a watch with that row in its arrays."""
+    def _see(self, target: float, prediction: float) -> tuple[Evidence, Monitor]:
+        """The evidence at the next row, and a monitor with that row in its arrays."""
         targets = np.append(self.targets[1 - _TARGETS :], target)
         errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
         ranks = np.append(self.ranks[1:], streaks.rank(errors))
         unrest, stillness = signals.measure(targets, errors, self.grain)
-        if self.quiet:  # the model's getting used to a new level does not end the incident
+        if self.quiet:  # an incident goes on even if the model already predicts the new level
             unrest = [signal._replace(explained=np.inf) for signal in unrest]
         both = unrest + stillness
         rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
@@ -108,13 +111,13 @@ class Watch(NamedTuple):
             maxima=maxima,
         )
 
-    def _with_new_block(self) -> Watch:
-        maxima = np.concatenate([self.maxima[-MOST_BLOCKS:], Watch().maxima])
-        # While a sensor is stuck, a grain that fell would make it seem calmer still.
+    def _with_new_block(self) -> Monitor:
+        maxima = np.concatenate([self.maxima[-MOST_BLOCKS:], Monitor().maxima])
+        # Keep the old resolution while a sensor is stuck: a finer one would inflate its signals.
         grain = signals.grain_of(self.targets) if np.ptp(self.targets[-BLOCK - 1 :]) else self.grain
         return self._replace(maxima=maxima, grain=grain)._fitted()
 
-    def _fitted(self) -> Watch:
+    def _fitted(self) -> Monitor:
         columns = zip(self.maxima[:-1].T, SIGNAL_WIDTHS, strict=True)
         n_blocks = self.n_rows // BLOCK
         return self._replace(extremes=tuple(extremes_of(*one, n_blocks) for one in columns))
@@ -125,12 +128,12 @@ class Watch(NamedTuple):
         return {PREFIX + name: np.asarray(value) for name, value in stored.items()}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Watch:
+    def from_arrays(cls, arrays: Arrays) -> Monitor:
         """Undo `to_arrays`. Arrays that it cannot have given raise `ValueError` or `KeyError`."""
         n_rows, quiet = (int(read(arrays, PREFIX + name, "i")) for name in ("n_rows", "quiet"))
-        require(n_rows >= 0 and 0 <= quiet <= QUIET, "counts of the watch")
+        require(n_rows >= 0 and 0 <= quiet <= QUIET, "counts of the monitor")
         shape = min(n_rows // BLOCK, MOST_BLOCKS) + 1, len(SIGNAL_WIDTHS)
-        watch = cls(
+        monitor = cls(
             n_rows,
             quiet,
             float(read(arrays, PREFIX + "grain", "f")),
@@ -139,6 +142,6 @@ class Watch(NamedTuple):
             read(arrays, PREFIX + "ranks", "f", streaks.SPAN),
             read(arrays, PREFIX + "maxima", "f", *shape, gaps=True),
         )
-        require(watch.grain >= 0 and not np.isinf(watch.maxima).any(), "signals of the watch")
-        require((watch.ranks > 0) & (watch.ranks < 1), "ranks of the watch")
-        return watch._fitted()
+        require(monitor.grain >= 0 and not np.isinf(monitor.maxima).any(), "signals of the monitor")
+        require((monitor.ranks > 0) & (monitor.ranks < 1), "ranks of the monitor")
+        return monitor._fitted()
