@@ -90,10 +90,14 @@ def test_a_model_that_was_saved_with_it_opens_without_it(add, monkeypatch):
     ],
 )
 def test_a_useless_expert_does_no_harm(add, opinion):
-    rows = regression(300)
-    without = rmse(errors(TPMoERegressor(seed=1), rows)[50:])
+    def score():  # one seed alone moves it by a tenth
+        return np.mean(
+            [rmse(errors(TPMoERegressor(seed=s), regression(300))[50:]) for s in range(3)]
+        )
+
+    without = score()
     add(type("Useless", (Expert,), {"name": "useless", "predict": lambda self: opinion}))
-    assert rmse(errors(TPMoERegressor(seed=1), rows)[50:]) < 1.1 * without
+    assert score() < 1.1 * without
 
 
 def test_the_expert_with_all_the_share_does_not_carry_the_result_when_it_goes_wild(add):
