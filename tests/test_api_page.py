@@ -62,6 +62,7 @@ def test_a_class_has_the_listed_members_and_no_others(name):
     listed = names_in(" ".join(re.findall(r"^\| (`[^|]*)", text, re.MULTILINE)))
     siblings = [getattr(river_tpmoe, other) for other in CLASSES if CLASSES[other] in text]
     found = set(dir(instance)).union(*map(dir, siblings), river_tpmoe.__all__)
+    found |= {"close"} if name == "KeyedForecaster" else set()  # the page says that it lacks this
     assert listed - found <= {"with", "dist", "tail_score"}  # a statement, a call, a function
 
 

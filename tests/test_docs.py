@@ -1,7 +1,10 @@
-"""The manual's Python examples run. Those that need a broker run in tests/kafka."""
+"""The manual's examples run. Those that need a broker run in tests/kafka."""
 
 import pathlib
+import os
 import re
+import subprocess
+import sysconfig
 
 import pytest
 
@@ -30,6 +33,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
     for example, shown in examples(page):
+        names = {} if page.name == "README.md" else names  # there, each stands by itself
         exec(compile(example, str(page), "exec"), names)
         printed = capsys.readouterr().out
         if shown:
@@ -40,3 +44,21 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text()):
+        text = (page.parent / target if target else page).read_text().lower()
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/cli.md"])
+def test_shell_examples_run_in_an_empty_folder(name, tmp_path):
+    """All but the lines that install or test the project."""
+    blocks = re.findall(r"^```sh\n(.*?)^```", (ROOT / name).read_text(), re.DOTALL | re.MULTILINE)
+    lines = [
+        line for line in "".join(blocks).splitlines() if line.split()[0] not in ("make", "pip")
+    ]
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    script = ["sh", "-ec", "\n".join(lines)]
+    subprocess.run(script, cwd=tmp_path, env=os.environ | {"PATH": path}, check=True, timeout=300)
+    written = re.findall(r"--(?:output|plot) (\S+)", " ".join(lines))
+    assert written and all((tmp_path / file).stat().st_size for file in written)
