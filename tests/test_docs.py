@@ -1,7 +1,7 @@
 """The manual's examples run. Those that need a broker run in tests/kafka."""
 
-import pathlib
 import os
+import pathlib
 import re
 import subprocess
 import sysconfig

@@ -68,3 +68,19 @@ def test_a_command_goes_on_after_its_bookmark(folder, name):
     assert [float(row["prediction"]) for row in first] == pytest.approx(
         [float(row["units"]) for row in first], rel=0.3
     )
+
+
+@pytest.mark.parametrize("folder", range(3, VERSION + 1), indirect=True)
+def test_a_keyed_forecaster(folder):
+    shops = river_tpmoe.load("keyed.tpmoe")
+    assert list(shops.forecast(3)["median"]) == pytest.approx(expected(folder, "keyed.tpmoe"), 0.2)
+    shops.learn_many(record.as_frame(SALES))
+    assert sum(shops[key].regressor.n_samples for key in shops) == len(SALES)
+
+
+@pytest.mark.parametrize("folder", range(3, VERSION + 1), indirect=True)
+def test_groups_that_were_stored_as_rows(folder):
+    record.write_input(folder / "young.csv", SALES[:36])
+    resumed = CliRunner().invoke(main, record.YOUNG_COMMAND).stdout.splitlines()
+    whole = CliRunner().invoke(main, record.YOUNG_COMMAND.replace("--state young", "")).stdout
+    assert resumed[1:] == whole.splitlines()[31:] and len(resumed) == 7

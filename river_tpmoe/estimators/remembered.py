@@ -1,4 +1,4 @@
-"""What a regressor's history says of its series: the times learnt, and the naive forecast."""
+"""What a regressor's history says of its series: its times, steady features and naive forecast."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from river_tpmoe.arrays import Floats
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.inputs import history as at
+from river_tpmoe.mixture.model import Step
 from river_tpmoe.time.timing import clock_of
 
 _SEASONS_SEARCHED = 4  # for a row at the same phase, which a gap may have taken
@@ -38,6 +39,20 @@ def remembered(regressor: TPMoERegressor, time: Hashable) -> Remembered:
     known = ~np.isnan(times)
     rest = rows[known][:, [at.OFFSET, at.TARGET]].T
     return Remembered(times[known], rest[0], rest[1], known.sum() == model.step)
+
+
+def with_steady_features(regressor: TPMoERegressor, steps: Sequence[Step]) -> list[Step]:
+    """Fill in each missing feature that has had one value in all the rows remembered."""
+    inputs = core_of(regressor).learnt.model.inputs
+    whole = inputs.rows[~np.isnan(inputs.rows[:, at.RARITY])]
+    features = at.raw_features(whole, inputs.kinds.categories)
+    is_steady = (features == features[-1]).all(axis=0)
+    is_steady[list(inputs.kinds.dates)] = False
+    steady = {d: float(features[-1, d]) for d in np.flatnonzero(is_steady).tolist()}
+    return [
+        step._replace(x=[steady.get(d, v) if v != v else v for d, v in enumerate(step.x)])
+        for step in steps
+    ]
 
 
 def naive_forecast(regressor: TPMoERegressor, xs: Sequence[Mapping[Any, Any]]) -> list[float]:

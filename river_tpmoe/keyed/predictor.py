@@ -12,6 +12,7 @@ from river_tpmoe.distribution import StudentTMixture
 from river_tpmoe.estimators.anomaly import POINT_WARM_UP, TPMoEAnomalyDetector, tail_score
 from river_tpmoe.estimators.layout import has_unit, layout_of
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
+from river_tpmoe.estimators.remembered import with_steady_features
 
 Features = Mapping[Any, Any]
 
@@ -138,11 +139,20 @@ class Predictor:
         )
 
     def forecast(
-        self, entry: Entry, xs: Sequence[Features], before: FutureRows = NO_FUTURE_ROWS
+        self,
+        entry: Entry,
+        xs: Sequence[Features],
+        before: FutureRows = NO_FUTURE_ROWS,
+        *,
+        keep_steady: bool = False,
     ) -> list[Result]:
-        """Predict rows that have no target, and that follow each other and those `before`."""
+        """Predict rows that have no target, and that follow each other and those `before`.
+
+        With `keep_steady`, a missing feature that has always had one value is given that value.
+        """
         core = core_of(entry.regressor)
         steps = core.steps([*before.latest, *xs], before.n_rows - len(before.latest) + 1)
+        steps = with_steady_features(entry.regressor, steps) if keep_steady else steps
         dists, is_varied = core.forecast_dist(steps, len(before.latest)), has_unit(entry.regressor)
         return [self._result(dist, is_varied) for dist in dists]
 

@@ -15,7 +15,7 @@ from river_tpmoe.plot.figure import caption_figure, shortened
 from river_tpmoe.plot.panel import set_ticks
 from river_tpmoe.plot.rows import read_places
 
-_PAST, _FEWEST_PAST = 2, 40  # rows shown before the forecasts: times their number, and at least
+_PAST, _FEWEST_PAST = 2, 40  # rows shown before the forecasts: horizons, and at least
 _PAGE_WIDTH, _PANEL_HEIGHT, _CAPTIONS_HEIGHT, _LEAST_HEIGHT = 11.0, 2.2, 1.1, 4.4  # inches
 _STACKED, _MOST_COLUMNS = 4, 3
 _BAND_ALPHA = 0.17
@@ -69,7 +69,8 @@ def _draw_panel(ax: Axes, panel: Panel, inches: float) -> None:
     set_ticks(ax, ahead, first_date, inches)
     if len(panel.times):
         places = read_places(panel.times)[0]
-        start = np.searchsorted(places, ahead.min()) - max(_PAST * len(ahead), _FEWEST_PAST)
+        n_past = max(_PAST * len(panel.windows[0].times), _FEWEST_PAST)
+        start = np.searchsorted(places, ahead.min()) - n_past
         shown = slice(max(start, 0), np.searchsorted(places, ahead.max(), "right"))
         seen = places[shown], np.array(panel.ys)[shown]
         ax.plot(*seen, marker=".", ms=3, lw=0.9, c=style.PALETTE[0], label="observed", zorder=3)

@@ -35,3 +35,13 @@ def test_the_same_rows_give_the_same_numbers(shops, noida, tmp_path):  # noqa: F
     assert pd.DataFrame(results)[FIELDS].to_numpy() == pytest.approx(written[:60], rel=1e-9)
     ahead = pd.DataFrame(results[-2]["forecast"] + results[-1]["forecast"])
     assert ahead[FIELDS].to_numpy() == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_steady_feature_keeps_its_value_in_both(shops):
+    frame = shops(20).assign(size=3.0, region=lambda f: f["unique_id"] + "ern")
+    keyed = KeyedForecaster(seed=0)
+    keyed.learn_many(frame)
+    command = "run - --target y --by unique_id --horizon 2 --output -"
+    text = CliRunner().invoke(main, command, frame.to_csv(index=False)).stdout
+    written = pd.read_csv(io.StringIO(text))["prediction"][40:]
+    assert list(written) == pytest.approx(list(keyed.forecast(2)["prediction"]), rel=1e-9)

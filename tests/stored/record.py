@@ -13,9 +13,16 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 from river import compose
 
-from river_tpmoe import GPMoERegressor, TPMoEAnomalyDetector, TPMoEForecaster, TPMoERegressor
+from river_tpmoe import (
+    GPMoERegressor,
+    KeyedForecaster,
+    TPMoEAnomalyDetector,
+    TPMoEForecaster,
+    TPMoERegressor,
+)
 from tests.stored import streams
 
 NEXT_ROWS = 60
@@ -34,6 +41,12 @@ COMMANDS = {
     "one": "run input.csv --target units --alarms --horizon 2 --state one --output one.csv",
     "by": "run input.csv --target units --by store --alarms --state by --output by.csv",
 }
+# From version 3 on. Its groups are young, and so are stored as their rows.
+YOUNG_COMMAND = "run young.csv --target units --by store --holidays US --state young --output -"
+
+
+def as_frame(rows):
+    return pd.DataFrame([{**x, "units": y} for x, y in rows])
 
 
 def regressor_of(model):
@@ -85,9 +98,14 @@ def _write(folder):
         }
         if name == "stores.tpmoe":
             (folder / "distribution.pickle").write_bytes(pickle.dumps(dist))
+    shops = KeyedForecaster("store", "date", "units", holidays="US", seed=8)
+    shops.learn_many(as_frame(SALES[:-NEXT_ROWS]))
+    shops.save(folder / "keyed.tpmoe")
+    expected["keyed.tpmoe"] = shops.forecast(3)["median"].tolist()
+    write_input(folder / "young.csv", SALES[:30])
     (folder / "expected.json").write_text(json.dumps(expected, indent=1))
     write_input(folder / "input.csv", SALES[:-NEXT_ROWS])
-    for command in COMMANDS.values():
+    for command in [*COMMANDS.values(), YOUNG_COMMAND]:
         words = [sys.executable, "-m", "river_tpmoe", *command.split()]
         subprocess.run(words, cwd=folder, check=True)
 

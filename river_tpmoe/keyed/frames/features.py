@@ -17,13 +17,13 @@ def is_categorical(dtype: Any) -> bool:
 
 
 def is_category(values: list[Any], dtype: Any) -> bool | None:
-    """Whether most of its distinct values are words, or None if it has no value."""
+    """Whether most of its distinct values are words, or None if no value tells."""
     present = [value for value in values if value is not None]
     if not present or is_categorical(dtype):
         return True if present else None
     words = {v for v in present if isinstance(v, str) and v.strip().lower() not in PLACEHOLDERS}
     if not words:
-        return False
+        return None if all(isinstance(value, str) for value in present) else False
     n_numbers = sum(map(bool, map(reads_as, words)))
     n_others = len({repr(value) for value in present if not isinstance(value, str)})
     return 2 * (len(words) - n_numbers) >= len(words) + n_others

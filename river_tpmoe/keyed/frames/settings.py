@@ -47,7 +47,8 @@ def check_count(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a whole number, 1 or more, got {value!r}")
 
 
-def forecast_predictor(levels: Iterable[float] | float) -> Predictor:
+def forecast_predictor(levels: Iterable[float] | float | None) -> Predictor:
+    levels = () if levels is None else levels
     return Predictor(
         read_levels(levels if isinstance(levels, Iterable) else [levels]), medians=True
     )

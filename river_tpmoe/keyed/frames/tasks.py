@@ -64,7 +64,9 @@ class Forecaster(NamedTuple):
                 x = with_holiday({self.time: when}, when, self.holidays)
                 found.setdefault(in_order(when), (when, x))
         chosen = sorted(found)[: self.horizon]
-        results = self.predictor.forecast(entry, [found[now][1] for now in chosen])
+        results = self.predictor.forecast(
+            entry, [found[now][1] for now in chosen], keep_steady=True
+        )
         return [found[now][0] for now in chosen], results, sum(now in given for now in chosen)
 
     def _next_times(self, past: Remembered) -> list[Time]:
