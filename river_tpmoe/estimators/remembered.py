@@ -56,7 +56,7 @@ def with_steady_features(regressor: TPMoERegressor, steps: Sequence[Step]) -> li
 
 
 def naive_forecast(regressor: TPMoERegressor, xs: Sequence[Mapping[Any, Any]]) -> list[float]:
-    """The latest target at each row's phase of the main season, or else the last target."""
+    """The latest target at each row's phase of the shortest season, or else the last target."""
     core = core_of(regressor)
     model = core.learnt.model
     model.catch_up()
