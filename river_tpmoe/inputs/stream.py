@@ -16,12 +16,10 @@ from river_tpmoe.inputs.timeline import Timeline
 from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
 
-# A young stream is measured again each time it has grown by a third. One with several series, each
-# of which is younger still, is measured each time it has grown by an eighth.
-_GROWTH_PART, _SERIES_GROWTH_PART = 3, 8
-# With at most one feature there are no series to find, so it may double, by up to this many rows.
-_FIRST_INTERVAL = 4
-_TURNOVER_PART = 4  # and a small memory each time a quarter of it is new
+_GROWTH_PART = 8  # a young stream is measured again each time it has grown by an eighth
+# With at most one feature there is less to find. It may grow by a third, or double up to 4 rows.
+_PLAIN_GROWTH_PART, _PLAIN_INTERVAL = 3, 4
+_TURNOVER_PART = 4  # a small memory is measured each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
 
 
@@ -47,8 +45,12 @@ def spare_rows(options: Options, measured: Measured) -> int:
     if not (options.standardize or options.uses_time):
         return max(measured.step * options.keeps_every_point, LONGEST_INTERVAL)
     age = measured.step - int(measured.timing["new_zone"][0])
-    part = _SERIES_GROWTH_PART if measured.timing["series"][0, 0] >= 0 else _GROWTH_PART
-    young = max(age // part, min(age, _FIRST_INTERVAL) * (len(measured.columns) <= 1))
+    is_plain = len(measured.columns) <= 1
+    young = (
+        max(age // _PLAIN_GROWTH_PART, min(age, _PLAIN_INTERVAL))
+        if is_plain
+        else age // _GROWTH_PART
+    )
     free = options.memory - int(measured.table.status["fitted"][0]) if options.memory else young
     return max(min(young, free, interval(options)), 1)
 
