@@ -17,7 +17,7 @@ from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
 
 _GROWTH_PART = 8  # a young stream is measured again each time it has grown by an eighth
-# With at most one feature there is less to find. It may grow by a third, or double up to 4 rows.
+# One series with at most one feature has less to find. It may grow by a third, or double at first.
 _PLAIN_GROWTH_PART, _PLAIN_INTERVAL = 3, 4
 _TURNOVER_PART = 4  # a small memory is measured each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
@@ -45,7 +45,7 @@ def spare_rows(options: Options, measured: Measured) -> int:
     if not (options.standardize or options.uses_time):
         return max(measured.step * options.keeps_every_point, LONGEST_INTERVAL)
     age = measured.step - int(measured.timing["new_zone"][0])
-    is_plain = len(measured.columns) <= 1
+    is_plain = len(measured.columns) <= 1 and measured.timing["series"][0, 0] < 0
     young = (
         max(age // _PLAIN_GROWTH_PART, min(age, _PLAIN_INTERVAL))
         if is_plain
