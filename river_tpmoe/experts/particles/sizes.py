@@ -43,7 +43,7 @@ def sizes_at(options: Options, step: int, n_features: int = 0) -> Sizes:
 
 def _more_blocks(sizes: Sizes) -> int:
     """Each particle needs one for each of its slots, at most, and a free one."""
-    return min(sizes.blocks * 3 // 2 + sizes.particles, sizes.particles * (2 * sizes.slots + 1))
+    return min(sizes.blocks * 3 // 2 + sizes.particles, sizes.particles * (sizes.slots + 1))
 
 
 def next_sizes(options: Options, sizes: Sizes, control: Record, n_features: int) -> Sizes:
