@@ -27,7 +27,7 @@ SEED = 1
 ROWS = 2000
 OURS: dict[str, dict[str, Any]] = {
     "TPMoERegressor()": {},
-    "TPMoERegressor, light": {"n_particles": 2, "memory": 1024},
+    "TPMoERegressor(n_particles=2, memory=1024)": {"n_particles": 2, "memory": 1024},
 }
 _RIVER = {
     "River's forest (ARF)": "ARF",
