@@ -26,7 +26,7 @@ _SERIES = {
     "nile": (datasets.Nile, "years since 1871", "yearly flow (10⁸ m³)"),
 }
 _FORECAST_MONTHS = 12
-_DRAWN_MONTHS, _DRAWN_HOURS = slice(60, None), slice(826, 930)
+_DRAWN_MONTHS, _DRAWN_HOURS = slice(60, None), slice(829, 930)
 _PREDICTOR = Predictor((DEFAULT_LEVEL,), scores=True)
 
 
