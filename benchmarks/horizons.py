@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import csv
 import pathlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -59,19 +59,24 @@ def loss(quantiles: np.ndarray, actual: np.ndarray) -> float:
     return float(2 * np.maximum(DECILES * errors, (DECILES - 1) * errors).mean())
 
 
-def _deciles(task: Task, rows: data.Stream) -> Iterator[list[list[float]]]:
+def forecasts(task: Task, rows: data.Stream) -> Iterator[Callable[[], list[list[float]]]]:
+    """Learn up to each origin in turn, and give the call that forecasts the deciles from there."""
     model, origins = TPMoEForecaster(seed=1), task.origins(len(rows))
+
+    def deciles(future: data.Stream) -> list[list[float]]:
+        found = model.forecast_dist(task.horizon, [x for x, _ in future])
+        return [[d.quantile(p) for p in DECILES] for d in found]
+
     for learnt, origin in zip([0, *origins], origins, strict=False):
         for x, y in rows[learnt:origin]:
             model.learn_one(y, x)
-        xs = [x for x, _ in rows[origin : origin + task.horizon]]
-        yield [[d.quantile(p) for p in DECILES] for d in model.forecast_dist(task.horizon, xs)]
+        yield partial(deciles, rows[origin : origin + task.horizon])
 
 
 def score(task: Task) -> Score:
     rows, steps = task.rows(), np.arange(task.horizon)
     y, origins = np.array([y for _, y in rows]), np.array(task.origins(len(rows)))[:, None]
-    found, actual = np.array(list(_deciles(task, rows))), y[origins + steps]
+    found, actual = np.array([call() for call in forecasts(task, rows)]), y[origins + steps]
     naive = (y[origins - season + steps % season] for season in (1, task.season))
     return Score(
         loss(found, actual),
