@@ -15,7 +15,7 @@ from river_tpmoe.forecast import shape
 from river_tpmoe.forecast.blend import Blend
 from river_tpmoe.forecast.series import Anchor, Fitted, find_anchor, make_design
 from river_tpmoe.forecast.threads import one_thread
-from river_tpmoe.inputs.past import Past, as_past, is_unordered
+from river_tpmoe.inputs.past import Past, as_past, is_unordered, times_as_features
 from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.mixture.opinions import LARGEST
 
@@ -78,10 +78,11 @@ def _of_series(
     if not (combiner and (found := find_anchor(inputs, key))):
         return
     is_settled = not 0 < np.count_nonzero(found[0].ticks >= found[1].broke_at) < _SETTLING_ROWS
-    is_table = is_unordered(inputs, found[0])
+    is_table, times = is_unordered(inputs, found[0]), times_as_features(inputs)
 
     def suits_stack(step: Step) -> bool:
-        return (_is_at_usual_lead(model, step) or is_table) and is_settled
+        has_times = not any(math.isnan(step.x[d]) for d in times)
+        return (_is_at_usual_lead(model, step) or is_table) and is_settled and has_times
 
     is_ordinary = (suits_stack(step) and not math.isnan(sum(step.x)) for step in steps[first:])
     if all(is_ordinary) or not (fitted := _fitted(model, key, *found)):
@@ -107,7 +108,10 @@ def _of_series(
     for lacking, places in groups.items():
         which, blend = np.array(places), fitted.blend(lacking)
         lowest, bounds = _lowest(past, ahead[which]), np.array(limits)[which - first]
-        bounds[:, 0] = np.maximum(bounds[:, 0], lowest)
+        # A yearly peak is an outlier to the stack, but the calendar expert may expect it.
+        low, high = blend.process.range
+        bounds[:, 0] = np.maximum(np.minimum(bounds[:, 0], low), lowest)
+        bounds[:, 1] = np.maximum(bounds[:, 1], high)
         theirs = np.array(others)[which - first]
         blended = blend.forecast(later, future, which, ahead[which], theirs, bounds)
         if combiner.has_floor:  # it takes what lies below

@@ -14,10 +14,8 @@ from river_tpmoe.time.timing import WRAP_LEADS, WRAP_TICKS, Rows, tick_of
 
 #: In ticks. Rows that lie further back are not used for forecasts.
 LONGEST_SPAN = 65_000.0
-_STRAYS, _STRAY_LEADS = (
-    2,
-    8.0,
-)  # so many times may be mistyped, if they lie this far beyond the rest
+# So many times may be mistyped, if they lie this many usual leads beyond the rest.
+_STRAYS, _STRAY_LEADS = 2, 8.0
 _BEYOND = 1.9  # times a lead
 _UNRELATED = 0.15  # the autocorrelation of the targets' sides of their median
 
@@ -51,6 +49,13 @@ class Trials(NamedTuple):
 
     origins: Ints  # the last row whose target may be used
     rows: Ints  # the row to forecast
+
+
+def times_as_features(inputs: Inputs) -> list[int]:
+    """The dates and parts of the clock that one-step predictions also use as plain features."""
+    timing, kinds = inputs.timing, inputs.kinds
+    columns = {*kinds.dates, *kinds.parts[: timing["parts"]], int(timing["clock"])} - {-1}
+    return [d for d in columns if d != timing["clock"] or timing["is_feature"]]
 
 
 def as_past(inputs: Inputs, rows: Floats) -> Past:

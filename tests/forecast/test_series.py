@@ -150,3 +150,26 @@ def test_the_unit_does_not_matter(unit):
     assert np.array(trained(dated(90), unit * y).forecast(14)) / unit == pytest.approx(
         expected, 0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("days", "is_due"),
+    [(7, lambda day: day.isocalendar().week == 51), (1, lambda day: f"{day:%m%d}" == "1224")],
+    ids=["weekly rows", "daily rows"],
+)
+def test_a_peak_that_comes_once_a_year_is_forecast_in_full(days, is_due):
+    xs = dated(4 * 365 // days + 1, days=days)
+    signal = np.array([900 if is_due(x["date"]) else 300 for x in xs])
+    model = trained(xs, (signal + noise(len(xs), 15))[:-12])
+    assert signal[-12:].max() == 900
+    assert model.forecast(12) == pytest.approx(signal[-12:], rel=0.12)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_first_step_needs_none_of_the_clocks_parts(seed):
+    signal = 500 + 250 * np.sin(np.pi / 6 * np.arange(1, 62))
+    model = TPMoEForecaster(seed=seed)
+    for i, y in enumerate(signal[:60] + noise(60, 20)):
+        model.learn_one(y, {"year": 2019 + i // 12, "month": 1 + i % 12})
+    [lower], [upper] = bands(model.forecast_dist(1))
+    assert signal[60] - 120 < lower < signal[60] < upper < signal[60] + 120

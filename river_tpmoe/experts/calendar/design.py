@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,9 @@ _ON_GRID, _FINE_STEP = 0.9, 0.25  # the share of rows that lie on whole ticks; e
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 _FEWEST_MONTHS, _FEWEST_PAIRS = 3.0, 9
 _HEAVIEST = 100.0  # times an ordinary row's weight, either way
-#: The attributes that say which day of the year it is. Each has a size for each of its values.
-DATES = {"date": 12 * 31, "weekday of the month": 12 * 35}
+#: The attributes that say which day or week of the year it is. Each value has a size of its own.
+DATES = {"date": 12 * 31, "weekday of the month": 12 * 35, "week of the year": 53}
+_LONGEST_ROW = 15.0  # days; longer rows are months, which fall alike in every year
 
 
 class Setting(NamedTuple):
@@ -60,13 +61,24 @@ def date_codes(days: Floats) -> dict[str, Ints]:
     months = dates.astype("M8[M]")
     month, since = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
     until, weekday = (months + 1 - dates).astype(np.int64), (days.astype(np.int64) + 3) % 7
+    thursdays = dates + (3 - weekday)  # an ISO week belongs to the year of its Thursday
     return {
         "weekday": weekday,
         "weekend": weekday // 5,
         "day of the month": np.where(until <= 2, -until, since),
         "date": 31 * month + since,
         "weekday of the month": 35 * month + 5 * weekday + since // 7,
+        "week of the year": (thursdays - thursdays.astype("M8[Y]")).astype(np.int64) // 7,
     }
+
+
+def _usable_codes(span: float, day: float) -> list[str]:
+    """Those of `date_codes` that come again within the span. Both arguments are in ticks."""
+    needed = {"week of the year": YEAR} if day * _LONGEST_ROW > 1.0 else {}
+    if day >= 1.0:
+        needed = {"weekend": 7.0, "day of the month": _FEWEST_MONTHS * YEAR / 12.0}
+        needed |= dict.fromkeys(["weekday", "date", "weekday of the month"], YEAR)
+    return [name for name, days in needed.items() if span >= days * day]
 
 
 class Design:
@@ -87,9 +99,7 @@ class Design:
         self._spread = Spread(ticks, values, self.seasons)
         self.cycles = find_cycles(ticks, values, [season.period for season in self.seasons])
         self.features = Features(past.take(self.window), values[self.window], setting.categories)
-        days = self.span / setting.day if setting.day >= 1.0 else 0.0
-        needed = {"weekend": 7.0, "day of the month": _FEWEST_MONTHS * YEAR / 12.0, "weekday": YEAR}
-        self._codes = [k for k, n in (needed | dict.fromkeys(DATES, YEAR)).items() if days >= n]
+        self._codes = _usable_codes(self.span, setting.day)
 
     def _first_warp(self) -> int:
         if not math.isnan(self.setting.broke_at):  # seasons most likely follow the new level
@@ -106,16 +116,20 @@ class Design:
         return on.apply(baseline(rows.days)) if baseline else np.zeros(len(rows.days))
 
     def points(
-        self, rows: Past, means: Floats, lacking: frozenset[int], sizes: Sequence[Floats] = ()
+        self,
+        rows: Past,
+        means: Floats,
+        lacking: frozenset[int],
+        sizes: Mapping[str, Floats] | None = None,
     ) -> Points:
-        """`means` are the rows' smoothed features, and `sizes` those of each of DATES."""
+        """`means` are the rows' smoothed features, and `sizes` by the names of DATES."""
         n, spread = len(rows.ticks), self._spread.at(rows.ticks)
         found = {"one": np.ones(n), "spread": spread}
         found["noise"] = spread / np.sqrt(np.clip(rows.weights, 1e-9, _HEAVIEST))
         codes = date_codes(rows.days) if self._codes else {}
         found |= {name: APART * codes[name].astype(float) for name in self._codes}
-        for k, name in enumerate(DATES if "date" in found else ()):
-            found[f"size of {name}"] = sizes[k][codes[name]] if sizes else found["one"]
+        for name in filter(DATES.__contains__, self._codes):
+            found[f"size of {name}"] = sizes[name][codes[name]] if sizes else found["one"]
         if not math.isnan(self.setting.broke_at):
             found["after"] = (rows.ticks >= self.setting.broke_at).astype(float)
             found["before"] = 1.0 - found["after"]

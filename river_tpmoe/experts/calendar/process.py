@@ -92,10 +92,8 @@ class Process:
         self._typical = max(map(unusual.typical, sides))
         errors, variances = fit.residuals.errors, self._typical * fit.residuals.variances
         pairs = zip(terms, self.kernel.amplitudes.tolist(), strict=True)
-        of_dates = [amplitude for term, amplitude in pairs if term.coordinates in DATES]
-        self.date_sizes: list[Floats] = []
-        if of_dates:
-            self.date_sizes = unusual.date_sizes(rows.days, Residuals(errors, variances), of_dates)
+        of_dates = {term.coordinates: a for term, a in pairs if term.coordinates in DATES}
+        self.date_sizes = unusual.date_sizes(rows.days, Residuals(errors, variances), of_dates)
         self.points = (
             design.points(rows, means, lacking, self.date_sizes) if self.date_sizes else points
         )
@@ -103,6 +101,9 @@ class Process:
         self._extra = self._extra_noise(
             rows, points, Residuals(errors, variances + gained.clip(0.0))
         )
+        explained = rows.targets[self._extra <= self._noise.variances(points)]
+        #: The lowest and the highest target that it does not take for an outlier.
+        self.range = explained.min(initial=np.inf), explained.max(initial=-np.inf)
         self._factor, self._blocks = Kept(), Kept()
         factor = self._factor.get(self._factorise)
         self._z = _solve(factor, (targets[fit.warp] - self._centre)[None])[0]

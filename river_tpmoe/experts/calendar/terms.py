@@ -97,7 +97,7 @@ def _calendar(day: float, attributes: Collection[str]) -> Iterator[Term]:
         yield Term("weekend", 0.02, wandering(200.0), coordinates="weekend")
     if "day of the month" in attributes:
         yield Term("month", 0.003, wandering(5.0 * YEAR * day), coordinates="day of the month")
-    for name in ("date", "weekday of the month"):
+    for name in ("date", "weekday of the month", "week of the year"):
         if name in attributes:
             yield Term("dates", 0.005, wandering(30.0 * YEAR * day), f"size of {name}", name)
     if "date" in attributes:  # the same weekday within five days, as Easter's neighbours are

@@ -7,7 +7,7 @@ algorithm for Student-t effects (Lange, Little and Taylor 1989).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -28,21 +28,23 @@ def typical(residuals: Residuals) -> float:
     return max(float(np.minimum(errors, 10.0).mean()) / GAUSSIAN_RATIO, 1e-3) ** 2
 
 
-def date_sizes(days: Floats, residuals: Residuals, amplitudes: Sequence[float]) -> list[Floats]:
-    """For each of DATES, whose terms have these `amplitudes`, the loading of each value.
+def date_sizes(
+    days: Floats, residuals: Residuals, amplitudes: Mapping[str, float]
+) -> dict[str, Floats]:
+    """For those of DATES whose terms have these `amplitudes`, the loading of each value.
 
     One large residual counts for half. One that has come again gets a variance of its own size.
     """
-    errors, codes, sizes = residuals.errors / np.sqrt(residuals.variances), date_codes(days), []
-    for (name, n), amplitude in zip(DATES.items(), amplitudes, strict=True):
+    errors, codes, sizes = residuals.errors / np.sqrt(residuals.variances), date_codes(days), {}
+    for name, amplitude in amplitudes.items():
+        n = DATES[name]
         largest, counts = np.zeros(n), np.maximum(np.bincount(codes[name], minlength=n), 1)
         np.maximum.at(largest, codes[name], np.abs(errors))
         total = np.abs(np.bincount(codes[name], errors, n))
         once, again = (np.maximum(total - k * largest, 0.0) ** 2 / counts for k in (0.5, 1.0))
         own = np.maximum(again - _CLEAR_DATE**2, 0.0) * np.median(residuals.variances) / amplitude
-        sizes.append(
-            np.hypot(np.minimum((0.5 + 0.5 * once) ** _DATE_POWER, _LARGEST_DATE), own**0.5)
-        )
+        usual = np.minimum((0.5 + 0.5 * once) ** _DATE_POWER, _LARGEST_DATE)
+        sizes[name] = np.hypot(usual, own**0.5)
     return sizes
 
 
