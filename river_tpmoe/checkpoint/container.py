@@ -19,6 +19,10 @@ MAX_HEADER_BYTES = 1 << 24
 _MAGIC = b"\x89TPMOE\r\n"  # as in PNG, a transfer in text mode breaks it
 PREAMBLE = struct.Struct("<8sIIQ")  # magic, version, size of the header, size of the whole
 _DIGEST_BYTES = 32
+_LOOKALIKES = {
+    b"\x80": " (it looks like a pickle)",
+    b"PK": " (it is a zip file: a state of `river-tpmoe run --by` has its checkpoints inside)",
+}
 # An array is compressed if some stretches of so many bytes shrink to this share.
 _SAMPLES, _SAMPLED, _WORTH_IT = 4, 1024, 0.8
 _DTYPES = {"|b1", "|i1", "|u1", "<f2", "<f4", "<f8", "<c8", "<c16"} | {
@@ -76,7 +80,7 @@ def declared_size(start: bytes, *, limited: bool = True) -> int:
     if not start:
         raise CheckpointError("not a river-tpmoe checkpoint: it is empty")
     if not _MAGIC.startswith(start[: len(_MAGIC)]):
-        hint = " (it looks like a pickle)" if start[0] == 0x80 else ""
+        hint = next((text for mark, text in _LOOKALIKES.items() if start.startswith(mark)), "")
         raise CheckpointError(f"not a river-tpmoe checkpoint{hint}")
     if len(start) < PREAMBLE.size:
         raise CheckpointError(f"the checkpoint is truncated: it has only {len(start)} bytes")

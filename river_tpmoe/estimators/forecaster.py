@@ -107,16 +107,18 @@ def _steps(core: Core, horizon: int, xs: Iterable[Features] | None) -> list[Step
         raise ValueError(f"xs must have one entry for each of {horizon} steps, got {len(given)}")
     rows = [{} if x is None else x for x in given]
     steps = core.steps(rows)
-    for message in misspellings(rows, core.learnt.columns):
-        warnings.warn(f"xs has {message}", stacklevel=3)
+    for key, meant in misspellings(rows, core.learnt.columns):
+        message = f"xs has {key!r}, which was never learnt and is ignored. Did you mean {meant!r}?"
+        warnings.warn(message, stacklevel=3)
     return steps
 
 
-def misspellings(xs: Iterable[Iterable[Hashable]], learnt: Collection[Hashable]) -> Iterator[str]:
-    """Describe each key that was never learnt, and is near one that was and that `xs` lacks."""
+def misspellings(
+    xs: Iterable[Iterable[Hashable]], learnt: Collection[Hashable]
+) -> Iterator[tuple[Hashable, Hashable]]:
+    """Pair each key that was never learnt with a near one that was, and that `xs` lacks."""
     given = dict.fromkeys(key for x in xs for key in x)
     absent = {str(key).casefold(): key for key in learnt if key not in given}
     for key in given:
         if key not in learnt and (near := get_close_matches(str(key).casefold(), absent, 1)):
-            meant = absent[near[0]]
-            yield f"{key!r}, which was never learnt and is ignored. Did you mean {meant!r}?"
+            yield key, absent[near[0]]

@@ -28,6 +28,8 @@ class NearKeys:
         first = self._first.setdefault(tuple("".join(label.split()) for label in labels), key)
         if first == key:
             return None
+        if _labels(first) == _labels(key):
+            return f"{first!r} and {key!r} differ only in type, and are taken for two series"
         return (
             f"{key_name(first)!r} and {key_name(key)!r} differ only in case or spacing, and are "
             "taken for two series"

@@ -8,6 +8,8 @@ import functools
 import numpy as np
 
 from river_tpmoe.arrays import Floats
+from river_tpmoe.time.cycles import DAY
+from river_tpmoe.time.schedule import find_schedule
 from river_tpmoe.time.schedule.future import Calendar, find_calendar
 
 Time = float | dt.datetime
@@ -56,3 +58,19 @@ def times_after(last: Time, calendar: Calendar, n_steps: int) -> list[Time]:
     if not isinstance(last, dt.datetime):
         return list(later)
     return [(EPOCH + dt.timedelta(seconds=s)).replace(tzinfo=last.tzinfo) for s in later]
+
+
+def times_in_zone(
+    last: dt.datetime, own: Floats, calendar: Calendar, n_steps: int, zone: dt.tzinfo
+) -> list[Time]:
+    """The next times where the clocks may change. `own` are the series' sorted readings.
+
+    Days and opening hours keep to the wall clock. Shorter equal steps keep to UTC.
+    """
+    step = calendar.after(own[-1], 1) - own[-1]
+    if step >= DAY or find_schedule(own, dated=True):
+        return times_after(last.astimezone(zone), calendar, n_steps)
+    start = last.astimezone(dt.UTC)
+    return [
+        (start + n * dt.timedelta(seconds=step)).astimezone(zone) for n in range(1, n_steps + 1)
+    ]

@@ -55,6 +55,7 @@ class BacktestJob:
         options = self._options
         with contextlib.ExitStack() as stack:
             table = source.open_table(options, self._model_options.time, stack)
+            table.warns_of_order = False  # each series is sorted
             rows = source.with_holidays(self._bad_rows.good(table), table, options.holidays)
             rows = source.read_first(rows)
             announce_compilation()

@@ -13,7 +13,14 @@ from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.keyed.holidays import with_holiday
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.predictor import Entry, Result
-from river_tpmoe.keyed.times import MOST_TIMES, Time, choose_calendar, in_order, times_after
+from river_tpmoe.keyed.times import (
+    MOST_TIMES,
+    Time,
+    choose_calendar,
+    in_order,
+    times_after,
+    times_in_zone,
+)
 from river_tpmoe.runs.errors import BadChoice
 from river_tpmoe.runs.notices import note, warn
 from river_tpmoe.runs.series import SeriesInfo
@@ -98,6 +105,8 @@ class Horizon:
         if not is_plain and structure.clock != layout_of(model().regressor).clock:
             return None
         try:
+            if isinstance(last, dt.datetime) and (zone := self._table.zone_of(structure.clock)):
+                return times_in_zone(last, _readings(info), calendar, self._n_rows, zone)
             return times_after(last, calendar, self._n_rows)
         except OverflowError:
             raise BadChoice(f"--horizon {self._n_rows} reaches beyond the year 9999") from None

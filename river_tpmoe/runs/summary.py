@@ -20,7 +20,8 @@ def report_series(tracker: Tracker) -> None:
             f"The rows form {len(tracker.seen):,} series, told apart by "
             f"{' and '.join(map(quoted, columns))}, and each is compared with its own last value. "
             f"One model learns them all: pass --by {shlex.quote(','.join(columns))} for a model "
-            "and scores for each."
+            "and scores for each. If the rows are one series, pass --features without "
+            f"{' or '.join(map(quoted, columns))}."
         )
 
 

@@ -93,14 +93,39 @@ def _reading(what: str, package: str, extra: str) -> Iterator[None]:
 
 def _of_parquet(stream: io.BufferedIOBase, types: dict[str, Any]) -> Iterator[Sequence[Any]]:
     with _reading("a Parquet file", "pyarrow", "parquet"):
+        import pyarrow as pa
         from pyarrow import parquet
 
         file = parquet.ParquetFile(stream)
+        periods = _period_columns(file.schema_arrow)
         types.update({field.name: field.type for field in file.schema_arrow})
+        types.update(dict.fromkeys(periods, pa.timestamp("us")))
         order = sorted(types, key=lambda name: name != _PANDAS_INDEX)
         yield ["" if name == _PANDAS_INDEX else name for name in order]
         for batch in file.iter_batches(_BATCH_ROWS):
-            yield from zip(*(_python_values(batch[name]) for name in order), strict=True)
+            columns = {name: batch[name] for name in order}
+            columns |= {name: _starts(name, batch[name], freq) for name, freq in periods.items()}
+            yield from zip(*map(_python_values, columns.values()), strict=True)
+
+
+def _period_columns(schema: Any) -> dict[str, str]:
+    """The frequency of each column of pandas' periods, which Parquet holds as counts since 1970."""
+    described = (schema.pandas_metadata or {}).get("columns", [])
+    kinds = {column["field_name"]: column["numpy_type"] for column in described}
+    return {name: kind[7:-1] for name, kind in kinds.items() if kind.startswith("period[")}
+
+
+def _starts(name: str, periods: Any, frequency: str) -> Any:
+    import pyarrow as pa
+
+    try:
+        import pandas as pd
+    except ModuleNotFoundError:
+        raise Unavailable(
+            f"reading the periods in {quoted(name)} needs `pip install pandas`"
+        ) from None
+    counts = getattr(periods, "storage", periods).fill_null(pd.NaT.value).to_numpy()
+    return pa.array(pd.PeriodIndex.from_ordinals(counts, freq=frequency).to_timestamp())
 
 
 def _python_values(column: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import json
 import unicodedata
+import zoneinfo
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -91,6 +92,7 @@ class Table:
         self._moments = Moments(self._values, self._notes)
         self._order, self._codes = OrderCheck(self._notes), CodeCheck(self._notes)
         self._totals = Totals(self._values, self._notes)
+        self.warns_of_order = True
         self._n_rows = 0
         self._has_stamps = False
 
@@ -126,6 +128,14 @@ class Table:
     def column_of(self, feature: str) -> str:
         """Return this input's spelling of a name."""
         return next(iter(names.whole_matches(feature, self.names)), feature)
+
+    def zone_of(self, feature: str | None) -> dt.tzinfo | None:
+        """Return the time zone that the file names for a column, as Parquet can."""
+        kind = self.lines.column_types.get(self.column_of(feature or ""))
+        try:
+            return zoneinfo.ZoneInfo(getattr(kind, "tz", None) or "")
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError):  # none, or a fixed offset
+            return None
 
     def cells_for(self, feature: str, value: float | dt.datetime) -> dict[str, str]:
         """Return a date or a number as the feature's columns would have it."""
@@ -174,7 +184,7 @@ class Table:
         for name, value in {**ys, **read}.items():
             if isinstance(value, float):
                 self._codes.add(name, value)
-            elif isinstance(value, dt.datetime):
+            elif isinstance(value, dt.datetime) and self.warns_of_order:
                 self._order.tick(line, name, group, value)
         self._totals.add(y)
         self._n_rows += 1

@@ -29,3 +29,11 @@ def test_it_says_that_naive_wins(cli, parse):
     assert "The naive forecast wins" in result.stderr
     assert [(row["cutoff"], row["naive"]) for row in parse(result.stdout)] == [("6", "7.0")] * 2
     assert "more rows" in cli("backtest - --target y --horizon 8", input=text, code=2).stderr
+
+
+def test_rows_out_of_order_need_no_warning(cli, series):
+    header, *lines = series().splitlines(keepends=True)
+    line = "backtest - --target y --horizon 2 --features day --output -"
+    backwards = cli(line, input="".join([header, *lines[::-1]]))
+    assert "Warning" not in backwards.stderr
+    assert backwards.stdout == cli(line, input=series()).stdout

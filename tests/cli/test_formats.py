@@ -48,6 +48,24 @@ def test_parquet_is_read_and_keeps_its_types(cli, sales):
     pd.testing.assert_frame_equal(found[frame.columns][:18].astype({"y": int}), frame)
 
 
+@pytest.mark.parametrize("step", ["h", "D", "MS"])
+@pytest.mark.parametrize("end", ["2024-03-30", "2024-10-26"])  # the clocks change a day later
+def test_future_rows_follow_the_zone_that_parquet_names(cli, step, end):
+    times = pd.date_range(end=end, periods=40, freq=step, tz="Europe/Berlin")
+    pd.DataFrame({"time": times, "y": range(40)}).to_parquet("in.parquet")
+    cli("run in.parquet --target y --horizon 30 --output out.parquet")
+    expected = pd.date_range(times[0], periods=70, freq=step)
+    assert list(pd.read_parquet("out.parquet")["time"]) == list(expected)
+
+
+@pytest.mark.parametrize("step", ["M", "Q", "W", "D"])
+def test_the_periods_of_pandas_are_dates(cli, step):
+    periods = pd.period_range("2020-01-01", periods=22, freq=step)
+    pd.DataFrame({"time": periods[:20], "y": range(20)}).to_parquet("in.parquet")
+    cli("run in.parquet --target y --horizon 2 --output out.parquet")
+    assert list(pd.read_parquet("out.parquet")["time"]) == list(periods.to_timestamp())
+
+
 def test_a_workbook_has_dates_and_may_have_a_title(cli, sales):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the data"])

@@ -132,6 +132,8 @@ def test_future_features_are_joined_by_series_and_time(shops):
         model.forecast(4, future.assign(unique_id="east"))
     with pytest.warns(UserWarning, match="'Promo'.*Did you mean 'promo'"):
         model.forecast(4, future.rename(columns={"promo": "Promo"}))
+    with pytest.warns(UserWarning, match="'on_offer', which was never learnt.*lacks 'promo'"):
+        model.forecast(4, future.rename(columns={"promo": "on_offer"}))
     with pytest.warns(UserWarning, match="no row at the times"):
         model.forecast(2, future)
     assert model.forecast(1, future)["ds"].equals(future["ds"])
@@ -211,6 +213,8 @@ def test_what_is_probably_a_mistake_gets_a_warning(shops):
         trained(shops(2, [("north", 1), ("North", 1)]))
     with pytest.warns(UserWarning, match="same time as row 0.*add the column"):
         trained(shops(2), by=None)
+    with pytest.warns(UserWarning, match="1 and '1' differ only in type"):
+        trained(shops(2).assign(unique_id=1)[:1], shops(2).assign(unique_id="1")[:1])
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from river import base
 
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
-from river_tpmoe.estimators.forecaster import TPMoEForecaster, check_horizon, misspellings
+from river_tpmoe.estimators.forecaster import TPMoEForecaster, check_horizon
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
 from river_tpmoe.estimators.wrapper import placing_options
 from river_tpmoe.keyed.backtest import Backtest, forecast_columns, forecast_values
@@ -248,7 +248,7 @@ class KeyedForecaster(Persistent, base.Estimator):
         if unknown := [key for key in rows.places if key not in models]:
             raise ValueError(f"future has series that were never learnt: {key_names(unknown)}")
         given = [column for column in rows.other_columns if column != roles.target]
-        _warn((f"future has {text}" for text in misspellings([given], rows.schema.is_category)), 4)
+        _warn(notices.of_future(given, rows.schema.is_category), 4)
         return rows
 
     def backtest(

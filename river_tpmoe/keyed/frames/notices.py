@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 
+from river_tpmoe.estimators.forecaster import misspellings
 from river_tpmoe.keyed.frames.reading import Frame, Key, where_is
 from river_tpmoe.keyed.names import NearKeys
 from river_tpmoe.keyed.times import in_order
@@ -28,6 +29,16 @@ def of_frame(frame: Frame, known: Mapping[Key, object]) -> Iterator[str]:
                 "Both are used. If they belong to two series, add the column that says so to by"
             )
             return
+
+
+def of_future(given: Collection[Hashable], learnt: Collection[Hashable]) -> Iterator[str]:
+    """Describe the columns that were never learnt, if one that was is absent."""
+    near = dict(misspellings([given], learnt))
+    absent = ", ".join(repr(column) for column in learnt if column not in given)
+    for column in given:
+        if absent and column not in learnt:
+            hint = f"Did you mean {near[column]!r}?" if column in near else f"It lacks {absent}"
+            yield f"future has {column!r}, which was never learnt and is ignored. {hint}"
 
 
 def of_revisions(revised: Iterable[tuple[Key, int]]) -> Iterator[str]:

@@ -14,9 +14,16 @@ from river_tpmoe.keyed.frames.reading import Key, Series, where_is
 from river_tpmoe.keyed.frames.times import TimeForm
 from river_tpmoe.keyed.holidays import with_holiday
 from river_tpmoe.keyed.predictor import Entry, Predictor, Result
-from river_tpmoe.keyed.times import EPOCH, MOST_TIMES, Time, choose_calendar, in_order, times_after
+from river_tpmoe.keyed.times import (
+    EPOCH,
+    MOST_TIMES,
+    Time,
+    choose_calendar,
+    in_order,
+    times_after,
+    times_in_zone,
+)
 from river_tpmoe.time.cycles import DAY
-from river_tpmoe.time.schedule import find_schedule
 from river_tpmoe.time.schedule.future import Calendar
 
 
@@ -80,16 +87,6 @@ class Forecaster(NamedTuple):
             start = EPOCH + dt.timedelta(seconds=last)
             if zone is None:
                 return times_after(start, calendar, self.horizon)
-            return self._in_zone(start.replace(tzinfo=dt.UTC), own, calendar, zone)
+            return times_in_zone(start.replace(tzinfo=dt.UTC), own, calendar, self.horizon, zone)
         except OverflowError:
             raise ValueError(f"a horizon of {self.horizon} reaches beyond the year 9999") from None
-
-    def _in_zone(
-        self, last: dt.datetime, own: Floats, calendar: Calendar, zone: dt.tzinfo
-    ) -> list[Time]:
-        """Days and opening hours keep to the wall clock. Shorter equal steps keep to UTC."""
-        step = calendar.after(own[-1], 1) - own[-1]
-        if step >= DAY or find_schedule(own, dated=True):
-            return times_after(last.astimezone(zone), calendar, self.horizon)
-        steps = (dt.timedelta(seconds=step * n) for n in range(1, self.horizon + 1))
-        return [(last + lead).astimezone(zone) for lead in steps]
