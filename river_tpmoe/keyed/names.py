@@ -29,7 +29,8 @@ class NearKeys:
         if first == key:
             return None
         if _labels(first) == _labels(key):
-            return f"{first!r} and {key!r} differ only in type, and are taken for two series"
+            one, other = (k[0] if isinstance(k, tuple) and len(k) == 1 else k for k in (first, key))
+            return f"{one!r} and {other!r} differ only in type, and are taken for two series"
         return (
             f"{key_name(first)!r} and {key_name(key)!r} differ only in case or spacing, and are "
             "taken for two series"

@@ -206,6 +206,7 @@ def test_any_header_under_a_valid_checksum_loads_or_is_refused(value, field, con
     [
         (b"t,y\n0,1\n", "not a river-tpmoe checkpoint"),
         (pickle.dumps({}), "looks like a pickle"),
+        (b"PK\x03\x04" + bytes(40), "zip file: a state of `river-tpmoe run --by`"),
         (sealed(header()) + b"\n", "data follows"),
         (sealed(header(), version=4), "version 4.*upgrade"),
         (sealed(header(), version=0), "corrupt"),
