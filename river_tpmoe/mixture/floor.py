@@ -125,7 +125,8 @@ def learn(floor: Record, mean: float, target: float, weight: float) -> None:
     if not floor.unit:
         return
     _, knot, part = _place(floor, mean)
-    floor.crossed = max(floor.crossed, (target - floor.value) / floor.unit < 0.0)
+    if (target - floor.value) / floor.unit < 0.0:
+        floor.crossed = 1.0
     ratio = min(abs((target - floor.value) / floor.size), _LARGEST_MOVE)
     moved, size, weight = (
         target != floor.value,
