@@ -41,4 +41,7 @@ def make_frame(
         if (found := frame.get_column(name).dtype) == nw.Datetime:
             types[name] = nw.Datetime(schema.time.unit, found.time_zone)  # type: ignore[arg-type]
     cast = [frame.get_column(name).cast(kind) for name, kind in types.items() if kind is not None]
-    return frame.with_columns(cast).to_native()
+    frame = frame.with_columns(cast)
+    if keys and isinstance(zone := schema.time.zone, str):  # pandas 2 has two kinds of zone object
+        frame = frame.with_columns(frame.get_column(n).dt.convert_time_zone(zone) for n in times)
+    return frame.to_native()
