@@ -51,10 +51,18 @@ class RunningMean(Expert):
     """The mean of the history's targets. It rests on no guess either."""
 
     name = "running mean"
+    forecast_prior = 0.7
 
     def predict(self) -> tuple[float, float]:
         whole = self.inputs.data.summaries[WHOLE_STREAM]
         return whole["mean"], whole["deviation"]
+
+    def backtest(self, past: Past, trials: Trials) -> Floats | None:
+        """Only for intermittent demand, which has too few sales to show much besides their mean."""
+        if self.inputs.has_series or not past.is_intermittent():
+            return None
+        n = len(past.targets)
+        return np.cumsum(past.targets / n)[trials.origins] / ((trials.origins + 1) / n)
 
 
 @inner

@@ -18,6 +18,7 @@ _CALENDAR_PRIOR = 0.35  # its share before any error is known
 # further than it was in the backtest, has missed something. It loses half of its share.
 _DISSENT, _USUAL_GAPS = 2.0, 0.6
 _ASTRAY = 2.5  # with its latest innovations beyond this size, the calendar expert loses share
+_GROWTH = 2.0  # times the centre of a forecast; see `forecast`
 _OLD_WORTH = 3  # all rows tell as much as this many times those since a break
 
 
@@ -43,6 +44,7 @@ class Blend:
         )
         means = np.array([own.means, *map(warp.apply, backtests.values())]).T
         means = np.where(np.isnan(means), means[:, :1], means)
+        means = np.maximum(means, warp.apply(np.array(warp.lowest)))  # as a forecast's are
         errors = warp.apply(past.targets[trials.rows])[:, None] - means
         errors /= leads.deviations(own, ahead)[:, None]
         self._gaps = np.abs(errors - errors[:, :1]).mean(axis=0)
@@ -54,7 +56,10 @@ class Blend:
         )
         if since := int(np.sum(past.ticks >= design.setting.broke_at)):
             self.by_lead = self.by_lead._replace(n_rows=min(len(past.ticks), _OLD_WORTH * since))
+        self._recent_high = past.targets[len(past.targets) // 2 :].max()
         self._shape = shape.fit(errors, len(np.unique(trials.rows)))
+        if past.is_intermittent():  # the sales lie in a tail that is not measured
+            self._shape = shape.centred(self._shape)
 
     def forecast(
         self, later: Past, future: Past, which: Ints, ahead: Floats, others: Floats, limits: Floats
@@ -77,6 +82,10 @@ class Blend:
         centres = locations[:, 0] + (shares * (locations - locations[:, :1])).sum(axis=1)
         spread = scales * self._shape
         quantiles = warp.undo(warp.apply(centres)[:, None] + spread)
-        # Beyond the plausible range, a bent scale magnifies the spread no more than at the centre.
-        highest = limits[:, 1:] + spread.clip(0.0) / np.exp(warp.log_slopes(centres))[:, None]
+        # Above the recent targets and a multiple of the centre, a power scale magnifies the spread
+        # no more than at the centre. Otherwise the upper tail would make up most of the mean.
+        top = limits[:, 1]
+        if warp.power < 1.0:
+            top = np.minimum(top, np.maximum(_GROWTH * centres, self._recent_high))
+        highest = top[:, None] + spread.clip(0.0) / np.exp(warp.log_slopes(centres))[:, None]
         return Blended(locations, shares, np.minimum(quantiles, highest))

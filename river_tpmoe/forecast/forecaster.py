@@ -13,7 +13,8 @@ from river_tpmoe.experts.calendar.expert import Calendar
 from river_tpmoe.experts.particles.expert import Components
 from river_tpmoe.forecast import shape
 from river_tpmoe.forecast.blend import Blend
-from river_tpmoe.forecast.series import Anchor, Fitted, find_anchor, make_design
+from river_tpmoe.forecast.jumps import SeasonalJumps
+from river_tpmoe.forecast.series import Anchor, Fitted, find_anchor, make_design, seasons_of
 from river_tpmoe.forecast.threads import one_thread
 from river_tpmoe.inputs.past import Past, as_past, is_unordered, times_as_features
 from river_tpmoe.mixture.model import Model, Step
@@ -48,6 +49,8 @@ def _lowest(past: Past, ahead: Floats) -> Floats:
     targets, lag = past.targets, max(len(past.targets) // _TREND_PART, 1)
     if targets.min() < 0.0:
         return np.full(len(ahead), -np.inf)
+    if np.count_nonzero(targets == 0.0) > 1:  # it has come down to 0 and gone no further
+        return np.zeros(len(ahead))
     slopes = (targets[lag:] - targets[:-lag]) / np.maximum(
         past.ticks[lag:] - past.ticks[:-lag], 1.0
     )
@@ -79,10 +82,12 @@ def _of_series(
         return
     is_settled = not 0 < np.count_nonzero(found[0].ticks >= found[1].broke_at) < _SETTLING_ROWS
     is_table, times = is_unordered(inputs, found[0]), times_as_features(inputs)
+    jumps = SeasonalJumps(found[0], seasons_of(inputs))
 
     def suits_stack(step: Step) -> bool:
+        is_near = _is_at_usual_lead(model, step) or is_table
         has_times = not any(math.isnan(step.x[d]) for d in times)
-        return (_is_at_usual_lead(model, step) or is_table) and is_settled and has_times
+        return is_near and is_settled and has_times and not jumps.is_due(inputs)
 
     is_ordinary = (suits_stack(step) and not math.isnan(sum(step.x)) for step in steps[first:])
     if all(is_ordinary) or not (fitted := _fitted(model, key, *found)):
@@ -107,7 +112,8 @@ def _of_series(
     names = [Calendar.name, *(expert.name for expert in fitted.backtests)]
     for lacking, places in groups.items():
         which, blend = np.array(places), fitted.blend(lacking)
-        lowest, bounds = _lowest(past, ahead[which]), np.array(limits)[which - first]
+        lowest = np.maximum(_lowest(past, ahead[which]), blend.process.warp.lowest)
+        bounds = np.array(limits)[which - first]
         # A yearly peak is an outlier to the stack, but the calendar expert may expect it.
         low, high = blend.process.range
         bounds[:, 0] = np.maximum(np.minimum(bounds[:, 0], low), lowest)

@@ -29,7 +29,8 @@ from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.time.cycles import DAY
 
 _FEWEST_ROWS = 10
-_GROWTH_PART = 2  # a fit is made anew when the rows, or those since a break, have grown by half
+# A fit is made anew when the rows have grown by a 32nd, or those since a break by a half.
+_GROWTH_PART, _BREAK_PART = 32, 2
 _MOST_BLENDS = 12  # for different sets of features
 
 
@@ -49,11 +50,16 @@ def _day(inputs: Inputs) -> float:
     )
 
 
-def _seasons(inputs: Inputs) -> list[Season]:
+def seasons_of(inputs: Inputs) -> list[Season]:
+    """Those that the calendar expert is to try."""
     if not inputs.options.period:
         return []
     found = inputs.timing["periods"][inputs.timing["monthly"] == 0]
     return list_seasons([*inputs.options.given_periods, *found[found > 0.0].tolist()], _day(inputs))
+
+
+def _next_anchor(n_rows: int, before_break: int) -> int:
+    return n_rows + max(min(n_rows // _GROWTH_PART, (n_rows - before_break) // _BREAK_PART), 1)
 
 
 def find_anchor(inputs: Inputs, key: float) -> tuple[Past, Anchor] | None:
@@ -62,16 +68,14 @@ def find_anchor(inputs: Inputs, key: float) -> tuple[Past, Anchor] | None:
     if len(rows) < _FEWEST_ROWS:
         return None
     past, n = as_past(inputs, rows), len(rows)
-    ordered, periods = (
-        in_order(inputs, past),
-        [s.period for s in _seasons(inputs) if s.prior == 1.0],
-    )
-    broke_at = find_break(ordered.ticks, ordered.targets, periods, WINDOW)
+    ordered = in_order(inputs, past)
+    periods = [season.period for season in seasons_of(inputs) if season.prior == 1.0]
+    broke_at = find_break(ordered.ticks, ordered.targets, ordered.features, periods, WINDOW)
     start = 0 if math.isnan(broke_at) else n - int(np.sum(past.ticks >= broke_at))
     anchor = int(np.searchsorted(rows[:, at.STEP], inputs.measured.step))
     anchor = min(max(anchor, start + 2, _FEWEST_ROWS), n)
-    while anchor + (growth := max((anchor - start) // _GROWTH_PART, 1)) <= n:
-        anchor += growth
+    while (later := _next_anchor(anchor, start)) <= n:
+        anchor = later
     return past, Anchor(anchor, broke_at if start else math.inf)
 
 
@@ -84,7 +88,7 @@ def make_design(
         return None
     daily = [expert.days for expert in experts if isinstance(expert, Calendar)]
     setting = Setting(
-        _seasons(inputs),
+        seasons_of(inputs),
         _day(inputs),
         inputs.kinds.categories,
         anchor.broke_at if past.ticks[-1] >= anchor.broke_at else math.nan,

@@ -35,6 +35,11 @@ def fit(errors: Floats, n_rows: int) -> Floats:
     return _PRIOR + (found - _PRIOR) * n_rows / (n_rows + _PRIOR_ROWS)
 
 
+def centred(quantiles: Floats) -> Floats:
+    """The same shape, with a mean of 0."""
+    return quantiles - _WEIGHTS @ quantiles
+
+
 def components(quantiles: Floats, lowest: Floats) -> Floats:
     """The weights, locations, scales and dofs of N forecasts: (N, 4, components).
 

@@ -38,6 +38,11 @@ class Past(NamedTuple):
         """These rows, followed by others."""
         return Past(*map(np.concatenate, zip(self, later, strict=True)))
 
+    def is_intermittent(self) -> bool:
+        """Whether most targets are the lowest one, and most of the others come singly."""
+        is_low = self.targets == self.targets.min()
+        return bool(is_low.mean() > 0.5 and 2 * np.sum(is_low[:-1] & ~is_low[1:]) > np.sum(~is_low))
+
     def as_series(self) -> Rows:
         """The rows without their features."""
         keys = np.zeros(len(self.ticks))

@@ -163,6 +163,42 @@ def test_a_peak_that_comes_once_a_year_is_forecast_in_full(days, is_due):
     model = trained(xs, (signal + noise(len(xs), 15))[:-12])
     assert signal[-12:].max() == 900
     assert model.forecast(12) == pytest.approx(signal[-12:], rel=0.12)
+    peak = len(xs) - 12 + int(signal[-12:].argmax())
+    on_its_eve = trained(xs, (signal + noise(len(xs), 15))[:peak])
+    assert on_its_eve.forecast(1) == pytest.approx([900], rel=0.15)
+
+
+def test_two_years_show_a_yearly_season():
+    months = [{"date": dt.datetime(2021 + i // 12, 1 + i % 12, 1)} for i in range(24)]
+    year = [100] * 11 + [300]
+    assert trained(months, year * 2 + noise(24, 5)).forecast(12) == pytest.approx(year, rel=0.15)
+    days = dated(730)
+    y = [300 if x["date"].month == 12 else 100 for x in days] + noise(730, 10)
+    assert np.mean(trained(days, y).forecast(30)) < 150  # the first December was no break
+
+
+@pytest.mark.parametrize("n_weeks", [20, 30, 40])
+def test_sales_that_fade_are_forecast_to_stay_low(n_weeks):
+    y = np.random.default_rng(0).poisson(5000 * 0.75 ** np.arange(n_weeks))
+    dists = trained(dated(n_weeks, weeks=1), y).forecast_dist(26)
+    assert max(d.quantile(0.5) for d in dists) < 30 and max(d.mean for d in dists) < 150
+    assert bands(dists[1:])[0].min() > -1
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.3])
+def test_the_means_of_slow_sales_add_up(rate):
+    sales = np.random.default_rng(0).poisson(rate, (8, 365))
+    means = [np.mean(trained(dated(365), y).forecast(56)) for y in sales]
+    assert np.mean(means) == pytest.approx(rate, rel=0.3)
+
+
+def test_a_change_that_a_feature_has_explained_before_is_no_break():
+    t = np.arange(400)
+    is_out = np.isin(t, [*range(100, 106), *range(220, 230), *range(364, 372)])
+    y = np.random.default_rng(0).poisson(np.where(t % 7 == 5, 75, 50) * ~is_out)
+    xs = [x | {"out of stock": flag} for x, flag in zip(dated(400), is_out.tolist(), strict=True)]
+    lower, upper = bands(trained(xs, y[:372]).forecast_dist(28, xs[372:]))
+    assert np.mean((lower < y[372:]) & (y[372:] < upper)) > 0.85
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -93,10 +93,11 @@ def fit(
     targets: Floats,
     log_slopes: Floats,
     warp: int,
+    is_robust: bool = True,
 ) -> Fit:
     """`targets` has a row for each warp, and `log_slopes` the sum of each one's log Jacobian.
 
-    The first rounds use the one in the place `warp`.
+    The first rounds use the one in the place `warp`. If `is_robust`, the last discount outliers.
     """
     n, parts = targets.shape[1], _deal(targets.shape[1])
     covariances = each_term(terms, step, [points.take(part) for part in parts])
@@ -127,6 +128,6 @@ def fit(
         )
         if round_ == _WARP_ROUND:
             warp = int(np.argmax(log_slopes - 0.5 * n * np.log(squares)))
-        if round_ > _WARP_ROUND:
+        if is_robust and round_ > _WARP_ROUND:
             noise = outlier_noise(errors, variances)
     return Fit(Kernel(terms, amplitudes, step), warp, Residuals(errors, variances))

@@ -1,6 +1,6 @@
 """Find the latest lasting break in a series: a new level, or a new shape of a season.
 
-A break is a departure from the last three cycles that the next cycle repeats, that still holds,
+A break is a departure from the last three cycles that the next cycle repeats, that has held since,
 and that is far larger than the departures before it. So a series that often jumps has no breaks,
 and keeps its wide intervals. A break only adds terms to the kernel, whose amplitudes are learnt.
 """
@@ -47,13 +47,15 @@ def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
         is_latest = ticks[found] > ticks[found[-1]] - 2.0 * period
         start, found = int(found[is_latest][scores[found[is_latest]].argmax()]), found[~is_latest]
         cycle = slice(start, ends[start])
-        change: Floats | float
+        changes: list[Floats | float]  # at the end, and in between
         if period == 1.0:  # medians, so that neither a spike nor its end is taken for a level
-            change = float(median(values[-3:]) - median(values[start - _EARLIER_ROWS : start]))
+            before = median(values[start - _EARLIER_ROWS : start])
+            changes = [median(values[-3:]) - before, median(values[start:]) - before]
         else:
             turns = (ticks[-1] - ticks[cycle]) // period
-            change = _at(ticks, values, ticks[cycle] + turns * period) - usual[cycle]
-        if np.nansum(change * first[cycle]) > 0.5 * np.sum(first[cycle] ** 2):
+            later = (ticks[cycle] + n * period for n in (turns, turns // 2))
+            changes = [_at(ticks, values, wanted) - usual[cycle] for wanted in later]
+        if all(np.nansum(c * first[cycle]) > 0.5 * np.sum(first[cycle] ** 2) for c in changes):
             return start
     return 0
 
@@ -68,7 +70,21 @@ def _came_before(ticks: Floats, values: Floats, start: int, period: float) -> bo
     return 2 * len(errors) > len(back) and bool(errors.mean() < 0.5 * step)
 
 
-def find_break(ticks: Floats, targets: Floats, periods: Sequence[float], n_rows: int) -> float:
+def _is_flagged(values: Floats, features: Floats, start: int) -> bool:
+    """Whether a feature took a value at `start` that has gone with the new level before."""
+    level = median(values[start:])
+    step = abs(level - median(values[max(start - _EARLIER_ROWS, 0) : start]))
+    is_flag = (features[start:] == features[start]).all(axis=0)
+    for own in features.T[is_flag & (features[start - 1] != features[start])]:
+        earlier = values[:start][own[:start] == own[start]]
+        if len(earlier) >= _YOUNGEST and abs(median(earlier) - level) < 0.5 * step:
+            return True
+    return False
+
+
+def find_break(
+    ticks: Floats, targets: Floats, features: Floats, periods: Sequence[float], n_rows: int
+) -> float:
     """The tick of the first row after the latest break among the last `n_rows`, or NaN.
 
     The rows are in order of time, and the periods in order of length.
@@ -90,4 +106,5 @@ def find_break(ticks: Floats, targets: Floats, periods: Sequence[float], n_rows:
     # A new level also shows from cycle to cycle, but less exactly.
     if level and times[start] - times[level] < max(periods, default=0.0):
         start = level
-    return float(times[start]) if start else np.nan
+    is_break = start and not _is_flagged(values, features, first + start)
+    return float(times[start]) if is_break else np.nan

@@ -82,8 +82,10 @@ class Process:
         targets = np.array([w.apply(rows.targets) - design.offsets(rows, w) for w in design.warps])
         centres = targets.mean(axis=1)
         slopes = np.array([w.log_slopes(rows.targets).sum() for w in design.warps])
+        self._is_robust = not rows.is_intermittent()  # or each sale would be an outlier
+        centred = targets - centres[:, None]
         fit = amplitudes.fit(
-            terms, design.step, points, targets - centres[:, None], slopes, design.usual
+            terms, design.step, points, centred, slopes, design.usual, self._is_robust
         )
         self.kernel, self.warp, self._centre = fit.kernel, design.warps[fit.warp], centres[fit.warp]
         self._noise = self.kernel.only(lambda term: term.profile is None)
@@ -110,6 +112,8 @@ class Process:
         self._volatility = _volatilities(1.0, factor, self._z, self._extra)
 
     def _extra_noise(self, rows: Past, points: Points, residuals: Residuals) -> Floats:
+        if not self._is_robust:
+            return np.zeros(len(rows.days))
         days = rows.days if self.design.setting.day > 2.0 else None
         return unusual.extra_noise(residuals, self._noise.variances(points), days)
 

@@ -30,6 +30,11 @@ class Warp(NamedTuple):
     centre: float = 0.0
     unit: float = 1.0
 
+    @property
+    def lowest(self) -> float:
+        """The least target to expect: changes that shrink with the level never pass 0."""
+        return 0.0 if self.power < 1.0 else -np.inf
+
     def _bend(self, x: Floats | float) -> Floats:
         return np.log(x) if self.power == 0.0 else np.power(x, self.power) / self.power
 

@@ -143,9 +143,9 @@ def test_dates_that_come_back_have_one_code():
 def test_only_a_lasting_change_is_a_break(seed):
     rng, t = np.random.default_rng(seed), np.arange(300.0)
     y = 100 + 20 * (t % 7 > 4) + rng.normal(0, 2, 300)
-    assert find_break(t, np.where(t < 280, y, y / 5), [7.0], 1500) == 280
+    assert find_break(t, np.where(t < 280, y, y / 5), np.zeros((len(t), 0)), [7.0], 1500) == 280
     for steady in y, np.where(t == 280, 900, y), rng.normal(size=300).cumsum():
-        assert np.isnan(find_break(t, steady, [7.0], 1500))
+        assert np.isnan(find_break(t, steady, np.zeros((len(t), 0)), [7.0], 1500))
 
 
 def test_arrays_beyond_the_budget_are_dropped_and_made_again(monkeypatch):
