@@ -31,7 +31,7 @@ def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
     """The first row after a break that shows from cycle to cycle, or 0."""
     a, b, c, following = (_at(ticks, values, ticks - k * period) for k in (1, 2, 3, -1))
     usual = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))  # their median
-    first, second = np.nan_to_num(values - usual), np.nan_to_num(following - usual)
+    first, second = (np.where(gap == gap, gap, 0.0) for gap in (values - usual, following - usual))
     repeated = np.minimum(first**2, second**2) * (first * second > 0.0)
     sums, earlier, counts = (
         np.concatenate([[0.0], np.cumsum(column)])

@@ -155,24 +155,32 @@ class Process:
         means = out[0] + self._shifts(past.take(trials.rows))
         return Forecasts(means, np.sqrt(variances), self._volatility[origins])
 
-    def _explained(self, points: Points, size: int) -> Floats:
-        """inv(L) times the covariances of up to `size` rows with the window, padded with zeros."""
+    def _covariances(self, points: Points, start: int, size: int) -> Floats:
+        """Those of `size` rows from `start` on with the window, or zeros where rows run out."""
         block = np.zeros((size, len(self._z)))
-        block[: len(points.times)] = self.kernel.between(points, self.points)
-        return _solve(self._factor.get(self._factorise), block)
+        if n := len(points.times[start : start + size]):
+            block[:n] = self.kernel.between(points.take(slice(start, start + size)), self.points)
+        return block
 
-    def _explain_later(self, points: Points) -> Floats:
-        """The same for the rows that have come since the fit. Whole blocks are kept."""
-        n = len(points.times)
+    def _explained(self, covariances: Floats) -> Floats:
+        """inv(L) times each row."""
+        return _solve(self._factor.get(self._factorise), covariances)
+
+    def _explain_later(self, later: Points, asked: Points) -> tuple[Floats, Floats]:
+        """The same for the rows that have come since the fit, and the first block of those asked.
+
+        Most of a solution's time goes into reading the factor. So whole blocks of later rows are
+        kept, and the rest share a solution with the rows that are asked for.
+        """
+        n, size = len(later.times), _LATER_BLOCK
         kept = self._blocks.get(lambda: np.zeros((0, len(self._z))))
-        blocks = [
-            self._explained(points.take(slice(i, i + _LATER_BLOCK)), _LATER_BLOCK)
-            for i in range(len(kept), n, _LATER_BLOCK)
-        ]
-        explained = np.concatenate([kept, *blocks])[:n]
-        if n - n % _LATER_BLOCK > len(kept):
-            self._blocks.put(explained[: n - n % _LATER_BLOCK])
-        return explained
+        whole = n - n % size
+        starts = range(len(kept), whole, size)
+        if blocks := [self._explained(self._covariances(later, i, size)) for i in starts]:
+            self._blocks.put(kept := np.concatenate([kept, *blocks]))
+        rest = self._covariances(later, whole, size), self._covariances(asked, 0, _BLOCK)
+        both = self._explained(np.concatenate(rest))
+        return np.concatenate([kept[:whole], both[: n - whole]]), both[size:]
 
     def _condition(
         self, rows: Past, points: Points, explained: Floats
@@ -205,13 +213,13 @@ class Process:
         found, volatility = np.zeros((2, len(which) + _BLOCK)), self._volatility[-1]
         if n:
             known = design.points(later, means[:, :, :n], self.lacking, self.date_sizes)
-            explained = self._explain_later(known)
+            explained, first = self._explain_later(known, asked)
             factor, z, volatility = self._condition(later, known, explained)
         for i in range(0, len(which), _BLOCK):
-            points = asked.take(slice(i, i + _BLOCK))
-            parts = [(self._explained(points, _BLOCK), self._z)]
+            own = first if n and not i else self._explained(self._covariances(asked, i, _BLOCK))
+            parts = [(own, self._z)]
             if n:
-                rest = -(parts[0][0] @ explained.T)
+                points, rest = asked.take(slice(i, i + _BLOCK)), -(own @ explained.T)
                 rest[: len(points.times)] += self.kernel.between(points, known)
                 parts.append((_solve(factor, rest), z))
             for weights, innovations in parts:
