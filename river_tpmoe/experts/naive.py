@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -22,8 +23,8 @@ class LastValue(Expert):
     name = "last value"
 
     def _of(self, slot: int) -> tuple[float, float]:
-        own = self.inputs.data.summaries[slot]
-        return own["newest"], own["size"] * max(abs(self.inputs.query["lead"]), 1.0) ** 0.5
+        own, lead = self.inputs.data.summaries[slot], float(self.inputs.query["lead"])
+        return own["newest"], own["size"] * max(abs(lead), 1.0) ** 0.5
 
     def predict(self) -> tuple[float, float]:
         return self._of(WHOLE_STREAM)
@@ -92,15 +93,19 @@ class LastSeason(Expert):
 
     name = "last season"
 
+    @functools.cached_property
+    def _period(self) -> float:
+        return float(self.inputs.timing["periods"].max())
+
     def predict(self) -> tuple[float, float]:
         inputs = self.inputs
-        if not (period := float(inputs.timing["periods"].max())):
+        if not (period := self._period):
             return _NO_OPINION
         location, error = _last_season(inputs.data.rows, inputs.data.status, period)
         return location, math.hypot(inputs.data.summaries[inputs.query["slot"]]["size"], error)
 
     def backtest(self, past: Past, trials: Trials) -> Floats | None:
-        if not (period := float(self.inputs.timing["periods"].max())):
+        if not (period := self._period):
             return None
         ticks = past.ticks[trials.rows]
         wanted = ticks - period * np.ceil((ticks - past.ticks[trials.origins] - 0.5) / period)

@@ -17,10 +17,12 @@ from river_tpmoe.inputs.stream import Inputs, Measured, interval
 from river_tpmoe.inputs.units import FEATURE_ROWS
 from river_tpmoe.options import Options
 from river_tpmoe.time import seasons, structure
-from river_tpmoe.time.timing import Kinds, series_columns, split, tick_of
+from river_tpmoe.time.timing import Kinds, clock_of, series_columns, split, tick_of
 
 # Up to this many rows, a row's outlier weight is judged with hindsight, and not by its prediction.
 _FIRST_ROWS = 16
+# Periods that have been found are searched for again once an eighth of the rows in view are new.
+_RENEWED_PART = 8
 
 
 def _widen(rows: Floats, n_old: int, n_features: int, n_categories: int) -> Floats:
@@ -34,10 +36,24 @@ def _widen(rows: Floats, n_old: int, n_features: int, n_categories: int) -> Floa
     return wider
 
 
+def _keeps_periods(inputs: Inputs, timing: Record, n_in_view: int) -> bool:
+    """Whether a search would see nearly the same rows as the last one, at the same ticks."""
+    before, most = inputs.timing, inputs.options.season_rows
+    stride = most // _RENEWED_PART
+    return bool(
+        before["periods"][0]
+        and n_in_view == most
+        and inputs.step // stride == inputs.measured.step // stride
+        and (clock_of(timing), series_columns(timing)) == (clock_of(before), series_columns(before))
+        and (timing["tick"], timing["utc"]) == (before["tick"], before["utc"])
+    )
+
+
 def _measure_time(
-    options: Options, kinds: Kinds, rows: Floats, before: Record, timing: Record, scales: Record
+    inputs: Inputs, kinds: Kinds, rows: Floats, timing: Record, scales: Record
 ) -> None:
     """Choose the clock and the series, bring `rows` in line with them, and find the seasons."""
+    options, before = inputs.options, inputs.timing
     features = at.raw_features(rows, kinds.categories)
     latest = slice(-FEATURE_ROWS, None)
     structure.choose(
@@ -51,7 +67,7 @@ def _measure_time(
     recent[:, at.TICK] = tick_of(timing, recent[:, at.TIME], recent[:, at.OFFSET])
     series = split(at.as_series(recent, scales["weight"]), timing["clock"] >= 0)
     seasons.measure_gaps(timing, series)
-    if options.period and scales["unit"]:
+    if options.period and scales["unit"] and not _keeps_periods(inputs, timing, len(recent)):
         seasons.measure_periods(timing, before, series, options.given_periods)
 
 
@@ -93,7 +109,7 @@ def measure(before: Inputs, n_features: int, kinds: Kinds, keep_all: bool = Fals
         units.measure_target(scales[0], rows[:, at.TARGET])
         scales["weight"] = units.ordinary_weight(rows[-FEATURE_ROWS:, at.WEIGHT])
     if step and options.uses_time:
-        _measure_time(options, kinds, rows, before.timing, timing[0], scales[0])
+        _measure_time(before, kinds, rows, timing[0], scales[0])
     regrouped = series_columns(timing[0]) != series_columns(before.timing)
     if step and (regrouped or step <= _FIRST_ROWS):
         rows[:, at.OUTLIER_WEIGHT] = outliers.with_hindsight(rows[:, at.SERIES], rows[:, at.TARGET])
