@@ -50,8 +50,13 @@ def pack(header: dict[str, Any], arrays: dict[str, np.ndarray], *, limited: bool
     size = PREAMBLE.size + len(head) + sum(map(len, blocks)) + _DIGEST_BYTES
     if limited:
         _check_limits(len(head), max(size, sum(array.nbytes for array in arrays.values())))
-    body = b"".join([PREAMBLE.pack(_MAGIC, VERSION, len(head), size), head, *blocks])
-    return body + hashlib.sha256(body).digest()
+    parts, digest = (
+        [PREAMBLE.pack(_MAGIC, VERSION, len(head), size), head, *blocks],
+        hashlib.sha256(),
+    )
+    for part in parts:
+        digest.update(part)
+    return b"".join([*parts, digest.digest()])
 
 
 def _compress(compressor: zstandard.ZstdCompressor, raw: bytes) -> tuple[str, bytes]:

@@ -67,7 +67,7 @@ class Particles(Expert):
         inputs, size, n_rows = self.inputs, len(self.inputs.rows), self._n_rows()
         consecutive = int(inputs.data.status[0]["consecutive"])
         require(size - n_rows >= consecutive, "history")
-        capacity = len(inputs.data.rows) if inputs.options.period else 0
+        capacity = len(inputs.data.rows) if inputs.timing["periods"].any() else 0
         earliest = max(size - n_rows - inputs.options.lookback, consecutive)
         self._past = new_past(capacity, inputs.step - self._origin - size, size - n_rows, earliest)
         write_rows(inputs.data, self._past, self.filter.state.shared.design, size - n_rows, size)
