@@ -10,6 +10,7 @@ import numpy as np
 from river_tpmoe.arrays import Floats, Record
 from river_tpmoe.inputs.history import OFFSET, RARITY, SERIES, STEP, TIME
 from river_tpmoe.time.schedule import Schedule, find_schedule
+from river_tpmoe.time.schedule.future import since_last_change
 from river_tpmoe.time.timing import (
     Kinds,
     clock_of,
@@ -61,7 +62,8 @@ class Timeline:
             return None
         rows = self._measured_rows[-_SCHEDULE_ROWS:]
         times = rows[:, TIME] + self._local * rows[:, OFFSET]
-        return find_schedule(np.unique(times), bool(self._timing["dated"]))
+        dated = bool(self._timing["dated"])
+        return find_schedule(since_last_change(np.unique(times), dated), dated)
 
     def _find_latest(self, past: Floats, key: float) -> list[float]:
         rows, timing = past[-_LATEST_ROWS:, : SERIES + 1], self._timing

@@ -10,7 +10,7 @@ import numpy as np
 from river_tpmoe.arrays import Floats
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.schedule import find_schedule
-from river_tpmoe.time.schedule.future import Calendar, find_calendar
+from river_tpmoe.time.schedule.future import Calendar, find_calendar, since_last_change
 
 Time = float | dt.datetime
 
@@ -68,7 +68,7 @@ def times_in_zone(
     Days and opening hours keep to the wall clock. Shorter equal steps keep to UTC.
     """
     step = calendar.after(own[-1], 1) - own[-1]
-    if step >= DAY or find_schedule(own, dated=True):
+    if step >= DAY or find_schedule(since_last_change(own, dated=True), dated=True):
         return times_after(last.astimezone(zone), calendar, n_steps)
     start = last.astimezone(dt.UTC)
     return [

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from river_tpmoe.time.schedule import find_schedule
+from river_tpmoe.time.schedule.future import find_calendar
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -229,3 +230,17 @@ def test_any_readings_give_none_or_later_readings(values, unit, dated):
     times = np.unique(np.array(values) * unit)
     if schedule := find_schedule(times, dated):
         assert times[-1] < schedule.after(times[-1], 1) < schedule.after(times[-1], 2)
+
+
+@pytest.mark.parametrize(("old", "new"), [("B", "D"), ("D", "B"), ("D", "W"), ("h", "15min")])
+def test_a_calendar_that_has_changed_is_followed(old, new):
+    before = every(old, rows=400)
+    times = seconds(before.append(every(new, before[-1], rows=51)[1:]))
+    calendar = find_calendar(times[:-10], dated=True)
+    assert [calendar.after(times[-11], n) for n in range(1, 11)] == times[-10:].tolist()
+
+
+def test_one_late_evening_does_not_change_the_opening_hours():
+    usual = opening("15min", "09:00", "17:00")[: 33 * 40]
+    times = seconds(usual.append(every("15min", usual[-1], rows=9)[1:]))
+    assert find_calendar(times, dated=True).after(times[-1], 1) == times[-1] + 14 * 3600

@@ -12,6 +12,10 @@ from river_tpmoe.time.schedule.months import on_one_day
 
 _NEAR = 0.1  # of a step, by which gaps that count as equal may differ
 _REGULAR, _COMMON = 0.6, 0.25  # the share of gaps that are equal, and that make one the usual gap
+# The calendar has changed if it misses at least _MISSES of so many latest readings, and their own
+# calendar misses at most one for each _MISSES of those.
+_LATEST, _MISSES = (384, 96, 24), 4
+_TURNS = 4  # they must span the longest gap that has come this often, as many times
 
 
 class Calendar(NamedTuple):
@@ -27,8 +31,28 @@ def find_calendar(readings: np.ndarray, dated: bool) -> Calendar | None:
     >>> find_calendar(np.array([2000.0, 2005.0, 2010.0]), dated=False).after(2010.0, 2)
     2020.0
     """
-    if len(readings) < 2:
-        return None
+    return _fit(since_last_change(readings, dated), dated) if len(readings) > 1 else None
+
+
+def since_last_change(readings: np.ndarray, dated: bool) -> np.ndarray:
+    """The readings, or only the latest if those keep another calendar, such as other weekdays."""
+    for n in _LATEST:
+        gaps, latest = np.sort(np.diff(readings)), readings[-n:]
+        if len(readings) <= n or gaps[0] == gaps[-1] or np.ptp(latest) < _TURNS * gaps[-_TURNS]:
+            continue
+        if (missed := _count_misses(_fit(readings, dated), latest)) >= _MISSES:
+            own = _fit(latest, dated)
+            if own.is_regular and missed >= _MISSES * _count_misses(own, latest):
+                readings = latest
+    return readings
+
+
+def _count_misses(calendar: Calendar, readings: np.ndarray) -> int:
+    expected = [calendar.after(reading, 1) for reading in readings[:-1].tolist()]
+    return int(np.sum(np.abs(expected - readings[1:]) > _NEAR * np.diff(readings)))
+
+
+def _fit(readings: np.ndarray, dated: bool) -> Calendar:
     if schedule := find_schedule(readings, dated):
         return Calendar(schedule.after)
     if dated and (monthly := on_one_day(readings[-FEWEST_ROWS:])):
