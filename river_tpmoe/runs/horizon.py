@@ -80,6 +80,8 @@ class Horizon:
                 f"The future rows have no {listed(varying)}. To give such values, add rows with an "
                 "empty target to the input."
             )
+        if not tracker.structure.clock:
+            note("No feature tells the time, so the future rows have none. --time names a column.")
         if self._undated:
             which = (
                 "" if len(self._undated) == len(tracker.seen) else f" of {_named(self._undated)}"

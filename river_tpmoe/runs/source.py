@@ -82,5 +82,8 @@ def _with_holidays(rows: Iterator[Row], table: Table, code: str) -> Iterator[Row
             dates = [name for name, value in row.x.items() if isinstance(value, dt.datetime)]
             name = table.clock if table.clock in dates else next(iter(dates), None)
             if name is None and not table.usage.awaited:
-                raise BadChoice("--holidays needs a column of dates among the features")
+                raise BadChoice(
+                    "--holidays needs a column of dates among the features: add it to --features, "
+                    "and write its cells like 2024-01-31"
+                )
         yield row._replace(x=holidays.with_holiday(row.x, row.x.get(name or ""), code))
