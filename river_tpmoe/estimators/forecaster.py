@@ -95,6 +95,13 @@ def check_horizon(horizon: int) -> None:
         raise ValueError(f"horizon must be at most {LONGEST_HORIZON:,} steps, got {horizon:,}")
 
 
+def _with_index(frame: Any, learnt: Collection[Hashable]) -> Any:
+    """A pandas index that is named like a feature, such as the date, counts as a column."""
+    names = getattr(getattr(frame, "index", None), "names", ())
+    levels = [name for name in names if name in learnt and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
 def _steps(core: Core, horizon: int, xs: Iterable[Features] | None) -> list[Step]:
     check_horizon(horizon)
     if isinstance(xs, Mapping) and len(xs) != horizon:
@@ -102,7 +109,9 @@ def _steps(core: Core, horizon: int, xs: Iterable[Features] | None) -> list[Step
             f"xs must have one entry for each of {horizon} steps, got a dict of {len(xs)} keys: "
             "pass a list of dicts, or a data frame"
         )
-    given = [None] * horizon if xs is None else rows_of(xs) if hasattr(xs, "columns") else list(xs)
+    if hasattr(xs, "columns"):
+        xs = rows_of(_with_index(xs, core.learnt.columns))
+    given = [None] * horizon if xs is None else list(xs)
     if len(given) != horizon:
         raise ValueError(f"xs must have one entry for each of {horizon} steps, got {len(given)}")
     rows = [{} if x is None else x for x in given]

@@ -19,6 +19,7 @@ _CALENDAR_PRIOR = 0.35  # its share before any error is known
 _DISSENT, _USUAL_GAPS = 2.0, 0.6
 _ASTRAY = 2.5  # with its latest innovations beyond this size, the calendar expert loses share
 _GROWTH = 2.0  # times the centre of a forecast; see `forecast`
+_RELEARNING = 24  # rows after a break, for which the experts that do not know of it count for less
 _OLD_WORTH = 3  # all rows tell as much as this many times those since a break
 
 
@@ -51,10 +52,12 @@ class Blend:
         kept = ~(past.ticks[trials.origins] < design.setting.broke_at)
         trials = Trials(trials.origins[kept], trials.rows[kept])
         prior = np.array([_CALENDAR_PRIOR, *(expert.forecast_prior for expert in backtests)])
+        if since := int(np.sum(past.ticks >= design.setting.broke_at)):
+            prior[0] *= 1.0 + _RELEARNING / since
         self.by_lead, errors = leads.fit(
             errors[kept], trials, ahead[kept], past.weights, prior / prior.sum()
         )
-        if since := int(np.sum(past.ticks >= design.setting.broke_at)):
+        if since:
             self.by_lead = self.by_lead._replace(n_rows=min(len(past.ticks), _OLD_WORTH * since))
         self._recent_high = past.targets[len(past.targets) // 2 :].max()
         self._shape = shape.fit(errors, len(np.unique(trials.rows)))

@@ -13,7 +13,7 @@ from river_tpmoe.experts.calendar.expert import Calendar
 from river_tpmoe.experts.particles.expert import Components
 from river_tpmoe.forecast import shape
 from river_tpmoe.forecast.blend import Blend
-from river_tpmoe.forecast.jumps import SeasonalJumps
+from river_tpmoe.forecast.jumps import Jumps
 from river_tpmoe.forecast.series import Anchor, Fitted, find_anchor, make_design, seasons_of
 from river_tpmoe.forecast.threads import one_thread
 from river_tpmoe.inputs.past import Past, as_past, is_unordered, times_as_features
@@ -82,7 +82,7 @@ def _of_series(
         return
     is_settled = not 0 < np.count_nonzero(found[0].ticks >= found[1].broke_at) < _SETTLING_ROWS
     is_table, times = is_unordered(inputs, found[0]), times_as_features(inputs)
-    jumps = SeasonalJumps(found[0], seasons_of(inputs))
+    jumps = Jumps(found[0], seasons_of(inputs))
 
     def suits_stack(step: Step) -> bool:
         is_near = _is_at_usual_lead(model, step) or is_table

@@ -1,4 +1,4 @@
-"""Jumps of the target that come with a season, such as a peak in each December.
+"""Jumps of the target that can be foreseen, such as a peak in December or the end of a promotion.
 
 The stack mostly takes those for outliers, so the calendar expert forecasts them even one row ahead.
 """
@@ -22,19 +22,30 @@ def _is_among(wanted: Floats, ticks: Floats) -> np.ndarray:
     return np.searchsorted(ticks, wanted - _NEAR) < np.searchsorted(ticks, wanted + _NEAR)
 
 
-class SeasonalJumps:
-    """A jump is due where each of a season's last two cycles had one in the same direction."""
+class Jumps:
+    """A jump is due where the last two like occasions each had one, in the same direction.
+
+    Those are the same point of a season, or the same change of a feature.
+    """
 
     def __init__(self, past: Past, seasons: Sequence[Season]) -> None:
-        changes, due = np.diff(past.targets), [np.zeros(0)]
-        usual = ORDINARY_ERROR * median(np.abs(changes))
-        for jumped in changes > usual, changes < -usual:
-            ticks = np.sort(past.ticks[1:][jumped])
+        changes, self._features = np.diff(past.targets), past.features
+        self._signs = np.sign(changes) * (
+            np.abs(changes) > ORDINARY_ERROR * median(np.abs(changes))
+        )
+        due = [np.zeros(0)]
+        for sign in 1.0, -1.0:
+            ticks = np.sort(past.ticks[1:][self._signs == sign])
             due += [ticks[_is_among(ticks - s.period, ticks)] + s.period for s in seasons]
         self._ticks = np.sort(np.concatenate(due))
 
     def is_due(self, inputs: Inputs) -> bool:
         """Whether one is due at the row in hand."""
-        if not len(self._ticks):
+        if np.count_nonzero(self._signs) < 2:
             return False
-        return bool(_is_among(as_past(inputs, inputs.row[None]).ticks, self._ticks)[0])
+        row, known = as_past(inputs, inputs.row[None]), self._features
+        alike = (
+            (known[:-1] == known[-1]) & (known[1:] == row.features) & (known[-1] != row.features)
+        )
+        by_feature = (abs(self._signs[own][-2:].sum()) == 2.0 for own in alike.T)
+        return bool(_is_among(row.ticks, self._ticks)[0] or any(by_feature))

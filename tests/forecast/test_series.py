@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from river_tpmoe import TPMoEForecaster, TPMoERegressor
@@ -209,3 +210,62 @@ def test_a_first_step_needs_none_of_the_clocks_parts(seed):
         model.learn_one(y, {"year": 2019 + i // 12, "month": 1 + i % 12})
     [lower], [upper] = bands(model.forecast_dist(1))
     assert signal[60] - 120 < lower < signal[60] < upper < signal[60] + 120
+
+
+@pytest.mark.parametrize(("n_out", "left"), [(5, 0), (30, 0), (21, 0.5)])
+@pytest.mark.parametrize("n_back", [2, 3])
+def test_the_forecast_recovers_with_the_sales_after_an_outage(n_out, left, n_back):
+    t = np.arange(255 + n_out + n_back + 14)
+    usual = np.where(t % 7 < 2, 1500, 1000)
+    y = np.random.default_rng(0).poisson(usual * np.where((t >= 255) & (t < 255 + n_out), left, 1))
+    dists = trained(dated(len(t)), y[:-14]).forecast_dist(14)
+    lower, upper = bands(dists)
+    assert np.mean([d.mean for d in dists]) == pytest.approx(usual.mean(), rel=0.25)
+    assert np.mean((lower < y[-14:]) & (y[-14:] < upper)) > 0.85
+
+
+def test_one_closed_day_does_not_undo_a_launch():
+    y = np.concatenate([np.zeros(100), 900 + noise(30, 30), [0]])
+    assert trained(dated(131), y).forecast(14)[1:] == pytest.approx([900] * 13, rel=0.15)
+
+
+@pytest.mark.parametrize("price", [8.99, 10.49, 12.99])
+def test_a_price_far_from_those_seen_gets_a_band_that_holds_the_present_level(price):
+    xs = [x | {"price": 9.99 if i < 200 else 10.09} for i, x in enumerate(dated(400))]
+    model = trained(xs, np.where(np.arange(400) < 200, 100, 130) + noise(400, 10))
+    dist = model.forecast_dist(4, [{"price": price}] * 4)[-1]
+    assert dist.interval(0.95).lower < 130 < dist.interval(0.95).upper and 60 < dist.mean < 200
+
+
+@pytest.mark.parametrize("seed", [0, 10, 11])
+def test_chance_sales_are_not_expected_on_the_same_dates_again(seed):
+    rng = np.random.default_rng(seed)
+    y = (rng.random(400) < 0.15) * rng.integers(1, 8, 400)
+    means = trained(dated(400), y).forecast(28)[1:]
+    assert max(means) < 1.6 * np.mean(means)
+
+
+def test_the_first_step_after_a_promotion_is_back_at_the_usual_level():
+    is_on = np.arange(406) // 14 % 5 == 3
+    xs = [x | {"promotion": on} for x, on in zip(dated(406), is_on.tolist(), strict=True)]
+    model = trained(xs, np.random.default_rng(1).poisson(100 + 200 * is_on))
+    [lower], [upper] = bands(model.forecast_dist(1, [{"promotion": False}]))
+    assert is_on[-1] and 65 < lower < 100 < upper < 135
+
+
+def test_dates_may_be_the_named_index_of_the_future_frame():
+    model = trained(dated(70), np.where(np.arange(70) % 7 == 3, 200, 100) + noise(70))
+    future = pd.DataFrame(dated(76)[73:]).set_index("date")
+    assert model.forecast(3, future) == pytest.approx([200, 100, 100], rel=0.05)
+
+
+def test_a_season_that_has_changed_is_found_again_in_a_long_stream():
+    t = np.arange(5600)
+    y = 10 * np.sin(2 * np.pi * t / np.where(t < 3000, 24, 35)) + noise(len(t))
+    assert "Period: 35 ticks" in trained([{"t": i} for i in t.tolist()], y).debug_one(1)
+
+
+def test_a_trend_without_a_season_is_not_extended_at_a_growing_rate():
+    y = 100 * 1.12 ** np.arange(25) * (1 + noise(25, 0.02))
+    forecast = trained([{"year": 2000 + i} for i in range(25)], y).forecast(20)
+    assert y[-1] < forecast[-1] < y[-1] + 20 * 0.12 * y[-1]

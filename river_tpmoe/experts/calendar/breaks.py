@@ -3,11 +3,14 @@
 A break is a departure from the last three cycles that the next cycle repeats, that has held since,
 and that is far larger than the departures before it. So a series that often jumps has no breaks,
 and keeps its wide intervals. A break only adds terms to the kernel, whose amplitudes are learnt.
+
+A return to the level before a break, as at the end of an outage, needs no such evidence. It is the
+latest break from its first row.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +21,8 @@ _EARLIER_CYCLES, _EARLIER_ROWS = 3, 8  # whose departures it is compared with, a
 # A new level counts after 3 to 6 rows. With a first season of more than 12 ticks, such as a day of
 # hours, it takes 1 / 32 of the rows, so that one holiday is no break.
 _YOUNGEST, _SHORT_CYCLE, _YOUNGEST_PART = 3, 12.0, 32
+# An outage has this share of the rows that a new level needs, and few of them look ordinary.
+_OUTAGE, _FEW = 0.6, 0.1
 _SHIFT = 0.05  # of the mean, before the logarithm is taken
 
 
@@ -27,10 +32,17 @@ def _at(ticks: Floats, values: Floats, wanted: Floats) -> Floats:
     return np.where(np.abs(ticks[places] - wanted) <= 0.5, values[places], np.nan)
 
 
-def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
-    """The first row after a break that shows from cycle to cycle, or 0."""
-    a, b, c, following = (_at(ticks, values, ticks - k * period) for k in (1, 2, 3, -1))
-    usual = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))  # their median
+def _usual(ticks: Floats, values: Floats, wanted: Floats, period: float) -> Floats:
+    """The median of the values one, two and three periods before some ticks."""
+    a, b, c = (_at(ticks, values, wanted - k * period) for k in (1, 2, 3))
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+
+def _find(
+    ticks: Floats, values: Floats, period: float, youngest: int
+) -> Iterator[tuple[int, bool]]:
+    """The first row of each departure from earlier cycles, latest first, and if it has held."""
+    usual, following = _usual(ticks, values, ticks, period), _at(ticks, values, ticks + period)
     first, second = (np.where(gap == gap, gap, 0.0) for gap in (values - usual, following - usual))
     repeated = np.minimum(first**2, second**2) * (first * second > 0.0)
     sums, earlier, counts = (
@@ -55,9 +67,21 @@ def _find(ticks: Floats, values: Floats, period: float, youngest: int) -> int:
             turns = (ticks[-1] - ticks[cycle]) // period
             later = (ticks[cycle] + n * period for n in (turns, turns // 2))
             changes = [_at(ticks, values, wanted) - usual[cycle] for wanted in later]
-        if all(np.nansum(c * first[cycle]) > 0.5 * np.sum(first[cycle] ** 2) for c in changes):
-            return start
-    return 0
+        needed = 0.5 * np.sum(first[cycle] ** 2)
+        yield start, all(np.nansum(change * first[cycle]) > needed for change in changes)
+
+
+def _find_return(ticks: Floats, values: Floats, start: int, period: float) -> int:
+    """The place from which the rows are back where the series was before `start`, or their number.
+
+    Few of the other rows may have been. A row at the lowest value may only be a closed day.
+    """
+    turns = np.ceil((ticks[start:] - ticks[start - 1]) / period)
+    old = _usual(ticks, values, ticks[start:] - (turns - 1.0) * period, period)
+    gaps = values[start:] - np.where(old == old, old, median(values[:start][-_EARLIER_ROWS:]))
+    is_back = (np.abs(gaps) < 0.5 * abs(median(gaps[:_YOUNGEST]))) & (values[start:] > values.min())
+    n_away = len(gaps) - int(is_back[::-1].argmin())
+    return start + n_away if is_back[:n_away].mean() < _FEW else len(ticks)
 
 
 def _came_before(ticks: Floats, values: Floats, start: int, period: float) -> bool:
@@ -97,14 +121,26 @@ def find_break(
     youngest = max(_YOUNGEST, len(times) // _YOUNGEST_PART)
     if not periods or periods[0] <= _SHORT_CYCLE:
         youngest = min(youngest, 2 * _YOUNGEST)
-    level = _find(np.arange(len(times), dtype=float), latest, 1.0, youngest)
-    if level and any(_came_before(ticks, values, first + level, period) for period in periods):
-        level = 0
     turns = _EARLIER_CYCLES + 4  # three more to compare those with, and one after the break
     shown = [period for period in periods if turns * period < np.ptp(times)]
-    start = max([level, *(_find(times, latest, period, _YOUNGEST) for period in shown)])
+
+    def search(ticks: Floats, period: float, fewest: int) -> tuple[int, int]:
+        """The start of the latest departure that counts, and of the break: it, or the return."""
+        for start, has_held in _find(ticks, latest, period, fewest):
+            back = _find_return(times, latest, start, shown[0] if shown else 1.0)
+            if back - start >= _OUTAGE * youngest and 0 < len(times) - back < 2 * youngest:
+                return start, back
+            if has_held:
+                return start, start
+        return 0, 0
+
+    level = search(np.arange(len(times), dtype=float), 1.0, youngest)
+    if level[0] and any(_came_before(ticks, values, first + level[0], p) for p in periods):
+        level = 0, 0
+    start, broke = max([level, *(search(times, period, _YOUNGEST) for period in shown)])
     # A new level also shows from cycle to cycle, but less exactly.
-    if level and times[start] - times[level] < max(periods, default=0.0):
-        start = level
-    is_break = start and not _is_flagged(values, features, first + start)
-    return float(times[start]) if is_break else np.nan
+    if level[0] and times[start] - times[level[0]] < max(periods, default=0.0):
+        start, broke = level
+    until = first + broke if broke > start else len(ticks)
+    is_break = start and not _is_flagged(values[:until], features[:until], first + start)
+    return float(times[broke]) if is_break else np.nan

@@ -92,7 +92,7 @@ class Design:
         self.window = _window(ticks, self.seasons[-1].period if self.seasons else 0.0)
         self.span = max(float(np.ptp(ticks[self.window])), 1.0)
         self.step = 1.0 if np.mean(ticks == np.rint(ticks)) >= _ON_GRID else _FINE_STEP
-        self.warps = warp.candidates(targets)
+        self.warps = warp.candidates(targets, bool(self.seasons))
         #: The place of the warp to start from.
         self.usual = self._first_warp()
         values = self.warps[self.usual].apply(targets)
@@ -100,6 +100,8 @@ class Design:
         self.cycles = find_cycles(ticks, values, [season.period for season in self.seasons])
         self.features = Features(past.take(self.window), values[self.window], setting.categories)
         self._codes = _usable_codes(self.span, setting.day)
+        if past.is_intermittent():  # or each chance sale would be expected again a year later
+            self._codes = [name for name in self._codes if name not in DATES]
 
     def _first_warp(self) -> int:
         if not math.isnan(self.setting.broke_at):  # seasons most likely follow the new level

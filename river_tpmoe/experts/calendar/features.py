@@ -20,6 +20,7 @@ _PRESENCE_ROWS = 512
 _BINS, _LEVEL_ROWS = 6, 50  # for the ranking: of a feature; of the mean that targets lose first
 _REACH, _ABSENCE = 0.4, 2.0  # coordinates: of one standard deviation; of a missing value
 _CLOSE = 3.0  # times as fine, for a second joint effect
+_BEYOND = 0.5  # of a feature's range; further outside it than this, its slope is unknown
 _FEWEST_VALUES = 6  # for a feature to be smoothed
 
 
@@ -58,6 +59,9 @@ class Features:
         )
         self._bounds = np.maximum(2.0 * found["bound"], _TIGHTEST_BOUND)
         self._categories = categories
+        seen = np.nan_to_num(self._standardised(past))
+        low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
+        self._range = low - _BEYOND * (high - low), high + _BEYOND * (high - low)
         presence = 1.0 - np.isnan(past.features[-_PRESENCE_ROWS:]).mean(axis=0)
         self._is_expected, self._has_gaps = presence > 0.5, found["presence"] < 1.0
         varying = np.flatnonzero((found["scale"] > 0.0) | ((presence > 0.0) & (presence < 1.0)))
@@ -123,7 +127,10 @@ class Features:
                 found[f"feature {d}, mean {r}"] = _REACH * means[r, k][None]
         used = chosen + [d for d in self.others if d not in lacking]
         gappy = [d for d in used if self._has_gaps[d] and not self._is_expected[d]]
-        found["linear"] = np.vstack([values[used], ~missing[gappy]]) / math.sqrt(len(used))
+        # What lies beyond the range has a slope of its own, on which no fitted row bears.
+        within = np.clip(values, *self._range)[used]
+        beyond = (values[used] - within).sum(axis=0)
+        found["linear"] = np.vstack([within, beyond, ~missing[gappy]]) / math.sqrt(len(used))
         if len(numbers := [d for d in chosen if d not in self._categories]) > 1:
             reach = np.array([self._relevance[d] for d in numbers]) ** 0.25
             found["features"] = _REACH * (reach / reach.max())[:, None] * values[numbers]

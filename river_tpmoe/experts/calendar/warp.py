@@ -16,6 +16,8 @@ _NARROWEST = 1.2  # if the largest target is within this ratio of the least, all
 _MOST_ZEROS, _SHIFT = 0.2, 0.05  # the share of zeros that a power can bear; of the mean
 _LEAST = 0.02  # of the mean, to which the least target is shifted
 _BELOW, _ABOVE = 0.01, 1.1  # beyond these multiples of the extremes, a warp goes on straight
+# A season needs the bend all the way up. Without one, it only makes a rising trend exponential.
+_ABOVE_WITHOUT_SEASON = 0.5
 _TAIL, _WILD = 0.02, 30.0  # a target counts as at most 30 times the range of the middle 96% away
 
 
@@ -72,7 +74,7 @@ def pulled_in(targets: Floats) -> Floats:
     )
 
 
-def candidates(targets: Floats) -> list[Warp]:
+def candidates(targets: Floats, has_season: bool) -> list[Warp]:
     """The warps that suit targets which have varied. Each gives them mean 0 and variance 1."""
     low, high = float(targets.min()), float(targets.max())
     warps = [Warp(1.0, low, high - low, 0.0, 1.0)]
@@ -80,7 +82,8 @@ def candidates(targets: Floats) -> list[Warp]:
         mean = high * float(np.mean(targets / high))
         shift = max(_LEAST * mean - low, 0.0) if low > 0.0 else _SHIFT * mean
         least = max(_BELOW * (low + shift) / high, 1e-100)
-        warps += [Warp(power, -shift, high, least, _ABOVE) for power in _POWERS[1:]]
+        most = _ABOVE if has_season else _ABOVE_WITHOUT_SEASON
+        warps += [Warp(power, -shift, high, least, most) for power in _POWERS[1:]]
     bent = [warp.apply(targets) for warp in warps]
     return [w._replace(centre=z.mean(), unit=z.std()) for w, z in zip(warps, bent, strict=True)]
 

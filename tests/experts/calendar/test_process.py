@@ -121,7 +121,7 @@ def test_a_season_that_grows_with_the_level_is_modelled_on_a_bent_scale(fitted):
 
 @pytest.mark.parametrize("place", range(3))
 def test_a_warp_has_its_inverse_and_its_slope_everywhere(place):
-    one = warp.candidates(np.random.default_rng(0).lognormal(size=50))[place]
+    one = warp.candidates(np.random.default_rng(0).lognormal(size=50), True)[place]
     y = np.linspace(-5.05, 40.05, 200)
     assert one.undo(one.apply(y)) == pytest.approx(y)
     slopes = (one.apply(y + 1e-6) - one.apply(y - 1e-6)) / 2e-6
