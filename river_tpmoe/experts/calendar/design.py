@@ -60,8 +60,9 @@ def date_codes(days: Floats) -> dict[str, Ints]:
     dates = days.astype(np.int64).astype("M8[D]")
     months = dates.astype("M8[M]")
     month, since = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
-    until, weekday = (months + 1 - dates).astype(np.int64), (days.astype(np.int64) + 3) % 7
-    thursdays = dates + (3 - weekday)  # an ISO week belongs to the year of its Thursday
+    until = (months + np.timedelta64(1, "M") - dates).astype(np.int64)
+    weekday = (days.astype(np.int64) + 3) % 7
+    thursdays = dates + (3 - weekday).astype("m8[D]")  # an ISO week is in the year of its Thursday
     return {
         "weekday": weekday,
         "weekend": weekday // 5,
