@@ -16,7 +16,8 @@ Arrays = Mapping[str, Any]
 
 def require(condition: Any, what: str) -> None:
     """Raise `ValueError` unless all of `condition` holds."""
-    if not (condition is True or np.asarray(condition).all()):
+    holds = np.asarray(condition)
+    if np.count_nonzero(holds) < holds.size:  # several times quicker than `all`
         raise ValueError(f"bad {what}")
 
 
@@ -59,7 +60,7 @@ def read_table(
     table = read(arrays, name, "f", length, dtype.itemsize // 8, gaps=gaps)
     table = np.ascontiguousarray(table, float)
     bits = np.where(_whole_fields(dtype), table.astype(np.int64), table.view(np.int64))
-    return bits.reshape(-1).view(dtype).copy()
+    return bits.reshape(-1).view(dtype)
 
 
 def as_fields(name: str, records: Records) -> dict[str, Any]:
