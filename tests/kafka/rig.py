@@ -11,6 +11,7 @@ import re
 import signal
 import socket
 import subprocess
+import sys
 import time
 import uuid
 
@@ -27,6 +28,16 @@ _QUICK = {
     "reconnect.backoff.max.ms": 300,
 }
 _BIG = 8_000_000
+_DELETE_RECORDS = """
+import json, os, sys
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import AdminClient
+config, topic, before, patience = json.loads(sys.argv[1])
+admin, places = AdminClient(config), [TopicPartition(topic, 0, before)]
+[future] = admin.delete_records(places).values()
+future.result(patience)
+os._exit(0)
+"""
 
 
 def wait_until(condition, what, patience=PATIENCE):
@@ -99,10 +110,14 @@ class Broker:
         admin.delete_topics([topic])[topic].result(PATIENCE)
 
     def expire(self, topic, before):
-        """Remove the first partition's records before an offset, as retention does."""
-        admin = AdminClient(self.config)
-        [future] = admin.delete_records([TopicPartition(topic, 0, before)]).values()
-        future.result(PATIENCE)
+        """Remove the first partition's records before an offset, as retention does.
+
+        confluent-kafka's `delete_records` frees its argument once too often, which later crashes
+        Python 3.14. So it gets a process of its own.
+        """
+        config = {name: value for name, value in self.config.items() if name != "logger"}
+        request = json.dumps([config, topic, before, PATIENCE])
+        subprocess.run([sys.executable, "-c", _DELETE_RECORDS, request], check=True)
 
     def settings_of(self, topic):
         admin = AdminClient(self.config)
