@@ -1,7 +1,8 @@
 """Record what a version of the service stores: `python -m tests.kafka.record OUT.zip [SOURCE]`.
 
-SOURCE is the folder of that version's code, by default this one. The archive has the group's state
-folder and its changelog, and test_released.py resumes every such archive in tests/stored/.
+SOURCE is the folder of that version's code, by default this one. Any words after it are options of
+the service. The archive has the group's state folder and its changelog, and test_released.py
+resumes every such archive in tests/stored/.
 """
 
 import base64
@@ -30,8 +31,8 @@ def messages(steps):
     ]
 
 
-def run(pipeline, source, steps):
-    command = [sys.executable, "-m", "river_tpmoe", "kafka", *offline.SMALL_OPTIONS]
+def run(pipeline, source, steps, options):
+    command = [sys.executable, "-m", "river_tpmoe", "kafka", *offline.SMALL_OPTIONS, *options]
     command += ["--brokers", pipeline.broker.address, "--group", GROUP, "--commit-interval=3600"]
     command += ["--input", pipeline.input, "--output", pipeline.output]
     command += ["--state-dir", pipeline.folder / "state"]
@@ -44,14 +45,14 @@ def run(pipeline, source, steps):
     assert service.returncode == 0
 
 
-def main(out, source="."):
+def main(out, source=".", *options):
     with (
         tempfile.TemporaryDirectory() as name,
         rig.broker("noida", folder := Path(name)) as broker,
         rig.Pipeline(broker, folder, partitions=1, group=GROUP) as pipeline,
     ):
         for steps in range(N_LEARNT // 2), range(N_LEARNT // 2, N_LEARNT):  # one for each slot
-            run(pipeline, os.path.abspath(source), steps)
+            run(pipeline, os.path.abspath(source), steps, options)
         records = [
             {
                 "key": record.key().decode(),

@@ -52,12 +52,14 @@ def test_a_recorded_group_resumes_with_every_model(tmp_path, written, path, sour
         restore(pipeline, changelog)
         pipeline.rewind(len(old))
         places = pipeline.send(new)
-        inline.run(pipeline, until=places[-1][1], model=river_tpmoe.TPMoERegressor(seed=99))
+        blank = river_tpmoe.TPMoERegressor(seed=99)
+        inline.run(pipeline, until=places[-1][1], model=blank, alarms="alarms" in path.name)
         results = pipeline.wait_for(pipeline.output, places)
 
     for (_, value), place in zip(new, places, strict=True):
         assert results[place][0]["prediction"] == pytest.approx(value["y"], abs=3)
-    found = [(model.n_samples, model.seed, generation) for model, generation in written]
+    regressors = [(getattr(model, "regressor", model), generation) for model, generation in written]
+    found = [(model.n_samples, model.seed, generation) for model, generation in regressors]
     assert found == [(record.N_LEARNT + 1, offline.SMALL["seed"], 3)] * len(record.LEVELS)
 
 

@@ -1,4 +1,4 @@
-"""The rows of the models in `v2-more-models.zip`. Changing them voids that file.
+"""The rows of the models in `v*-more-models.zip`. Changing them voids those files.
 
 They rest on `random.random` alone, whose sequence Python promises to keep.
 """

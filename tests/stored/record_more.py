@@ -1,7 +1,7 @@
 """Record the states that `record.py` lacks: `python -m tests.stored.record_more OUT.zip`.
 
-Version 2 wrote `v2-more-models.zip`, which tests/test_stored_models.py opens. Beside each
-checkpoint it has what the model had learnt, and how well it went on.
+tests/test_stored_models.py opens every such archive in this folder. Beside each
+checkpoint is what the model had learnt, and how well it went on.
 Only public methods are used.
 """
 
