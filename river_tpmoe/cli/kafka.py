@@ -6,7 +6,6 @@ import dataclasses
 import math
 import re
 import tempfile
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -234,8 +233,7 @@ def _step_options(options: dict[str, Any], registry_settings: dict[str, str]) ->
 
 def _import_extra() -> None:
     try:
-        with warnings.catch_warnings(record=True):  # its dependencies' deprecations
-            import river_tpmoe.cli.kafka_errors  # noqa: F401
+        import river_tpmoe.cli.kafka_errors  # noqa: F401
     except ModuleNotFoundError as error:
         raise EnvironmentFailure(
             f"the Kafka service needs {error.name}: install river-tpmoe with its `kafka` extra, "
