@@ -46,6 +46,19 @@ def test_check_estimator(model, check):
     check(model.clone())
 
 
+@pytest.mark.parametrize("name", ["default", "paper", "gaussian"])
+@pytest.mark.parametrize(
+    "check",
+    [
+        checks.common.check_learn_many_matches_learn_one,
+        checks.common.check_predict_many_matches_predict_one,
+    ],
+)
+def test_rivers_mini_batch_checks(name, check):
+    """River 0.27 yields them only for a class that 0.28 lacks."""
+    check(ESTIMATORS[name].clone({"seed": 1}), dataset=datasets.TrumpApproval().take(60))
+
+
 def small(seed=1, **options):
     return TPMoERegressor(seed=seed, n_particles=8, **options)
 

@@ -6,7 +6,13 @@ import statistics
 import pytest
 from river import anomaly, preprocessing, utils
 
-from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster, TPMoERegressor, from_bytes
+from river_tpmoe import (
+    KeyedForecaster,
+    TPMoEAnomalyDetector,
+    TPMoEForecaster,
+    TPMoERegressor,
+    from_bytes,
+)
 
 ROWS = [({"a": 100 + 10 * math.sin(t)}, math.sin(t) + math.cos(7 * t) / 10) for t in range(120)]
 
@@ -31,6 +37,12 @@ def test_a_filter_around_a_detector_scores_behind_a_scaler():
     for x, y in ROWS:
         pipeline.learn_one(x, y)
     assert gate.classify(pipeline.score_one({"a": 100}, y=500))
+
+
+@pytest.mark.parametrize("kind", [TPMoEForecaster, TPMoEAnomalyDetector, KeyedForecaster])
+def test_a_pipeline_as_the_regressor_is_told_where_its_steps_go(kind):
+    with pytest.raises(TypeError, match="put a pipeline's steps in front"):
+        kind(regressor=preprocessing.StandardScaler() | TPMoERegressor())
 
 
 def test_a_misspelt_keyword_is_refused():

@@ -30,7 +30,7 @@ def expected(folder, name):
 @pytest.mark.parametrize("name", record.ROWS)
 def test_a_model(folder, name):
     data, then, rows = (folder / name).read_bytes(), expected(folder, name), record.ROWS[name]
-    model = pickle.loads(data) if "pickle" in name else river_tpmoe.from_bytes(data)
+    model = stored.unpickle(data) if "pickle" in name else river_tpmoe.from_bytes(data)
     regressor = record.regressor_of(model)
     assert (type(model).__name__, regressor.n_samples) == (then["kind"], len(rows) - NEXT_ROWS)
     assert {key: repr(getattr(regressor, key)) for key in then["options"]} == then["options"]

@@ -4,7 +4,6 @@ The command line's state and Kafka's records are in `test_released.py` of cli/ a
 """
 
 import math
-import pickle
 
 import pytest
 
@@ -19,7 +18,7 @@ X = {"x0": 0.5, "x1": -0.5, "t": 130}
 
 def opened(name):
     path = stored.FOLDER / name
-    return river_tpmoe.load(path) if path.suffix == ".tpmoe" else pickle.loads(path.read_bytes())
+    return river_tpmoe.load(path) if path.suffix == ".tpmoe" else stored.unpickle(path.read_bytes())
 
 
 def check_goes_on(model, regressor, learnt, n_features):

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
 
 
-class TPMoERegressor(Persistent, base.MiniBatchRegressor):
+class TPMoERegressor(Persistent, base.Regressor):
     """Online regression with a mixture of Student-t processes.
 
     Use it when accuracy and honest intervals matter, on streams that drift, jump or spike. It takes
@@ -418,12 +418,14 @@ class GPMoERegressor(TPMoERegressor):
 
 def core_of(regressor: object) -> Core:
     """The interface that the estimators built on a regressor use, besides its public methods."""
-    if not isinstance(regressor, TPMoERegressor):
-        kind = type(regressor).__name__
-        raise TypeError(f"regressor must be a TPMoERegressor or GPMoERegressor, got {kind}")
-    if not hasattr(regressor, "_core"):  # River counts a pipeline as an instance of its last step
+    if isinstance(core := getattr(regressor, "_core", None), Core):
+        return core
+    from river.compose import Pipeline
+
+    if isinstance(regressor, Pipeline):
         raise TypeError("regressor must be the model itself: put a pipeline's steps in front")
-    return regressor._core
+    kind = type(regressor).__name__
+    raise TypeError(f"regressor must be a TPMoERegressor or GPMoERegressor, got {kind}")
 
 
 def restore_regressor(snapshot: Snapshot, gaussian: bool) -> TPMoERegressor:

@@ -127,6 +127,7 @@ def model_for(regressor: TPMoERegressor | None, seed: int | None) -> TPMoERegres
     """The user's regressor, or else the default one."""
     if regressor is None:
         return TPMoERegressor(seed=seed)
-    if seed not in (None, core_of(regressor).options.seed):
+    own = core_of(regressor).options.seed
+    if seed not in (None, own):
         raise ValueError("seed is for the default regressor: give yours its own seed")
     return regressor

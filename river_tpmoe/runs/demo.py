@@ -36,7 +36,7 @@ class _Run(NamedTuple):
     points: PlotPoints
 
 
-def _run(rows: Iterable[tuple[dict[str, Any], float]], seed: int, alarms: bool = False) -> _Run:
+def _run(rows: Iterable[tuple[dict[Any, Any], float]], seed: int, alarms: bool = False) -> _Run:
     """Predict each row and then learn it. A row's one feature is its time."""
     run, last_value = _Run(Entry(TPMoERegressor(seed=seed)), Scores(), PlotPoints()), None
     predictor = Predictor(_PREDICTOR.levels, alarms, scores=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import river
 from river import anomaly
 
 from river_tpmoe import TPMoEAnomalyDetector
@@ -31,6 +32,16 @@ def test_a_threshold_filter_lets_a_new_detector_learn_and_flags_a_spike(kind):
 def test_a_threshold_filter_gets_over_a_shift_if_the_detector_learns_every_row(kind):
     gate = anomaly.ThresholdFilter(TPMoEAnomalyDetector(kind=kind, seed=1), THRESHOLDS[kind])
     found = flags(gate, Y + 20 * (np.arange(len(Y)) >= SHIFT), learner=gate.anomaly_detector)
+    assert found[SHIFT]
+    assert found[SHIFT + 10 :].sum() <= 1
+
+
+@pytest.mark.skipif(river.__version__.startswith("0.27"), reason="its filter teaches nothing")
+@pytest.mark.parametrize("kind", THRESHOLDS)
+def test_an_unprotected_threshold_filter_gets_over_a_shift(kind):
+    detector = TPMoEAnomalyDetector(kind=kind, seed=1)
+    gate = anomaly.ThresholdFilter(detector, THRESHOLDS[kind], protect_anomaly_detector=False)
+    found = flags(gate, Y + 20 * (np.arange(len(Y)) >= SHIFT))
     assert found[SHIFT]
     assert found[SHIFT + 10 :].sum() <= 1
 

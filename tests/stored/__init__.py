@@ -3,11 +3,15 @@
 `v1-learnt.json` says what each stored model had learnt, and the release's MSE on the rows that
 follow. `v1-surface.json` holds the names, arguments, flags and fields that the release documented.
 From version 2 on, `record.py` and `tests/kafka/record.py` each write one archive for a version.
-`record_more.py` wrote `v2-more-models.zip`, whose models are older, younger or less plain.
+`record_more.py` writes `v*-more-models.zip`, whose models are older, younger or less plain, and
+`record_panels.py` writes `v*-panels.zip`. Versions 1 to 3 were recorded under River 0.27.
 """
 
 import json
 import pathlib
+import pickle
+import re
+import warnings
 
 FOLDER = pathlib.Path(__file__).parent
 
@@ -22,6 +26,16 @@ SURFACE = read("v1-surface.json")
 # A later release may predict otherwise, but not much worse. A model that had lost what it learnt
 # would be dozens of times worse.
 MSE_ALLOWANCE = 1.5
+
+
+def unpickle(data):
+    """Load a pickle, and rebuild River's wrappers by the code that the changelog gives."""
+    changelog = (FOLDER.parents[1] / "CHANGELOG.md").read_text(encoding="utf-8")
+    [step] = re.findall(r"^### Pickles from River.*?```python\n(.*?)```", changelog, re.S | re.M)
+    exec(step, names := {})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Trying to unpickle")
+        return names["rebuilt"](pickle.loads(data))
 
 
 def options(regressor, like):

@@ -30,11 +30,10 @@ class Settings(NamedTuple):
             raise TypeError(f"by, time and target must name columns, got {names!r:.200}")
         if len(set(names)) < len(names):
             raise ValueError(f"by, time and target must be different columns, got {names!r:.200}")
-        if regressor is not None:
-            check_blank(regressor, "regressor")
         if (holidays := others["holidays"]) is not None:
             check_code(holidays)
         model, n_jobs = model_for(regressor, others["seed"]), others["n_jobs"]
+        check_blank(model, "regressor")
         clock = time if model.clock == "auto" else model.clock
         model.clone({"n_jobs": n_jobs})  # which checks it
         blank = model.clone({"clock": clock, "n_jobs": 1})
