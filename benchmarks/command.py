@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from river_tpmoe.parallel.cores import usable_cores
+from river_tpmoe.runtime.parallel.cores import usable_cores
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")

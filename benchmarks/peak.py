@@ -14,8 +14,8 @@ from river_tpmoe.experts.neighbours.search import find_neighbours
 from river_tpmoe.experts.particles.blocks import gather_block
 from river_tpmoe.experts.particles.process.kernels import fill_matrix, prepare
 from river_tpmoe.experts.particles.process.likelihood import fit
-from river_tpmoe.jit import uncached
-from river_tpmoe.jit.simd import LANES, add_product, load, store
+from river_tpmoe.runtime.jit import uncached
+from river_tpmoe.runtime.jit.simd import LANES, add_product, load, store
 
 
 @uncached

@@ -20,7 +20,7 @@ from river import forest, linear_model, neighbors, preprocessing, tree
 
 from benchmarks.data import Stream
 from benchmarks.scoring import SEEDS, WARM_UP, predictions
-from river_tpmoe.atomic import write_atomically
+from river_tpmoe.runtime.atomic import write_atomically
 
 _CACHE = pathlib.Path(__file__).parent / ".cache"
 

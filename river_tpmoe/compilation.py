@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe import jit
 from river_tpmoe.distribution import crps, mixture, quantiles
 from river_tpmoe.estimators import warm_up
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.forecast import forecaster  # noqa: F401 - `is_compiled` must know its entries
+from river_tpmoe.runtime import jit
 
 __all__ = ["compile_all", "is_compiled"]
 

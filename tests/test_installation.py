@@ -9,7 +9,8 @@ import sys
 import pytest
 
 import river_tpmoe
-from river_tpmoe import compilation, jit
+from river_tpmoe import compilation
+from river_tpmoe.runtime import jit
 
 PACKAGE = pathlib.Path(river_tpmoe.__file__).parent
 PREDICT = "import river_tpmoe; m = river_tpmoe.TPMoERegressor(); m.learn_one({'t': 0}, 3.0);"

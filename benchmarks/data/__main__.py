@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from benchmarks import data
 from benchmarks.data.recipes import RECIPES
-from river_tpmoe.atomic import write_atomically
+from river_tpmoe.runtime.atomic import write_atomically
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

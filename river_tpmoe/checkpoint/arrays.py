@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Records
+from river_tpmoe.runtime.arrays import Records
 
 Arrays = Mapping[str, Any]
 

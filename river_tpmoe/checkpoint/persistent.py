@@ -15,10 +15,10 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from river_tpmoe.atomic import write_atomically
 from river_tpmoe.checkpoint import container, plain
 from river_tpmoe.checkpoint.container import CheckpointError
 from river_tpmoe.checkpoint.migrations import MIGRATIONS, Snapshot
+from river_tpmoe.runtime.atomic import write_atomically
 
 # The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
 _ESTIMATORS = {

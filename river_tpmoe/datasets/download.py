@@ -10,7 +10,7 @@ import urllib.error
 import urllib.parse
 import urllib.request
 
-from river_tpmoe.atomic import write_atomically
+from river_tpmoe.runtime.atomic import write_atomically
 
 HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.jit import inner
 
 #: Of the mean absolute error to the standard deviation, if errors are Gaussian.
 GAUSSIAN_RATIO = 0.8

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from river_tpmoe.distribution.mixture import Mixture, lower_tails, mass
-from river_tpmoe.jit import entry, inner, simd
-from river_tpmoe.jit.simd import LANES, load, store
+from river_tpmoe.runtime.jit import entry, inner, simd
+from river_tpmoe.runtime.jit.simd import LANES, load, store
 
 _TOLERANCE = 2e-8  # of one panel, relative to the score
 _REACH = 1e5  # in widths of the mixture: beyond it each tail is a pure power

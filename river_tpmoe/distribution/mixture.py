@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.distribution import component
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.jit import entry, inner
 
 _NORMAL_DOF = 1e300  # stands for infinity, so that one formula serves every component
 _MODE_STARTS, _MODE_STEPS = 64, 500

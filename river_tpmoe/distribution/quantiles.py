@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 from river_tpmoe.distribution.mixture import Mixture, own_tail
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.jit import entry, inner
 
 _LARGEST = sys.float_info.max
 _HALLEY_STEPS = 12

@@ -20,7 +20,7 @@ from river_tpmoe.inputs.past import is_beyond_leads
 from river_tpmoe.mixture import storage
 from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.options import PARAMETERS, Options
-from river_tpmoe.parallel.locks import ModelLock
+from river_tpmoe.runtime.parallel.locks import ModelLock
 from river_tpmoe.time.dates import part_columns
 from river_tpmoe.time.timing import Kinds
 

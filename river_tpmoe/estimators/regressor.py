@@ -16,7 +16,7 @@ from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.explanation import explain
 from river_tpmoe.mixture.model import Step
 from river_tpmoe.options import MUTABLE, PAPER, PARAMETERS, Options, Prior, too_late
-from river_tpmoe.parallel.locks import ModelLock
+from river_tpmoe.runtime.parallel.locks import ModelLock
 
 if TYPE_CHECKING:
     from river.conf import Interval

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.inputs import history as at
 from river_tpmoe.mixture.model import Step
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.timing import clock_of
 
 _SEASONS_SEARCHED = 4  # for a row at the same phase, which a gap may have taken

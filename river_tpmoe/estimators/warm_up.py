@@ -16,7 +16,6 @@ import sys
 
 import numpy as np
 
-from river_tpmoe import jit
 from river_tpmoe.experts import registry
 from river_tpmoe.inputs.history import TARGET
 from river_tpmoe.inputs.measuring import measure
@@ -24,7 +23,8 @@ from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.mixture import combination
 from river_tpmoe.mixture.combiner import Combiner
 from river_tpmoe.options import Options
-from river_tpmoe.parallel.cores import may_have_workers, usable_cores
+from river_tpmoe.runtime import jit
+from river_tpmoe.runtime.parallel.cores import may_have_workers, usable_cores
 from river_tpmoe.time.timing import Kinds
 
 _PROGRAM = "from river_tpmoe.compilation import compile_all_but_the_filter as main; main()"

@@ -11,7 +11,7 @@ from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
 from river_tpmoe.options import PARAMETERS, too_late
-from river_tpmoe.parallel.locks import ModelLock
+from river_tpmoe.runtime.parallel.locks import ModelLock
 
 F = TypeVar("F", bound=Callable[..., None])
 

@@ -7,7 +7,7 @@ import math
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.inputs import categories
 from river_tpmoe.inputs.categories import Levels
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.jit import entry
 
 
 @entry

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays
 from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.runtime.arrays import Floats
 
 
 class Expert(abc.ABC):

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats
-from river_tpmoe.jit import inner
-from river_tpmoe.jit.simd import LANES, broadcast, load, splat, store, sub_product
+from river_tpmoe.runtime.arrays import Floats
+from river_tpmoe.runtime.jit import inner
+from river_tpmoe.runtime.jit.simd import LANES, broadcast, load, splat, store, sub_product
 
 PANEL = 4
 

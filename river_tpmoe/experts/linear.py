@@ -10,15 +10,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Records
 from river_tpmoe.checkpoint.arrays import Arrays, read, require
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.inputs import history
 from river_tpmoe.inputs.state import Data
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.inputs.table import BLOCK, VALUE, standardise_rows
-from river_tpmoe.jit import entry, inner, simd
-from river_tpmoe.jit.simd import LANES, add_product, load
+from river_tpmoe.runtime.arrays import Floats, Ints, Records
+from river_tpmoe.runtime.jit import entry, inner, simd
+from river_tpmoe.runtime.jit.simd import LANES, add_product, load
 
 _RIDGE = 2.0  # the prior has the inputs explain about half of the target's variance
 _INTERCEPT = 10.0  # a large regressor has a weak ridge

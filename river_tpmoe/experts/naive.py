@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.lags import WHOLE_STREAM
 from river_tpmoe.inputs.past import Past, Trials
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 _NO_OPINION = math.nan, math.nan
 

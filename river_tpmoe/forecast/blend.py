@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.experts.calendar.design import Design
 from river_tpmoe.experts.calendar.process import Process
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.forecast import leads, shape
 from river_tpmoe.inputs.past import Past, Trials
+from river_tpmoe.runtime.arrays import Floats, Ints
 
 _CALENDAR_PRIOR = 0.35  # its share before any error is known
 # Only the calendar expert sees features and dates. Another that is this many scales from it, and

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.experts.calendar.expert import Calendar
 from river_tpmoe.experts.particles.expert import Components
 from river_tpmoe.forecast import shape
@@ -19,6 +18,7 @@ from river_tpmoe.forecast.threads import one_thread
 from river_tpmoe.inputs.past import Past, as_past, is_unordered, times_as_features
 from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.mixture.opinions import LARGEST
+from river_tpmoe.runtime.arrays import Floats
 
 _LONGEST_LEAD = 200_000.0  # ticks; beyond it only the stack answers
 _SETTLING_ROWS = 48  # after a break, until the stack's measured errors hold again

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, median
 from river_tpmoe.experts.calendar.terms import Season
 from river_tpmoe.inputs.outliers import ORDINARY_ERROR
 from river_tpmoe.inputs.past import Past, as_past
 from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.runtime.arrays import Floats, median
 
 _NEAR = 0.9  # ticks; a year is not a whole number of days or weeks
 

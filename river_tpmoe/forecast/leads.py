@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.distribution.component import GAUSSIAN_RATIO
 from river_tpmoe.experts.calendar.design import WINDOW, scattered
 from river_tpmoe.experts.calendar.process import Forecasts
 from river_tpmoe.inputs.past import Trials
+from river_tpmoe.runtime.arrays import Floats
 
 _KNOTS = np.log(3.0) * np.arange(6)  # logarithms of leads
 _FIRST_PART, _FEWEST_BEFORE = 3, 4  # the first origin follows a third of the rows, and these

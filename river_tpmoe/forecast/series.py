@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.experts.calendar.breaks import find_break
 from river_tpmoe.experts.calendar.design import WINDOW, Design, Setting
 from river_tpmoe.experts.calendar.expert import Calendar
@@ -26,6 +25,7 @@ from river_tpmoe.forecast.blend import Blend
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.past import LONGEST_SPAN, Past, as_past, in_order, own_rows
 from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import DAY
 
 _FEWEST_ROWS = 10

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 
 # The quantiles lie at these normal deviates. With the components' own width, the weights make the
 # deviates standard normal.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.incidents.signals import Signal
+from river_tpmoe.runtime.arrays import Floats
 
 #: Rows that share one maximum; neighbouring rows are not independent evidence.
 BLOCK = 16

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, read, require
 from river_tpmoe.incidents import signals, streaks
 from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of, overshoot
 from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
+from river_tpmoe.runtime.arrays import Floats
 
 #: The names of a monitor's arrays in a checkpoint start with this.
 PREFIX = "watch."

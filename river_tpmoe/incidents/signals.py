@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 
 #: Rows that a signal averages over: a short one is early, and a long one sees a small change.
 WIDTHS = (1, 4, 16, 64)

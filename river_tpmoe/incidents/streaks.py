@@ -12,8 +12,8 @@ import sys
 import numpy as np
 from scipy import special
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.incidents.signals import WIDTHS
+from river_tpmoe.runtime.arrays import Floats
 
 _LINGER = 16  # rows for which a streak counts: the model adapts before a slow signal has risen
 #: How many of the latest ranks `rarity` reads.

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 #: The most levels kept for one category. The one seen least often for its age makes room.
 MOST_LEVELS = 1024

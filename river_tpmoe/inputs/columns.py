@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 COLUMN = np.dtype(
     [

@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints
+from river_tpmoe.runtime.jit import inner
 from river_tpmoe.time.timing import Rows
 
 # The columns that say what came:

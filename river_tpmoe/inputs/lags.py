@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.inputs import history as at
-from river_tpmoe.jit import entry, inner
 from river_tpmoe.options import LONGEST_INTERVAL
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 from river_tpmoe.time.timing import FAINT, elapsed, tick_of
 
 #: A row's lead is counted from the nearest of this many rows, so one stray time does no harm.

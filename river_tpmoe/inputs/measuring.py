@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.inputs import categories, lags, outliers, table, timeline, units
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.categories import Levels
 from river_tpmoe.inputs.stream import Inputs, Measured, interval
 from river_tpmoe.inputs.units import FEATURE_ROWS
 from river_tpmoe.options import Options
+from river_tpmoe.runtime.arrays import Floats, Record, Records
 from river_tpmoe.time import seasons, structure
 from river_tpmoe.time.timing import Kinds, clock_of, series_columns, split, tick_of
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats
+from river_tpmoe.runtime.jit import inner
 
 #: Errors up to this many scales have full weight. A plain Student-t weight would also discount the
 #: ordinary tail of a skewed target, and so bias its mean.

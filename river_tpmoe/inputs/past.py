@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, median
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.runtime.arrays import Floats, Ints, median
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.timing import WRAP_LEADS, WRAP_TICKS, Rows, tick_of
 

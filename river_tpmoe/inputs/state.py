@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
 from river_tpmoe.inputs.categories import Levels
 from river_tpmoe.inputs.table import Table
+from river_tpmoe.runtime.arrays import Floats, Records
 
 #: Kinds of row that may call for other experts than an ordinary one does. A row is NEW if its
 #: series or one of its levels is, RARE if a feature is far out, and STALE after a long lead.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Record
 from river_tpmoe.inputs import categories, lags, table, units
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.state import NEW, ORDINARY, RARE, STALE, Data
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.runtime.jit import entry, inner
 from river_tpmoe.time.timing import WRAP_LEADS
 
 # Times the usual lead: up to the first a lead is usual too, and at the second the lags are useless.

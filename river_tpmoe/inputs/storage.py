@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import (
     Arrays,
     as_fields,
@@ -24,6 +23,7 @@ from river_tpmoe.inputs.measuring import measure
 from river_tpmoe.inputs.stream import Inputs, Measured, spare_rows
 from river_tpmoe.inputs.units import UNITS, new_columns
 from river_tpmoe.options import Options
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.timing import TIMING, Kinds
 
 NAME, VERSION = "inputs", 1

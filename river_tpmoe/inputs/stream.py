@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Records
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs import lags, step, table, units
 from river_tpmoe.inputs.categories import Levels, new_levels
 from river_tpmoe.inputs.state import QUERY, Data
 from river_tpmoe.inputs.timeline import Timeline
 from river_tpmoe.options import LONGEST_INTERVAL, Options
+from river_tpmoe.runtime.arrays import Floats, Ints, Records
 from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
 
 _GROWTH_PART = 8  # a young stream is measured again each time it has grown by an eighth

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records, Singles
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.columns import count_values, measure_columns, sort_columns, standardise
 from river_tpmoe.inputs.units import SMALLEST_UNIT
-from river_tpmoe.jit import entry, inner, simd
-from river_tpmoe.jit.simd import LANES, load, store
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records, Singles
+from river_tpmoe.runtime.jit import entry, inner, simd
+from river_tpmoe.runtime.jit.simd import LANES, load, store
 from river_tpmoe.time.timing import FAINT
 
 #: What an input shows of its column. A category's value is its level's effect.

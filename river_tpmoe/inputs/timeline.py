@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record
 from river_tpmoe.inputs.history import OFFSET, RARITY, SERIES, STEP, TIME
+from river_tpmoe.runtime.arrays import Floats, Record
 from river_tpmoe.time.schedule import Schedule, find_schedule
 from river_tpmoe.time.schedule.future import since_last_change
 from river_tpmoe.time.timing import (

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.inputs.columns import COLUMN, measure_columns, sort_columns
 from river_tpmoe.inputs.history import FIRST_FEATURE, TARGET
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 UNITS = np.dtype(
     [

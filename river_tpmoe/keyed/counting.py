@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from river_tpmoe.progress import Show
+from river_tpmoe.runtime.progress import Show
 
 
 class Counter:

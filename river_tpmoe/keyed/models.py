@@ -14,10 +14,10 @@ from river_tpmoe.keyed.cache import ModelCache
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.predictor import Entry
 from river_tpmoe.keyed.stores import Store, Stored
-from river_tpmoe.parallel.cores import usable_cores
-from river_tpmoe.parallel.governor import count_processes
-from river_tpmoe.parallel.jobs import Jobs, run_jobs
-from river_tpmoe.parallel.pool import the_pool
+from river_tpmoe.runtime.parallel.cores import usable_cores
+from river_tpmoe.runtime.parallel.governor import count_processes
+from river_tpmoe.runtime.parallel.jobs import Jobs, run_jobs
+from river_tpmoe.runtime.parallel.pool import the_pool
 
 MAX_IN_MEMORY = 32  # models
 

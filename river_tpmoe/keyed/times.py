@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.schedule import find_schedule
 from river_tpmoe.time.schedule.future import Calendar, find_calendar, since_last_change

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.outliers import weight_of
 from river_tpmoe.inputs.state import NEW, RARE, Data
 from river_tpmoe.inputs.step import write_outcome
-from river_tpmoe.jit import entry, inner
 from river_tpmoe.mixture import errors, floor, opinions, scale, shape, stack
 from river_tpmoe.mixture.opinions import LARGEST, SMALLEST
 from river_tpmoe.mixture.scale import Scale
 from river_tpmoe.mixture.stack import Stack
+from river_tpmoe.runtime.arrays import Floats, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 ROW = np.dtype(
     [

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
 from river_tpmoe.distribution.component import GAUSSIAN_RATIO
 from river_tpmoe.distribution.mixture import centre
@@ -18,6 +17,7 @@ from river_tpmoe.experts.smoothers.expert import Smoothers
 from river_tpmoe.inputs.history import TARGET
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.mixture import combination, errors, floor, opinions, scale, shape, stack
+from river_tpmoe.runtime.arrays import Floats
 
 _STACK_ARRAYS = ("products", "variances", "shares", "losses")
 

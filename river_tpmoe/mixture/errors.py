@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Record
-from river_tpmoe.jit import inner
 from river_tpmoe.mixture.opinions import LARGEST, SMALLEST
+from river_tpmoe.runtime.arrays import Record
+from river_tpmoe.runtime.jit import inner
 
 ERRORS = np.dtype(
     [

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # The knots, as means in units. They lie evenly in the logarithm of 1 + 32 times that.
 _FINENESS = 32.0

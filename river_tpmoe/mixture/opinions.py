@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.inputs.lags import WHOLE_STREAM
 from river_tpmoe.inputs.state import NEW, RARE, Data
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 SMALLEST, LARGEST = 1e-290, 1e295  # of a scale
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.distribution.component import GAUSSIAN_RATIO
 from river_tpmoe.inputs.table import KEY, N_KINDS, Table, owners, to_units
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 #: The knots of each term lie evenly from -2 to 2.
 KNOTS = 21

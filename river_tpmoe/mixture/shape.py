@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.experts.particles.process.likelihood import log_student
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # The components, in scales: as location, width and prior weight. Those off 0 come in pairs. The
 # prior is mostly Gaussian, with some mass everywhere.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Record, Records
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # A share falls by this power of the expert's scale over its usual one, within a factor of e^4.
 _DOUBT, _MOST_DOUBT = 0.6, 4.0

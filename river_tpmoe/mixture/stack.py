@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.inputs.outliers import ORDINARY_ERROR
 from river_tpmoe.inputs.state import N_CONTEXTS, ORDINARY, RARE
-from river_tpmoe.jit import inner
 from river_tpmoe.mixture.errors import JUMP
 from river_tpmoe.mixture.shares import by_own_scales, normalise, without_wild
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # The fits are numbered as the contexts of the inputs are. One more context is the stack's own.
 _LONG, _AFTER_JUMP, _SHORT = ORDINARY, N_CONTEXTS, N_CONTEXTS + 1

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import river_tpmoe
-from river_tpmoe import atomic
 from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.scratch import ScratchStore
 from river_tpmoe.keyed.stores import Stored
 from river_tpmoe.runs import bookmark_format
 from river_tpmoe.runs.bookmark import Bookmark
 from river_tpmoe.runs.errors import BadState
+from river_tpmoe.runtime import atomic
 
 _MAGIC = b"PK\x03\x04"
 _INDEX, _BLANK = "index.json", "blank.tpmoe"

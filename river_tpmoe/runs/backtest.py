@@ -15,7 +15,6 @@ from river_tpmoe.keyed.names import NearKeys, key_name, key_names
 from river_tpmoe.keyed.predictor import Predictor, read_levels
 from river_tpmoe.keyed.summary import BacktestScores
 from river_tpmoe.keyed.times import in_order
-from river_tpmoe.progress import progress_bar
 from river_tpmoe.runs import source
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.errors import BadChoice
@@ -27,6 +26,7 @@ from river_tpmoe.runs.output.base import Output
 from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.structure import find_structure
+from river_tpmoe.runtime.progress import progress_bar
 from river_tpmoe.tables.notes import counted, listed, quoted
 from river_tpmoe.tables.table import Group, Row, Table, as_label
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 from river_tpmoe.keyed.models import choose_processes
 from river_tpmoe.keyed.predictor import Result
-from river_tpmoe.progress import Show
 from river_tpmoe.runs.horizon import Horizon
 from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.validation import FORECAST_ROWS, Validation
+from river_tpmoe.runtime.progress import Show
 from river_tpmoe.tables.notes import counted
 from river_tpmoe.tables.table import Group, Row
 

@@ -12,7 +12,6 @@ from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.predictor import Entry, Predictor, read_levels
 from river_tpmoe.keyed.scratch import ScratchStore
-from river_tpmoe.progress import progress_bar
 from river_tpmoe.runs import source, summary
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.bookmark import BookmarkKeeper, skip_learnt
@@ -29,6 +28,7 @@ from river_tpmoe.runs.state import StateFile, regressor_in
 from river_tpmoe.runs.stored_rows import History
 from river_tpmoe.runs.tracker import SavedSeries, Tracker
 from river_tpmoe.runs.validation import Validation, added_columns
+from river_tpmoe.runtime.progress import progress_bar
 from river_tpmoe.tables.notes import counted
 from river_tpmoe.tables.table import Row, Table
 

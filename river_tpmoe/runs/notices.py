@@ -17,7 +17,8 @@ def warn(message: str) -> None:
 
 def announce_compilation() -> None:
     """Compile the model if its on-disk cache is cold, and say so: the pause looks like a hang."""
-    from river_tpmoe import compilation, jit
+    from river_tpmoe import compilation
+    from river_tpmoe.runtime import jit
 
     if not compilation.is_compiled():
         jit.announce(note)

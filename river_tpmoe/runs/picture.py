@@ -9,12 +9,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from river_tpmoe import atomic
 from river_tpmoe.runs.errors import BadChoice, Unavailable, explaining_os_errors
 from river_tpmoe.runs.notices import note, warn
 from river_tpmoe.runs.paths import check_writable
 from river_tpmoe.runs.plot_points import PlotPoints, Point
 from river_tpmoe.runs.structure import MOSTLY_TIED, Structure
+from river_tpmoe.runtime import atomic
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _DOTS_PER_INCH = 150

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import river_tpmoe
-from river_tpmoe import atomic
 from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.scratch import ScratchStore
 from river_tpmoe.runs import archive, bookmark_format, paths
 from river_tpmoe.runs.bookmark import Bookmark
 from river_tpmoe.runs.errors import BadState, explaining_os_errors
 from river_tpmoe.runs.notices import note, warn
+from river_tpmoe.runtime import atomic
 from river_tpmoe.tables.cells import fold
 from river_tpmoe.tables.notes import counted, quoted
 from river_tpmoe.tables.selection import Usage

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, median
+from river_tpmoe.runtime.arrays import Floats, median
 from river_tpmoe.time import dates
 from river_tpmoe.time.cycles import DAY, MONTH
 from river_tpmoe.time.timing import Kinds, read_times

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Record, Records
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Record, Records
+from river_tpmoe.runtime.jit import inner
 
 DAY = 86_400.0  # seconds
 YEAR = 365.2425  # days

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats
+from river_tpmoe.runtime.jit import entry
 from river_tpmoe.time.cycles import DAY, first_day
 
 #: The parts of a date, by the feature names that suggest each, as in `pandas.to_datetime`.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records, median
+from river_tpmoe.runtime.arrays import Floats, Records, median
 from river_tpmoe.time.cycles import CYCLE, DAY, YEAR, month_cycle, new_cycle
 from river_tpmoe.time.spectrum import GAP, Spectrum
 from river_tpmoe.time.timing import FAINT, Rows

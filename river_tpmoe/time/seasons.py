@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
+from river_tpmoe.runtime.arrays import Floats, Record, Records
 from river_tpmoe.time import clock, periods
 from river_tpmoe.time.cycles import DAY, new_cycle
 from river_tpmoe.time.timing import Rows, clock_of, cycles_of

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.timing import keys_of
 from river_tpmoe.time.trial import Trial, Verdict, capped_rms
 

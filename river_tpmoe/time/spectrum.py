@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, median
+from river_tpmoe.runtime.arrays import Floats, Record, median
 from river_tpmoe.time.cycles import phase
 
 _BAND = 16  # independent frequencies, over which the background is a median

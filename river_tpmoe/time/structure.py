@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record
+from river_tpmoe.runtime.arrays import Floats, Record
 from river_tpmoe.time import clock, periods, series
 from river_tpmoe.time.clock import Candidate, Doubt
 from river_tpmoe.time.cycles import DAY

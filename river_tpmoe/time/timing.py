@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner
 from river_tpmoe.time import dates
 from river_tpmoe.time.cycles import CYCLE, month_cycle, new_cycle
 

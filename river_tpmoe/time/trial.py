@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats, Ints
+from river_tpmoe.runtime.jit import entry
 
 _RATES = np.array([1.0, 0.4, 0.1, 0.0])  # from the last value to the running mean
 _CAPPED_PART = 100  # the largest hundredth of the errors count as the next largest

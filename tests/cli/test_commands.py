@@ -9,9 +9,10 @@ from matplotlib import image
 from river import datasets as of_river
 from river import evaluate, metrics
 
-from river_tpmoe import TPMoERegressor, compilation, datasets, jit
+from river_tpmoe import TPMoERegressor, compilation, datasets
 from river_tpmoe.cli import main
 from river_tpmoe.cli.errors import ExitCode
+from river_tpmoe.runtime import jit
 
 MANUAL = Path(__file__).parents[2] / "docs" / "cli.md"
 

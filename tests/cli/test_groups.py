@@ -29,7 +29,7 @@ def crowded(monkeypatch):
     """Room for two of the three models, and batches of six rows."""
     monkeypatch.setattr(models, "MAX_IN_MEMORY", 2)
     monkeypatch.setattr("river_tpmoe.runs.feeding._is_full", lambda batch: batch.n_rows >= 6)
-    monkeypatch.setattr("river_tpmoe.parallel.jobs.may_have_workers", lambda: False)
+    monkeypatch.setattr("river_tpmoe.runtime.parallel.jobs.may_have_workers", lambda: False)
 
 
 def test_each_group_is_predicted_and_scored_as_if_it_were_alone(cli, sales, parse, figures):

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import river_tpmoe
-from river_tpmoe import atomic
 from river_tpmoe.runs.bookmark import BookmarkKeeper, skip_learnt
 from river_tpmoe.runs.output.base import Position
+from river_tpmoe.runtime import atomic
 from river_tpmoe.tables.table import Row
 
 RUN = "run - --target y --state model"

@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg as dense
 
 from river_tpmoe.experts import linalg
-from river_tpmoe.jit import private, uncached
+from river_tpmoe.runtime.jit import private, uncached
 
 factorise = uncached(linalg.factorise)
 solve = uncached(linalg.solve)

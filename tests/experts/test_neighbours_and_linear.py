@@ -7,7 +7,7 @@ from river_tpmoe import TPMoERegressor
 from river_tpmoe.experts.neighbours import process, search
 from river_tpmoe.experts.neighbours import state as at
 from river_tpmoe.inputs import history
-from river_tpmoe.jit import uncached
+from river_tpmoe.runtime.jit import uncached
 from tests import streams
 
 differentiate = uncached(process.differentiate)

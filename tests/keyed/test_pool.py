@@ -11,9 +11,9 @@ from click.testing import CliRunner
 from river_tpmoe import KeyedForecaster
 from river_tpmoe.cli import main
 from river_tpmoe.keyed import models
-from river_tpmoe.parallel import jobs
-from river_tpmoe.parallel.pool import the_pool
-from river_tpmoe.parallel.worker import Worker
+from river_tpmoe.runtime.parallel import jobs
+from river_tpmoe.runtime.parallel.pool import the_pool
+from river_tpmoe.runtime.parallel.worker import Worker
 
 LEVELS = [(f"shop {i}", 10 * i + 10) for i in range(8)]
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize
 
 from river_tpmoe import TPMoERegressor
-from river_tpmoe.jit import uncached
 from river_tpmoe.mixture import stack
+from river_tpmoe.runtime.jit import uncached
 from tests.stored.streams import sales
 from tests.streams import noisy_sine, opinions, regression, series
 

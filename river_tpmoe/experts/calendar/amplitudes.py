@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.experts.calendar.covariance import Kernel, Points, Term, each_term
+from river_tpmoe.runtime.arrays import Floats, Ints
 
 _PART_ROWS = 160
 _ROUNDS, _WARP_ROUND = 8, 3  # the warp is chosen in that round, and outliers are discounted after

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, median
+from river_tpmoe.runtime.arrays import Floats, median
 
 _EVIDENCE = 25.0  # the mean square of a break, over that of the earlier departures
 _EARLIER_CYCLES, _EARLIER_ROWS = 3, 8  # whose departures it is compared with, at least

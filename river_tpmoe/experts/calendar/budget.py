@@ -6,7 +6,7 @@ import itertools
 import weakref
 from collections.abc import Callable
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 
 _MOST_BYTES = 256_000_000
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Singles
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats, Ints, Singles
+from river_tpmoe.runtime.jit import entry
 
 Profile = Callable[[Floats], Floats]
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 
 _MOST = 2  # cycles
 _LONGEST, _FEWEST_TICKS = 4096, 100  # that are searched

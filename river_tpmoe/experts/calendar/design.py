@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.experts.calendar import warp
 from river_tpmoe.experts.calendar.covariance import APART, Points
 from river_tpmoe.experts.calendar.cycles import find_cycles
@@ -16,6 +15,7 @@ from river_tpmoe.experts.calendar.features import Features
 from river_tpmoe.experts.calendar.seasons import Spread, pairs, shown_by
 from river_tpmoe.experts.calendar.terms import Season
 from river_tpmoe.inputs.past import Past
+from river_tpmoe.runtime.arrays import Floats, Ints
 from river_tpmoe.time.cycles import YEAR
 
 #: The most rows that the process is conditioned on. Its time is cubic in this.

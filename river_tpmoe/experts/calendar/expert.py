@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, read, require
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import DAY
 
 _MOST_DAYS = 1200

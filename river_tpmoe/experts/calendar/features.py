@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.experts.calendar.covariance import APART
 from river_tpmoe.inputs.columns import measure_columns, sort_columns
 from river_tpmoe.inputs.past import Past
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats
+from river_tpmoe.runtime.jit import entry
 
 #: In ticks. An effect may follow a feature's mean over so long, as a building's load does the heat.
 DELAYS = np.array([6.0, 48.0])

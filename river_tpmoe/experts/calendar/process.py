@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.distribution.component import GAUSSIAN_RATIO
 from river_tpmoe.experts.calendar import amplitudes, unusual
 from river_tpmoe.experts.calendar.amplitudes import (
@@ -26,7 +25,8 @@ from river_tpmoe.experts.calendar.covariance import Points
 from river_tpmoe.experts.calendar.design import DATES, Design
 from river_tpmoe.experts.calendar.terms import list_terms
 from river_tpmoe.inputs.past import Past, Trials
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats, Ints
+from river_tpmoe.runtime.jit import entry
 
 # Rows are solved for in blocks of one size, so that no result depends on how many are asked for.
 _BLOCK, _LATER_BLOCK = 24, 8

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints
 from river_tpmoe.experts.calendar.terms import Season
+from river_tpmoe.runtime.arrays import Floats, Ints
 from river_tpmoe.time.cycles import YEAR
 
 _CALENDAR = {"day": 1.0, "week": 7.0, "year": YEAR}  # in days

@@ -11,10 +11,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.distribution.component import GAUSSIAN_RATIO
 from river_tpmoe.experts.calendar.amplitudes import Residuals, outlier_noise
 from river_tpmoe.experts.calendar.design import DATES, date_codes
+from river_tpmoe.runtime.arrays import Floats
 
 _MILD, _NOISE_PART = 2.0, 16.0  # standard deviations; the multiple of the noise that may be widened
 _PRIOR_ROWS, _USUAL_DAY, _DAY_WIDENING = 4.0, 1.5, 0.3

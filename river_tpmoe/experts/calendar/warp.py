@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats
 
 _POWERS = (1.0, 0.5, 0.0)
 _NARROWEST = 1.2  # if the largest target is within this ratio of the least, all powers are alike

@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.experts.calendar.design import Design, Setting
 from river_tpmoe.experts.calendar.process import Process
 from river_tpmoe.experts.calendar.seasons import FEWEST_TURNS, list_seasons
 from river_tpmoe.inputs.past import LONGEST_SPAN, Past
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import YEAR
 
 _WHOLE_DAY = 0.5  # of the usual day's weight, for a day's mean to be used

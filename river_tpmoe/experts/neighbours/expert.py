@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.neighbours import state as at
@@ -23,7 +22,8 @@ from river_tpmoe.experts.neighbours.state import Process
 from river_tpmoe.inputs.state import SURE_CHANGE, Data
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.inputs.table import KEY, N_KINDS, Table, owners
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats, Records
+from river_tpmoe.runtime.jit import entry
 
 _TIME_SCALE = 1000.0  # steps: time starts as an input that hardly matters
 _NO_CAP = 1e30

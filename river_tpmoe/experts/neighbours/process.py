@@ -13,13 +13,22 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.experts.linalg import PANEL, clear_last_panel, factorise, row_base, solve
 from river_tpmoe.experts.neighbours import state as at
 from river_tpmoe.experts.neighbours.state import STRIDE, Neighbourhood, Process
 from river_tpmoe.inputs.table import Table
-from river_tpmoe.jit import inner, simd
-from river_tpmoe.jit.simd import LANES, Lanes, add_product, broadcast, decay, load, splat, store
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner, simd
+from river_tpmoe.runtime.jit.simd import (
+    LANES,
+    Lanes,
+    add_product,
+    broadcast,
+    decay,
+    load,
+    splat,
+    store,
+)
 
 #: The prior on the overall scale is worth this many rows, and errors count as if this heavy-tailed.
 DOF = 8.0

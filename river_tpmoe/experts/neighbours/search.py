@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.arrays import Ints, Singles
 from river_tpmoe.experts.neighbours.state import NEIGHBOURS, Process
 from river_tpmoe.inputs.table import Table
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Ints, Singles
+from river_tpmoe.runtime.jit import inner
 
 #: The latest rows are neighbours wherever they lie: they show how the level has drifted.
 LATEST = 4

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Records, Singles
 from river_tpmoe.experts.linalg import PANEL, factor_size, stride_for
-from river_tpmoe.jit.simd import LANES
+from river_tpmoe.runtime.arrays import Floats, Ints, Records, Singles
+from river_tpmoe.runtime.jit.simd import LANES
 
 #: With the query they fill whole vectors. Twice as many gain about 2%, at thrice the cost.
 NEIGHBOURS = 63

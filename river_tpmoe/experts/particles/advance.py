@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Ints, Record
 from river_tpmoe.experts.linalg import append, copy_factor
 from river_tpmoe.experts.particles.blocks import (
     fit_block,
@@ -26,7 +25,8 @@ from river_tpmoe.experts.particles.state import (
     State,
 )
 from river_tpmoe.inputs.state import SURE_CHANGE
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record
+from river_tpmoe.runtime.jit import entry, inner
 
 #: A level shift of this many times the predictive variance would ruin the Cholesky factor, so
 #: the new cluster starts with no past.

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from river_tpmoe.arrays import Record
 from river_tpmoe.experts.particles.process.likelihood import condition, fit, weigh
 from river_tpmoe.experts.particles.process.window import Window, gather
 from river_tpmoe.experts.particles.state import Blocks, Shared
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Record
+from river_tpmoe.runtime.jit import inner
 
 
 @inner

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Record, Records
 from river_tpmoe.experts.linalg import append
 from river_tpmoe.experts.particles.blocks import condition_block, fit_block, weigh_block
 from river_tpmoe.experts.particles.gates import crp, sticky
@@ -13,7 +12,8 @@ from river_tpmoe.experts.particles.process import rng
 from river_tpmoe.experts.particles.process.priors import draw_noise_spread
 from river_tpmoe.experts.particles.process.window import TARGETS
 from river_tpmoe.experts.particles.state import EMPTY, START, Population, State
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 
 @inner

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.inputs import history
 from river_tpmoe.inputs.lags import ANCHORS
 from river_tpmoe.inputs.state import Data
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 from river_tpmoe.time.timing import FAINT, elapsed, tick_of
 
 #: How many past cycles each seasonal profile averages; the last is of the longer period.

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, require
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.particles import settings, storage
@@ -18,6 +17,7 @@ from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.sizes import next_sizes, sizes_at
 from river_tpmoe.inputs.history import TARGET
 from river_tpmoe.inputs.stream import Inputs
+from river_tpmoe.runtime.arrays import Floats
 
 Components = tuple[Floats, Floats, Floats, Floats]  # weights, locations, scales, dofs
 

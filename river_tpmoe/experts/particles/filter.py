@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
 from river_tpmoe.experts.particles import advance, commit, plan, predict
 from river_tpmoe.experts.particles.state import EMPTY, Sizes, State, bind, layout
-from river_tpmoe.parallel import Workspace
+from river_tpmoe.runtime.arrays import Floats, Records
+from river_tpmoe.runtime.parallel import Workspace
 
 
 class ParticleFilter:

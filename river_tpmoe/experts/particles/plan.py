@@ -10,14 +10,14 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.experts.particles.gates import crp, sticky
 from river_tpmoe.experts.particles.process import calibration, rng
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process.likelihood import log_student
 from river_tpmoe.experts.particles.process.window import to_units
 from river_tpmoe.experts.particles.state import EMPTY, LOG_RANGE, PLAN, Population, Shared, State
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 _TINY = 1e-300
 _LEAST_LOG_WEIGHT = -700.0  # its exponential is still a normal float, so a particle can recover

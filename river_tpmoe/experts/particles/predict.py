@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Record, Records
 from river_tpmoe.experts.particles.blocks import condition_block
 from river_tpmoe.experts.particles.gates import crp, sticky
 from river_tpmoe.experts.particles.process.calibration import FARTHEST_PULL, correct
 from river_tpmoe.experts.particles.process.likelihood import log_student, overall_scale
 from river_tpmoe.experts.particles.process.window import Window, anchor_of, to_units
 from river_tpmoe.experts.particles.state import EMPTY, Blocks, Population, Shared, State
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Record, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 # A cluster with one point has only its nu, which a vast jump can drive towards 0. No tails are
 # heavier than a Cauchy's, so that quantiles stay finite.

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from river_tpmoe.arrays import Record
 from river_tpmoe.experts.particles.state import Sizes
 from river_tpmoe.options import LONGEST_INTERVAL, Options
+from river_tpmoe.runtime.arrays import Record
 
 _FIRST_SLOTS, _FIRST_POINTS = 8, 64  # where the options set no limit
 _SPARE_STEPS, _FEWEST_STEPS = 3, 16

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Records
 from river_tpmoe.experts.linalg import factor_size, stride_for
 from river_tpmoe.experts.particles.gates.chain import CHAIN
 from river_tpmoe.experts.particles.gates.restaurant import GATE_PRIOR
@@ -26,6 +25,7 @@ from river_tpmoe.experts.particles.process.hyper import FIRST_FEATURE, RELEVANCE
 from river_tpmoe.experts.particles.process.priors import NORMAL
 from river_tpmoe.experts.particles.process.samplers import Trial
 from river_tpmoe.experts.particles.process.window import Window, new_window
+from river_tpmoe.runtime.arrays import Floats, Ints, Records
 
 EMPTY = -1
 #: Logarithms of ratios are clipped here, so that products of the ratios stay finite and above 0.

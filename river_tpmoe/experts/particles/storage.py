@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.arrays import Ints
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
 from river_tpmoe.experts.particles.filter import ParticleFilter
 from river_tpmoe.experts.particles.gates.chain import LONGEST_TRIAL, MILD, REPEATED
@@ -18,6 +17,7 @@ from river_tpmoe.experts.particles.process.calibration import CALIBRATION
 from river_tpmoe.experts.particles.sizes import sizes_at
 from river_tpmoe.experts.particles.state import CLUSTER, EMPTY, PARTICLE
 from river_tpmoe.options import Options
+from river_tpmoe.runtime.arrays import Ints
 
 
 def latest_rows(step: int, size: int) -> Ints:

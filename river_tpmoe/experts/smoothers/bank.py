@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Record
 from river_tpmoe.experts.smoothers import kalman
 from river_tpmoe.experts.smoothers.profiles import LEAST_GAIN
 from river_tpmoe.experts.smoothers.state import LEVEL, ORIGINS, RATES, SLOPE, Bank
-from river_tpmoe.jit import entry, inner
+from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.runtime.jit import entry, inner
 from river_tpmoe.time.cycles import phase
 from river_tpmoe.time.timing import Rows
 

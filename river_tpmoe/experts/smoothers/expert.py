@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.smoothers import bank as filters
@@ -18,7 +17,8 @@ from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.inputs.state import Data
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.inputs.table import write_smoothed
-from river_tpmoe.jit import entry
+from river_tpmoe.runtime.arrays import Floats
+from river_tpmoe.runtime.jit import entry
 from river_tpmoe.time.timing import MOST_SERIES, Rows, cycles_of
 
 # Room for series that come before the next measurement: these, and a quarter more.

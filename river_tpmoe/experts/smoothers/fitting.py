@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Record, Records, median
 from river_tpmoe.experts.smoothers import bank as filters
 from river_tpmoe.experts.smoothers.profiles import fit_profiles
 from river_tpmoe.experts.smoothers.state import Bank, allocate
+from river_tpmoe.runtime.arrays import Floats, Record, Records, median
 from river_tpmoe.time.timing import Rows
 
 # Ticks: forecasts are scored one period ahead, within these limits.

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from river_tpmoe.arrays import Floats, Record
 from river_tpmoe.experts.smoothers.state import LEVEL, SLOPE
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.runtime.jit import inner
 
 #: The variance of a level that is unknown.
 DIFFUSE = 1e6

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
+from river_tpmoe.runtime.arrays import Floats, Records
 from river_tpmoe.time.cycles import phase
 
 _SWEEPS = 3

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Records
+from river_tpmoe.runtime.arrays import Floats, Records
 
 #: A model's level is a random walk with a damped slope, seen through noise. Variances are those of
 #: one tick, over an overall scale.

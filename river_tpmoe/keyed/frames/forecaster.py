@@ -28,8 +28,8 @@ from river_tpmoe.keyed.models import KeyedModels, choose_processes
 from river_tpmoe.keyed.names import key_name, key_names
 from river_tpmoe.keyed.summary import BacktestScores
 from river_tpmoe.keyed.times import MOST_TIMES, reading
-from river_tpmoe.parallel.locks import ModelLock
-from river_tpmoe.progress import progress_bar
+from river_tpmoe.runtime.parallel.locks import ModelLock
+from river_tpmoe.runtime.progress import progress_bar
 
 _log = logging.getLogger("river_tpmoe")
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.checkpoint.arrays import read, require
 from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.keyed.frames.reading import Key, Schema
 from river_tpmoe.keyed.frames.times import TimeForm
 from river_tpmoe.keyed.stores import Stored
+from river_tpmoe.runtime.arrays import Floats
 
 
 class Learnt(NamedTuple):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats
 from river_tpmoe.estimators.remembered import Remembered, remembered
 from river_tpmoe.keyed.frames.reading import Key, Series, where_is
 from river_tpmoe.keyed.frames.times import TimeForm
@@ -23,6 +22,7 @@ from river_tpmoe.keyed.times import (
     times_after,
     times_in_zone,
 )
+from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.schedule.future import Calendar
 

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from river_tpmoe import atomic
+from river_tpmoe.runtime import atomic
 
 
 def ending_of(path: Path) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import parquet
 
-from river_tpmoe import atomic
 from river_tpmoe.runs.output.base import Added, Output, Position, as_text
+from river_tpmoe.runtime import atomic
 from river_tpmoe.tables import cells
 from river_tpmoe.tables.notes import spelt
 from river_tpmoe.tables.table import Row

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from river_tpmoe.experts.particles.gates import restaurant as crp
-from river_tpmoe.jit import uncached
+from river_tpmoe.runtime.jit import uncached
 from tests import oracle
 
 add_point = uncached(crp.add_point)

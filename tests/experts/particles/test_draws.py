@@ -9,7 +9,7 @@ from scipy import special
 from river_tpmoe import TPMoERegressor
 from river_tpmoe.experts.particles import plan
 from river_tpmoe.experts.particles.state import TASK
-from river_tpmoe.jit import uncached
+from river_tpmoe.runtime.jit import uncached
 from tests import streams
 
 pick, normalise, resample = map(uncached, (plan.pick, plan.normalise, plan.resample))

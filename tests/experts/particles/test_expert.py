@@ -8,7 +8,7 @@ from river_tpmoe import GPMoERegressor, TPMoERegressor
 from river_tpmoe.experts import linalg
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process import likelihood as expert
-from river_tpmoe.jit import uncached
+from river_tpmoe.runtime.jit import uncached
 from tests import oracle, streams
 
 weigh = uncached(expert.weigh)

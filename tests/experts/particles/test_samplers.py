@@ -9,7 +9,7 @@ from river_tpmoe.experts.particles.gates import restaurant as crp
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process import likelihood as expert
 from river_tpmoe.experts.particles.process import priors, rng, samplers, window
-from river_tpmoe.jit import uncached
+from river_tpmoe.runtime.jit import uncached
 from tests import oracle, streams
 
 gather = uncached(window.gather)

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Record
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Record
+from river_tpmoe.runtime.jit import inner
 
 # What kind of surprise is pending; REPEATED is a second wild one on the same side.
 MILD, WILD, REPEATED = range(3)

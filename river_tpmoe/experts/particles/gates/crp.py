@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Ints, Record
 from river_tpmoe.experts.particles.gates import restaurant
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process import rng
 from river_tpmoe.experts.particles.process.likelihood import overall_scale
 from river_tpmoe.experts.particles.process.priors import draw_cluster
 from river_tpmoe.experts.particles.state import BIRTH, BIRTH_DOF, EMPTY, LOG_RANGE, Blocks, State
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record
+from river_tpmoe.runtime.jit import inner
 
 
 @inner

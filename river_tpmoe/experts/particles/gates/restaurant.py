@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record
 from river_tpmoe.experts.particles.process.rng import gamma, uniform
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record
+from river_tpmoe.runtime.jit import inner
 
 GATE_PRIOR = np.dtype(
     [

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.experts.particles.gates import chain as markov
 from river_tpmoe.experts.particles.process.hyper import TARGET
 from river_tpmoe.experts.particles.process.likelihood import last_gain
 from river_tpmoe.experts.particles.process.window import to_units
 from river_tpmoe.experts.particles.state import BIRTH_DOF, EMPTY, Blocks, Shared, State
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # A new cluster's variance. A surprise is some three times the usual error, is never nothing, and
 # is about as large as one that is still pending.

@@ -15,9 +15,9 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Record
 from river_tpmoe.experts.particles.process.likelihood import log_student
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Record
+from river_tpmoe.runtime.jit import inner
 
 CALIBRATION = np.dtype(
     [

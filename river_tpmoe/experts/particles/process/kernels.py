@@ -16,7 +16,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe.arrays import Floats, Record, Records
 from river_tpmoe.experts.linalg import PANEL, clear_last_panel, row_base
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process.window import (
@@ -31,8 +30,9 @@ from river_tpmoe.experts.particles.process.window import (
     WEIGHTS,
     Window,
 )
-from river_tpmoe.jit import inner, simd
-from river_tpmoe.jit.simd import LANES, Lanes, add_product, broadcast, decay, load, store
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.runtime.jit import inner, simd
+from river_tpmoe.runtime.jit.simd import LANES, Lanes, add_product, broadcast, decay, load, store
 
 #: The share of a point's variance added to its noise, which keeps every matrix positive.
 JITTER = 1e-11

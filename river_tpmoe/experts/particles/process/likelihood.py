@@ -14,13 +14,13 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe.arrays import Floats, Record
 from river_tpmoe.distribution.component import log_gamma_ratio
 from river_tpmoe.experts.linalg import factorise, row_base, solve
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process.kernels import JITTER, fill_column, fill_matrix, prepare
 from river_tpmoe.experts.particles.process.window import Window
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.runtime.jit import inner
 
 _SERIES_DOF = 8.0  # from here a series gives a density to nine digits, and is much quicker
 

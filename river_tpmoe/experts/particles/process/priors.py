@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process.rng import MAX_TRIES, gamma, normal, uniform
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 NORMAL = np.dtype([("mean", "f8"), ("sd", "f8")])
 _DOF_BRACKET = 4.0  # in log nu: wider than its prior

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from river_tpmoe.arrays import Ints
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Ints
+from river_tpmoe.runtime.jit import inner
 
 MAX_TRIES = 100  # the cap on every rejection and shrinkage loop
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.experts.linalg import copy_factor
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process.likelihood import fit, weigh
@@ -20,7 +19,8 @@ from river_tpmoe.experts.particles.process.priors import (
 )
 from river_tpmoe.experts.particles.process.rng import MAX_TRIES, normal, uniform
 from river_tpmoe.experts.particles.process.window import Window
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # An elliptical slice starts from the whole ellipse up to this many points, and narrows after.
 _WHOLE_ELLIPSE = 4.0

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.arrays import Floats, Ints, Record, Records
 from river_tpmoe.experts.particles.process.hyper import (
     BASIS,
     FIRST_BASIS,
@@ -18,7 +17,8 @@ from river_tpmoe.experts.particles.process.hyper import (
     TICK,
     WEIGHT,
 )
-from river_tpmoe.jit import inner
+from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.jit import inner
 
 # Rows of `Window.points`. The kernel's inputs follow them.
 TICKS, RUN_ENDS, TARGETS, WEIGHTS, JUMPS, FIRST_INPUT = range(6)

@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-from river_tpmoe import jit
+from river_tpmoe.runtime import jit
 
 PROGRAM = """
 from typing import NamedTuple
 import numpy as np
-from river_tpmoe import jit
-from river_tpmoe.jit import simd
+from river_tpmoe.runtime import jit
+from river_tpmoe.runtime.jit import simd
 
 class Pair(NamedTuple):
     left: np.ndarray
@@ -72,7 +72,7 @@ def test_damaged_files_are_compiled_again(start, tmp_path):
     "change",
     [
         "import numba.core.codegen\ndel numba.core.codegen.JITCodeLibrary\n",
-        "import river_tpmoe.jit.private as p\np._OPTIONS['renamed'] = True\n",
+        "import river_tpmoe.runtime.jit.private as p\np._OPTIONS['renamed'] = True\n",
     ],
     ids=["a class", "an option"],
 )

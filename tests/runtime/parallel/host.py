@@ -12,7 +12,7 @@ from pathlib import Path
 
 import river_tpmoe
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 PATIENCE = 240  # against a hang only
 
 

@@ -9,8 +9,8 @@ import multiprocess
 import pytest
 from multiprocess import reduction
 
-from river_tpmoe.parallel import pool, worker
-from tests.parallel import host, toys
+from river_tpmoe.runtime.parallel import pool, worker
+from tests.runtime.parallel import host, toys
 
 if sys.platform != "linux":
     pytest.skip("looks at processes in /proc", allow_module_level=True)
@@ -83,8 +83,8 @@ def test_an_interpreter_that_never_starts(tmp_path, n_folders):
     stuck.chmod(0o755)
     source = f"""
         import multiprocess, os, signal, sys, warnings
-        from river_tpmoe.parallel import launch, worker
-        from tests.parallel import host, toys
+        from river_tpmoe.runtime.parallel import launch, worker
+        from tests.runtime.parallel import host, toys
 
         launch.START_PATIENCE = worker.START_PATIENCE = 0.2
         multiprocess.set_executable({str(stuck)!r})

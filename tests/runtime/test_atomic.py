@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from river_tpmoe.atomic import write_atomically
+from river_tpmoe.runtime.atomic import write_atomically
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
 
@@ -21,7 +21,7 @@ def path(tmp_path):
 def write_in_a_process(path, preparation):
     code = (
         "import os, resource, signal, sys\n"
-        "from river_tpmoe.atomic import write_atomically\n"
+        "from river_tpmoe.runtime.atomic import write_atomically\n"
         f"{preparation}\n"
         "write_atomically(sys.argv[1], bytes(100_000))"
     )

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.parallel.governor import Governor
-from river_tpmoe.parallel.layout import Layout
-from river_tpmoe.parallel.pool import Call, the_pool
-from river_tpmoe.parallel.segment import Segment
-from river_tpmoe.parallel.shares import Shares
-from river_tpmoe.parallel.worker import TaskType
+from river_tpmoe.runtime.parallel.governor import Governor
+from river_tpmoe.runtime.parallel.layout import Layout
+from river_tpmoe.runtime.parallel.pool import Call, the_pool
+from river_tpmoe.runtime.parallel.segment import Segment
+from river_tpmoe.runtime.parallel.shares import Shares
+from river_tpmoe.runtime.parallel.worker import TaskType
 
 
 class Sharing:

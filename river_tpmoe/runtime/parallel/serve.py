@@ -14,9 +14,9 @@ from typing import Any
 import multiprocess
 from multiprocess.connection import Connection
 
-from river_tpmoe.parallel.governor import work_clock
-from river_tpmoe.parallel.layout import Layout, carve, private_block, size_of
-from river_tpmoe.parallel.segment import attach
+from river_tpmoe.runtime.parallel.governor import work_clock
+from river_tpmoe.runtime.parallel.layout import Layout, carve, private_block, size_of
+from river_tpmoe.runtime.parallel.segment import attach
 
 # A message is a method of `Server` and its arguments. All but DROP are answered: with what the
 # method returns, or with the text of its exception.

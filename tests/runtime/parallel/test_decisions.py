@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from river_tpmoe.parallel import cores, governor
-from river_tpmoe.parallel.governor import Governor
-from river_tpmoe.parallel.shares import Shares
-from tests.parallel import toys
+from river_tpmoe.runtime.parallel import cores, governor
+from river_tpmoe.runtime.parallel.governor import Governor
+from river_tpmoe.runtime.parallel.shares import Shares
+from tests.runtime.parallel import toys
 
 
 @pytest.fixture

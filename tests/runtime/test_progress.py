@@ -5,7 +5,8 @@ import types
 import pandas as pd
 import pytest
 
-from river_tpmoe import KeyedForecaster, progress
+from river_tpmoe import KeyedForecaster
+from river_tpmoe.runtime import progress
 
 FRAME = pd.DataFrame({"unique_id": list("aabb"), "ds": [1, 2, 1, 2], "y": [1, 2, 3, 4]})
 

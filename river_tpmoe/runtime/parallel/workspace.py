@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from river_tpmoe.parallel.cores import may_have_workers
-from river_tpmoe.parallel.governor import Governor, work_clock
-from river_tpmoe.parallel.layout import Layout, carve, private_block, size_of
+from river_tpmoe.runtime.parallel.cores import may_have_workers
+from river_tpmoe.runtime.parallel.governor import Governor, work_clock
+from river_tpmoe.runtime.parallel.layout import Layout, carve, private_block, size_of
 
 if TYPE_CHECKING:
-    from river_tpmoe.parallel.sharing import Sharing
+    from river_tpmoe.runtime.parallel.sharing import Sharing
 
 View = TypeVar("View")
 
@@ -145,8 +145,8 @@ class Workspace(Generic[View]):
             self._governor.retire()
             return
         # Most processes never get here, and need not import `multiprocess`.
-        from river_tpmoe.parallel.sharing import Sharing
-        from river_tpmoe.parallel.worker import reraise_if_from_host
+        from river_tpmoe.runtime.parallel.sharing import Sharing
+        from river_tpmoe.runtime.parallel.worker import reraise_if_from_host
 
         try:
             sharing = Sharing(self._memory.block, self._layout, self._bind)

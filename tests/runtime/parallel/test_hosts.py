@@ -7,12 +7,12 @@ import textwrap
 
 import pytest
 
-from tests.parallel import host
+from tests.runtime.parallel import host
 
 if sys.platform != "linux":
     pytest.skip("looks at processes in /proc", allow_module_level=True)
 
-PRELUDE = "import os, signal, sys, warnings\nfrom tests.parallel import host, toys\n"
+PRELUDE = "import os, signal, sys, warnings\nfrom tests.runtime.parallel import host, toys\n"
 
 
 @pytest.fixture
@@ -202,7 +202,7 @@ def test_without_the_calls_that_only_linux_has(run):
     run("""
         for name in ("fork", "sched_getaffinity", "posix_fallocate", "memfd_create"):
             vars(os).pop(name, None)
-        from river_tpmoe.parallel import segment
+        from river_tpmoe.runtime.parallel import segment
 
         segment.FOLDER = None
         os.cpu_count = lambda: 2
@@ -235,7 +235,10 @@ def test_too_little_shared_memory_means_a_warning(run):
     ("trouble", "cause"),
     [
         ("resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))", "shared memory"),
-        ("from river_tpmoe.parallel import segment; segment.FOLDER = 'absent'", "shared memory"),
+        (
+            "from river_tpmoe.runtime.parallel import segment; segment.FOLDER = 'absent'",
+            "shared memory",
+        ),
         ("task = toys.double_only_in_parent", "no room in the worker"),
         ("sys.modules['unseen'] = toys; task.__module__ = 'unseen'", "No module named 'unseen'"),
         ("multiprocess.set_executable('absent')", "3 times in a row"),
@@ -274,7 +277,7 @@ def test_many_live_workspaces_leave_the_host_its_descriptors(run):
 
 def test_on_one_core_the_pool_is_not_tried_and_if_tried_is_left(run):
     run("""
-        from river_tpmoe.parallel import governor
+        from river_tpmoe.runtime.parallel import governor
 
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
         governor.START_SECONDS = 0.0
@@ -294,7 +297,7 @@ def test_on_one_core_the_pool_is_not_tried_and_if_tried_is_left(run):
 def test_automatic_jobs_move_to_the_pool_and_never_wait_for_a_worker(run):
     run("""
         import multiprocess
-        from river_tpmoe.parallel import governor
+        from river_tpmoe.runtime.parallel import governor
 
         governor.usable_cores, governor.START_SECONDS = lambda: 2, 0.2
         os.environ.update(TOY_PARENT=str(os.getpid()), TOY_GATE="gate")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-from river_tpmoe.jit import store
+from river_tpmoe.runtime.jit import store
 
 INNER_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 

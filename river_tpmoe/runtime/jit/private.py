@@ -17,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
-from river_tpmoe.jit import groups, store
+from river_tpmoe.runtime.jit import groups, store
 
 # numba's passes that find nothing to do in this package's code.
 _IDLE_PASSES = {

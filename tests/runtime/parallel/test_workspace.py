@@ -7,9 +7,9 @@ import threading
 import numpy as np
 import pytest
 
-from river_tpmoe.parallel import Workspace
-from river_tpmoe.parallel.cores import usable_cores
-from tests.parallel import toys
+from river_tpmoe.runtime.parallel import Workspace
+from river_tpmoe.runtime.parallel.cores import usable_cores
+from tests.runtime.parallel import toys
 
 ODD_LAYOUT = {
     "bytes": ((3,), np.uint8),

@@ -6,4 +6,4 @@
 and `serve` is what it runs. `jobs` gives the same workers whole calls, which share no memory.
 """
 
-from river_tpmoe.parallel.workspace import Workspace as Workspace
+from river_tpmoe.runtime.parallel.workspace import Workspace as Workspace

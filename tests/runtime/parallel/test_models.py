@@ -16,9 +16,9 @@ import pytest
 
 import river_tpmoe
 from river_tpmoe import GPMoERegressor, TPMoERegressor
-from river_tpmoe.parallel.pool import the_pool
-from river_tpmoe.parallel.worker import Worker
-from tests.parallel import host
+from river_tpmoe.runtime.parallel.pool import the_pool
+from river_tpmoe.runtime.parallel.worker import Worker
+from tests.runtime.parallel import host
 
 if sys.platform != "linux":
     pytest.skip("looks at processes in /proc", allow_module_level=True)
@@ -216,7 +216,7 @@ def test_a_script_with_no_guard_forks_and_uses_a_daemonic_pool(tmp_path):
     source = """
         import math, multiprocessing, os
         from river_tpmoe import TPMoERegressor
-        from tests.parallel import host
+        from tests.runtime.parallel import host
 
         def follow(model, n):
             predictions = []

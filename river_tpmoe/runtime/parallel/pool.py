@@ -9,12 +9,12 @@ import time
 import warnings
 from typing import Any, NamedTuple
 
-from river_tpmoe.parallel.governor import work_clock
-from river_tpmoe.parallel.launch import aside
-from river_tpmoe.parallel.layout import Layout
-from river_tpmoe.parallel.segment import Segment
-from river_tpmoe.parallel.shares import Shares
-from river_tpmoe.parallel.worker import POLL, TaskType, Worker, reraise_if_from_host
+from river_tpmoe.runtime.parallel.governor import work_clock
+from river_tpmoe.runtime.parallel.launch import aside
+from river_tpmoe.runtime.parallel.layout import Layout
+from river_tpmoe.runtime.parallel.segment import Segment
+from river_tpmoe.runtime.parallel.shares import Shares
+from river_tpmoe.runtime.parallel.worker import POLL, TaskType, Worker, reraise_if_from_host
 
 MAX_FAILURES = 3  # in a row, before the pool is suspended
 SUSPENSION = 600.0  # seconds

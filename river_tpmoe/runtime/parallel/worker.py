@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 from multiprocess.connection import wait
 
-from river_tpmoe.parallel.launch import START_PATIENCE, disown, launch
-from river_tpmoe.parallel.layout import Layout
-from river_tpmoe.parallel.pipe import limit_waits
-from river_tpmoe.parallel.segment import Segment
-from river_tpmoe.parallel.serve import CALL, DROP, LOAD, RUN, serve
+from river_tpmoe.runtime.parallel.launch import START_PATIENCE, disown, launch
+from river_tpmoe.runtime.parallel.layout import Layout
+from river_tpmoe.runtime.parallel.pipe import limit_waits
+from river_tpmoe.runtime.parallel.segment import Segment
+from river_tpmoe.runtime.parallel.serve import CALL, DROP, LOAD, RUN, serve
 
 LOAD_PATIENCE = 600.0  # seconds: without a writable cache, a worker compiles for itself
 STALL = 5.0  # seconds for what takes no work: a read, a write, or dying

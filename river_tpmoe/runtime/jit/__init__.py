@@ -18,7 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from river_tpmoe.jit import public, store
+from river_tpmoe.runtime.jit import public, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -100,7 +100,7 @@ def _without_collection() -> Iterator[None]:
 @functools.cache
 def _builder() -> ModuleType:
     try:
-        from river_tpmoe.jit import private
+        from river_tpmoe.runtime.jit import private
 
         private.check()
     except Exception:
@@ -126,7 +126,7 @@ def _load_or_compile(function: Callable[..., Any], types: tuple[Any, ...]) -> An
         )
     with _lock, _without_collection():
         with contextlib.suppress(Exception):  # it is missing or damaged, or numba has changed
-            from river_tpmoe.jit import private
+            from river_tpmoe.runtime.jit import private
 
             return private.load(function, types)
         announce()

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from river_tpmoe.parallel import Workspace
+from river_tpmoe.runtime.parallel import Workspace
 
 N = 24
 

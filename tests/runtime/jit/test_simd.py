@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from river_tpmoe.jit import simd, uncached
+from river_tpmoe.runtime.jit import simd, uncached
 
 
 @uncached

@@ -23,7 +23,7 @@ import numpy as np
 from multiprocess.connection import Connection
 from multiprocess.heap import Arena
 
-from river_tpmoe.parallel.pipe import receive_descriptor, send_descriptor
+from river_tpmoe.runtime.parallel.pipe import receive_descriptor, send_descriptor
 
 # Elsewhere, as `multiprocess.heap` does, a temporary file that lives in the page cache.
 FOLDER = "/dev/shm" if sys.platform == "linux" else None

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from river_tpmoe.parallel import pool
-from tests.parallel import host, toys
+from river_tpmoe.runtime.parallel import pool
+from tests.runtime.parallel import host, toys
 
 if sys.platform != "linux":
     pytest.skip("looks at processes in /proc", allow_module_level=True)

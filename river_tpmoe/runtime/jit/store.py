@@ -21,10 +21,10 @@ import numba
 import platformdirs
 from llvmlite import binding
 
-from river_tpmoe.atomic import write_atomically
+from river_tpmoe.runtime.atomic import write_atomically
 
-_PACKAGE = pathlib.Path(__file__).parents[1]
-_COMPILED = ("jit", "distribution", "time", "inputs", "experts", "mixture")
+_PACKAGE = pathlib.Path(__file__).parents[2]
+_COMPILED = ("runtime/jit", "distribution", "time", "inputs", "experts", "mixture", "ensemble")
 _DIGEST_BYTES = 32
 
 

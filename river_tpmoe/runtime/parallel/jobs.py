@@ -15,10 +15,10 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from river_tpmoe.parallel.cores import may_have_workers
-from river_tpmoe.parallel.pool import LAG, PATIENCE, the_pool
-from river_tpmoe.parallel.serve import CALL
-from river_tpmoe.parallel.worker import Request, Worker, wait_for_any
+from river_tpmoe.runtime.parallel.cores import may_have_workers
+from river_tpmoe.runtime.parallel.pool import LAG, PATIENCE, the_pool
+from river_tpmoe.runtime.parallel.serve import CALL
+from river_tpmoe.runtime.parallel.worker import Request, Worker, wait_for_any
 
 _POLL = 0.02  # seconds
 

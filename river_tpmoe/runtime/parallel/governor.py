@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 
-from river_tpmoe.parallel.cores import usable_cores
+from river_tpmoe.runtime.parallel.cores import usable_cores
 
 # Work is processor time, so that waiting for a core or for the GIL does not pass for it.
 # Windows counts that only in ticks of 16 ms, which is longer than a call.

@@ -1,0 +1,1 @@
+"""What the model runs on: compilation, the process pool, locks, atomic files and progress."""
