@@ -156,7 +156,9 @@ class Core:
         """Predict a row, and forecast it if its time is far beyond the leads that were learnt."""
         model = self.learnt.model
         model.predict(x)
-        return self.forecasts([Step(x, 1)])[0] if is_beyond_leads(model.inputs) else None
+        return (
+            self.forecasts([Step(x, 1)])[0] if is_beyond_leads(model.inputs, model.query) else None
+        )
 
     def _mixture(self, step: Step, found: Forecast | None) -> Components:
         model = self.learnt.model
@@ -188,7 +190,7 @@ class Core:
         """The predictive mean of the next row, or of the time that `x` tells."""
         model, row = self.learnt.model, self.read_row(x)
         mean = model.predict(row)
-        if self.options.bounds is None and not model.inputs.query["staleness"]:
+        if self.options.bounds is None and not model.query.facts[0]["staleness"]:
             return mean
         return self.mean_of(Step(row, 1), self.far_forecast(row))
 

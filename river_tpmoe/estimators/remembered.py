@@ -63,8 +63,7 @@ def naive_forecast(regressor: TPMoERegressor, xs: Sequence[Mapping[Any, Any]]) -
     ticks, targets = model.inputs.rows[:, [at.TICK, at.TARGET]].T
     period, found = model.inputs.timing["periods"][0], [float(targets[-1])] * len(xs)
     for i, step in enumerate(core.steps(xs) if period else ()):
-        model.place(*step)
-        tick = model.inputs.row[at.TICK]
+        tick = model.inputs.ask(step.x, float(step.ahead)).row[at.TICK]
         first = max(np.ceil((tick - ticks[-1] - 0.5) / period), 1.0)
         for cycles in first + np.arange(_SEASONS_SEARCHED):
             if len(same := np.flatnonzero(np.abs(ticks - (tick - cycles * period)) <= 0.5)):

@@ -17,8 +17,8 @@ import sys
 import numpy as np
 
 from river_tpmoe.experts import registry
-from river_tpmoe.inputs.history import TARGET
 from river_tpmoe.inputs.measuring import measure
+from river_tpmoe.inputs.query import Outcome
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.mixture import combination
 from river_tpmoe.mixture.combiner import Combiner
@@ -57,16 +57,13 @@ def run_other_experts(options: Options) -> None:
     """Take a row through every expert but the particle filter, and through the stack."""
     inputs = measure(Inputs.empty(options), 1, Kinds())
     for step in range(16):
-        inputs.place([step * 7.0 % 11], 1.0, 1.0)
-        inputs.row[TARGET] = step % 3
-        inputs.learn()
+        inputs.learn(inputs.ask([step * 7.0 % 11]), Outcome(step % 3.0))
         inputs = measure(inputs, 1, Kinds())
     experts = [kind(inputs) for kind in registry.EXPERTS]
     combiner = Combiner(inputs, experts, None)
-    inputs.place([1.0], 1.0, 1.0)
-    combiner.predict([expert.predict() for expert in experts])
-    inputs.row[TARGET] = 1.0
-    combination.judge(combiner.state, inputs.data)
+    query = inputs.ask([1.0])
+    combiner.predict(query, [expert.predict(query) for expert in experts])
+    outcome = Outcome(1.0, *combination.judge(combiner.state, inputs.data, query, 1.0))
     for expert in experts:
-        expert.learn(0.0)
-    combination.learn(combiner.state, inputs.data, -np.inf)
+        expert.learn(query, outcome, 0.0)
+    combination.learn(combiner.state, inputs.data, query, 1.0, -np.inf)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.interface import NO_OPINION, Expert, Opinion
 from river_tpmoe.inputs import categories
 from river_tpmoe.inputs.categories import Levels
+from river_tpmoe.inputs.query import Query
+from river_tpmoe.runtime.arrays import Ints
 from river_tpmoe.runtime.jit import entry
 
 
 @entry
-def _predict(levels: Levels) -> tuple[float, float]:
-    mean, variance = categories.predict(levels)
+def _predict(levels: Levels, found: Ints) -> tuple[float, float]:
+    mean, variance = categories.predict(levels, found)
     return mean, levels.fit[0].noise * math.sqrt(1.0 + variance)
 
 
@@ -21,7 +23,5 @@ class Effects(Expert):
 
     name = "categories"
 
-    def predict(self) -> tuple[float, float]:
-        if not self.inputs.kinds.categories:
-            return math.nan, math.nan
-        return _predict(self.inputs.data.levels)
+    def predict(self, query: Query) -> Opinion:
+        return _predict(self.inputs.data.levels, query.levels) if len(query.levels) else NO_OPINION

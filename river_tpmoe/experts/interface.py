@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import abc
+import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays
 from river_tpmoe.inputs.past import Past, Trials
+from river_tpmoe.inputs.query import Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.runtime.arrays import Floats
+
+#: A location and a scale, in the target's units. The scale is a standard deviation, which the
+#: ensemble corrects by the expert's past errors.
+Opinion = tuple[float, float]
+NO_OPINION = math.nan, math.nan
 
 
 class Expert(abc.ABC):
     """Subclass this, and add the class to `experts.registry.EXPERTS`.
 
-    An expert reads the history and the row in hand from `inputs`. One that needs no state of its
-    own only has to give `name` and `predict`.
+    An expert may read the history from `inputs`, and writes nothing but its own state. One that
+    needs no state only has to give `name` and `predict`.
 
     Parameters
     ----------
@@ -40,13 +47,8 @@ class Expert(abc.ABC):
         self.inputs = inputs
 
     @abc.abstractmethod
-    def predict(self) -> tuple[float, float]:
-        """The location and the scale of the row in hand, at its lead, in the target's units.
-
-        A location of NaN means that the expert has no opinion on this row. The scale is a standard
-        deviation, which the mixture corrects by its past errors. This must not change what later
-        calls return.
-        """
+    def predict(self, query: Query) -> Opinion:
+        """Its opinion on a query, at that query's lead. This changes no later result."""
 
     def backtest(self, past: Past, trials: Trials) -> Floats | None:
         """The location that it would have given each row of `trials` at that row's origin.
@@ -56,11 +58,11 @@ class Expert(abc.ABC):
         """
         return None
 
-    def learn(self, share: float) -> None:  # noqa: B027
-        """Learn the row that `predict` last saw, in whose mean this expert had `share`.
+    def learn(self, query: Query, outcome: Outcome, share: float) -> None:  # noqa: B027
+        """Learn the stream's next row. `share` is this expert's share of the prediction.
 
-        `inputs.row` now has its target and its outlier weight. After a `KeyboardInterrupt` this is
-        called again with the same `inputs.step`, and must not learn the row twice.
+        After a `KeyboardInterrupt` this is called again, and must not learn the row twice. The
+        query's `step` tells the rows apart.
         """
 
     def refit(self, inputs: Inputs) -> Self:

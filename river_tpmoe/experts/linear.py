@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays, read, require
-from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.interface import Expert, Opinion
 from river_tpmoe.inputs import history
+from river_tpmoe.inputs.query import STANDARDISED, UNKNOWN, Outcome, Query
 from river_tpmoe.inputs.state import Data
 from river_tpmoe.inputs.stream import Inputs
-from river_tpmoe.inputs.table import BLOCK, VALUE, standardise_rows
+from river_tpmoe.inputs.table import BLOCK, VALUE, Table, standardise_input, to_units, weight_in
 from river_tpmoe.runtime.arrays import Floats, Ints, Records
 from river_tpmoe.runtime.jit import entry, inner, simd
 from river_tpmoe.runtime.jit.simd import LANES, add_product, load
@@ -35,7 +36,6 @@ STATUS = np.dtype(
         ("step", "i8"),
         ("ridge", "f8"),
         ("noise", "f8"),  # the running mean of the weighted squared errors, in the table's units
-        ("mean", "f8"),  # for the row in hand, likewise
     ]
 )
 
@@ -46,7 +46,7 @@ class Regression(NamedTuple):
     status: Records  # (1,) of STATUS
     coefficients: Floats  # (R,)
     covariance: Floats  # (R, R): theirs, over the noise
-    x: Floats  # (R,): one row's regressors
+    x: Floats  # (R,): one row's regressors, of which the first never changes
     direction: Floats  # (R,)
 
 
@@ -76,53 +76,55 @@ def _leverage(covariance: Floats, x: Floats, direction: Floats) -> float:
 
 
 @inner
-def _impute(inputs: Records, covariance: Floats, x: Floats) -> None:
-    """Give unknown values their mean given the others, which is where the leverage is least."""
-    for _ in range(_SWEEPS):
-        for i, item in enumerate(inputs, 1):
-            if item.unknown >= _USUALLY_PRESENT:
-                x[i] -= _dot(covariance[i], x) / covariance[i, i]
+def _mean(fit: Regression, query: Query) -> tuple[float, float]:
+    """The mean in the table's units, and the variance that unknown inputs leave unexplained.
+
+    Those get their mean given the others, which is where the leverage is least.
+    """
+    x, unknown, unexplained = fit.x, query.inputs[UNKNOWN], 0.0
+    for i in range(1, len(x)):
+        x[i] = query.inputs[STANDARDISED, i - 1]
+        unexplained += fit.coefficients[i] ** 2 * unknown[i - 1]
+    for _ in range(_SWEEPS if unexplained else 0):
+        for i in range(1, len(x)):
+            if unknown[i - 1] >= _USUALLY_PRESENT:
+                x[i] -= _dot(fit.covariance[i], x) / fit.covariance[i, i]
+    return _dot(fit.coefficients, x), unexplained
 
 
 @entry
-def _predict(fit: Regression, data: Data) -> tuple[float, float]:
-    status, table, query, x = fit.status[0], data.table, data.query[0], fit.x
-    x[0], unexplained = _INTERCEPT, 0.0
-    for i, item in enumerate(table.inputs, 1):
-        x[i] = table.values[i - 1]
-        unexplained += fit.coefficients[i] ** 2 * item.unknown
-    if unexplained:
-        _impute(table.inputs, fit.covariance, x)
-    status.mean, scale = _dot(fit.coefficients, x), table.status[0]
-    spread = query.size**2 / query.weight + _leverage(fit.covariance, x, fit.direction)
-    deviation = scale.unit * math.sqrt(status.noise * spread + unexplained)
-    return scale.centre + scale.unit * status.mean, math.hypot(deviation, query.drift)
+def _predict(fit: Regression, table: Table, query: Query) -> Opinion:
+    facts, scale, (mean, unexplained) = query.facts[0], table.status[0], _mean(fit, query)
+    spread = facts.size**2 / facts.weight + _leverage(fit.covariance, fit.x, fit.direction)
+    deviation = scale.unit * math.sqrt(fit.status[0].noise * spread + unexplained)
+    return scale.centre + scale.unit * mean, math.hypot(deviation, facts.drift)
 
 
 @inner
-def _update(fit: Regression, data: Data, row: int) -> None:
-    """One step of recursive least squares, on a row of the table."""
-    table, x, direction = data.table, fit.x, fit.direction
-    x[0] = _INTERCEPT
-    for i in range(len(table.inputs)):
-        standardise_rows(table, data.rows, i, table.places[row : row + 1], x[i + 1 :])
-    gain = 1.0 / (1.0 / table.weights[row] + _leverage(fit.covariance, x, direction))
-    _add(fit.coefficients, gain * (table.targets[row] - _dot(fit.coefficients, x)), direction)
+def _update(fit: Regression, target: float, weight: float) -> None:
+    """One step of recursive least squares, on the regressors in `x`."""
+    x, direction = fit.x, fit.direction
+    gain = 1.0 / (1.0 / weight + _leverage(fit.covariance, x, direction))
+    _add(fit.coefficients, gain * (target - _dot(fit.coefficients, x)), direction)
     for i in range(len(x)):
         _add(fit.covariance[i], -gain * direction[i], direction)
 
 
 @entry
-def _learn(fit: Regression, data: Data) -> None:
-    status, table, row = fit.status[0], data.table, data.table.status[0].size
-    if status.step > data.status[0].step:
+def _learn(fit: Regression, table: Table, query: Query, outcome: Outcome) -> None:
+    status, facts, scale = fit.status[0], query.facts[0], table.status[0]
+    if status.step > facts.step:
         return
-    rows = min(1.0 + row / _YOUNG_PART, _NOISE_ROWS)
-    square = table.weights[row] * (table.targets[row] - status.mean) ** 2
+    target = to_units(scale, outcome.target)
+    weight = weight_in(scale, facts.weight * outcome.outlier_weight, query.row[history.SIZE])
+    rows = min(1.0 + scale.size / _YOUNG_PART, _NOISE_ROWS)
+    square = weight * (target - _mean(fit, query)[0]) ** 2
     if not math.isnan(square):  # rounding can ruin the fit, which then has no opinion until a refit
         status.noise += (min(square, 1.0 / _LEAST_NOISE) - status.noise) / rows
     status.noise = max(status.noise, _LEAST_NOISE)
-    _update(fit, data, row)
+    for i, value in enumerate(query.inputs[STANDARDISED]):
+        fit.x[i + 1] = value
+    _update(fit, target, weight)
     status.step += 1
 
 
@@ -158,8 +160,9 @@ def _add_block(fit: Regression, data: Data, first: int, places: Ints, block: Flo
     for j in range(n):
         block[0, j], block[targets, j] = _INTERCEPT, table.targets[first + j]
     for i in range(len(fit.x)):
-        if i:
-            standardise_rows(table, data.rows, i - 1, places, block[i])
+        for j in range(n if i else 0):
+            value = data.rows[places[j], table.inputs[i - 1].source]
+            block[i, j] = standardise_input(table, i - 1, value)
         for j in range(BLOCK):
             block[weighted, j] = table.weights[first + j] * block[i, j] if j < n else 0.0
         fit.direction[i] += _product(block, weighted, targets)
@@ -178,7 +181,9 @@ def _fit(fit: Regression, data: Data, block: Floats) -> None:
     for i in range(len(fit.x)):
         fit.coefficients[i] = _dot(fit.covariance[i], fit.direction)
     for row in range(status.fitted, status.size):
-        _update(fit, data, row)
+        for i, item in enumerate(data.table.inputs):
+            fit.x[i + 1] = standardise_input(data.table, i, data.rows[places[row], item.source])
+        _update(fit, data.table.targets[row], data.table.weights[row])
 
 
 class Linear(Expert):
@@ -195,19 +200,20 @@ class Linear(Expert):
             noise, before = (float(read(saved, name, "f")) for name in _SAVED)
         require(min(noise, before) >= _LEAST_NOISE, "noise")
         self._noise_at_fit, ridge = before, _RIDGE * n * min(before, 1.0)
-        status = np.array([(inputs.step, ridge, noise, 0.0)], STATUS)
+        status = np.array([(inputs.step, ridge, noise)], STATUS)
         self.fit = Regression(status, np.zeros(n), ridge * np.eye(n), np.zeros(n), np.zeros(n))
+        self.fit.x[0] = _INTERCEPT
         features = items["source"] - history.FIRST_FEATURE
         is_effect = np.isin(features, inputs.kinds.categories) & (items["kind"] == VALUE)
         is_smoothed = items["source"] == history.SMOOTHED
         self.fit.direction[1:] = ridge * (is_smoothed if inputs.has_series else is_effect)
         _fit(self.fit, inputs.data, np.zeros((n + 2, BLOCK)))
 
-    def predict(self) -> tuple[float, float]:
-        return _predict(self.fit, self.inputs.data)
+    def predict(self, query: Query) -> Opinion:
+        return _predict(self.fit, self.inputs.data.table, query)
 
-    def learn(self, share: float) -> None:
-        _learn(self.fit, self.inputs.data)
+    def learn(self, query: Query, outcome: Outcome, share: float) -> None:
+        _learn(self.fit, self.inputs.data.table, query, outcome)
 
     def refit(self, inputs: Inputs) -> Self:
         old, new = (float(i.data.table.status[0]["unit"]) for i in (self.inputs, inputs))

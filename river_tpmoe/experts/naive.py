@@ -7,14 +7,13 @@ import math
 
 import numpy as np
 
-from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.interface import NO_OPINION, Expert, Opinion
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.lags import WHOLE_STREAM
 from river_tpmoe.inputs.past import Past, Trials
+from river_tpmoe.inputs.query import Query
 from river_tpmoe.runtime.arrays import Floats, Records
 from river_tpmoe.runtime.jit import entry, inner
-
-_NO_OPINION = math.nan, math.nan
 
 
 class LastValue(Expert):
@@ -22,12 +21,12 @@ class LastValue(Expert):
 
     name = "last value"
 
-    def _of(self, slot: int) -> tuple[float, float]:
-        own, lead = self.inputs.data.summaries[slot], float(self.inputs.query["lead"])
+    def _of(self, slot: int, query: Query) -> Opinion:
+        own, lead = self.inputs.data.summaries[slot], float(query.facts[0]["lead"])
         return own["newest"], own["size"] * max(abs(lead), 1.0) ** 0.5
 
-    def predict(self) -> tuple[float, float]:
-        return self._of(WHOLE_STREAM)
+    def predict(self, query: Query) -> Opinion:
+        return self._of(WHOLE_STREAM, query)
 
     def backtest(self, past: Past, trials: Trials) -> Floats | None:
         return None if self.inputs.has_series else past.targets[trials.origins]
@@ -38,11 +37,10 @@ class OwnLastValue(LastValue):
 
     name = "last of its series"
 
-    def predict(self) -> tuple[float, float]:
-        inputs = self.inputs
-        if inputs.has_series and inputs.data.summaries[slot := inputs.query["slot"]]["count"]:
-            return self._of(slot)
-        return _NO_OPINION
+    def predict(self, query: Query) -> Opinion:
+        if self.inputs.has_series and (facts := query.facts[0])["known"]:
+            return self._of(facts["slot"], query)
+        return NO_OPINION
 
     def backtest(self, past: Past, trials: Trials) -> Floats | None:
         return past.targets[trials.origins] if self.inputs.has_series else None
@@ -54,7 +52,7 @@ class RunningMean(Expert):
     name = "running mean"
     forecast_prior = 0.7
 
-    def predict(self) -> tuple[float, float]:
+    def predict(self, query: Query) -> Opinion:
         whole = self.inputs.data.summaries[WHOLE_STREAM]
         return whole["mean"], whole["deviation"]
 
@@ -78,14 +76,14 @@ def _in_phase(rows: Floats, first: int, end: int, row: Floats, period: float) ->
 
 
 @entry
-def _last_season(rows: Floats, statuses: Records, period: float) -> tuple[float, float]:
-    """The prediction for the row in hand, and the error of that for its series' latest row."""
+def _last_season(rows: Floats, statuses: Records, row: Floats, period: float) -> Opinion:
+    """The prediction for a row, and the error of that for its series' latest row."""
     first, end = statuses[0].consecutive, statuses[0].size
     latest = end - 1
-    while latest > first and rows[latest, at.SERIES] != rows[end, at.SERIES]:
+    while latest > first and rows[latest, at.SERIES] != row[at.SERIES]:
         latest -= 1
     error = rows[latest, at.TARGET] - _in_phase(rows, first, latest, rows[latest], period)
-    return _in_phase(rows, first, end, rows[end], period), 0.0 if math.isnan(error) else error
+    return _in_phase(rows, first, end, row, period), 0.0 if math.isnan(error) else error
 
 
 class LastSeason(Expert):
@@ -97,12 +95,12 @@ class LastSeason(Expert):
     def _period(self) -> float:
         return float(self.inputs.timing["periods"].max())
 
-    def predict(self) -> tuple[float, float]:
+    def predict(self, query: Query) -> Opinion:
         inputs = self.inputs
         if not (period := self._period):
-            return _NO_OPINION
-        location, error = _last_season(inputs.data.rows, inputs.data.status, period)
-        return location, math.hypot(inputs.data.summaries[inputs.query["slot"]]["size"], error)
+            return NO_OPINION
+        location, error = _last_season(inputs.data.rows, inputs.data.status, query.row, period)
+        return location, math.hypot(inputs.data.summaries[query.facts[0]["slot"]]["size"], error)
 
     def backtest(self, past: Past, trials: Trials) -> Floats | None:
         if not (period := self._period):

@@ -1,4 +1,4 @@
-"""The experts that a model has besides the particle filter, in the order in which they predict."""
+"""The experts that a model has besides the particle filter."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from river_tpmoe.experts.effects import Effects
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.linear import Linear
 from river_tpmoe.experts.neighbours.expert import Neighbours
-from river_tpmoe.experts.smoothers.expert import Smoothers
+from river_tpmoe.experts.smoothers import Smoothers
 
 EXPERTS: list[type[Expert]] = [
-    Smoothers,  # first, because its prediction is an input of the next two
+    Smoothers,
     Neighbours,
     Linear,
     Effects,

@@ -16,6 +16,7 @@ from river_tpmoe.forecast.jumps import Jumps
 from river_tpmoe.forecast.series import Anchor, Fitted, find_anchor, make_design, seasons_of
 from river_tpmoe.forecast.threads import one_thread
 from river_tpmoe.inputs.past import Past, as_past, is_unordered, times_as_features
+from river_tpmoe.inputs.query import Query
 from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.mixture.opinions import LARGEST
 from river_tpmoe.runtime.arrays import Floats
@@ -66,13 +67,6 @@ def _fitted(model: Model, key: float, past: Past, anchor: Anchor) -> Fitted | No
     return model.fits[key]
 
 
-def _is_at_usual_lead(model: Model, step: Step) -> bool:
-    """Make a row the one in hand, and say whether the stack has measured errors at its lead."""
-    model.place(*step)
-    query = model.inputs.query
-    return not query["staleness"] and (step.ahead == 1 or query["lead"] < 1.5)
-
-
 def _of_series(
     model: Model, key: float, steps: Sequence[Step], first: int
 ) -> Iterator[tuple[int, Forecast]]:
@@ -84,12 +78,16 @@ def _of_series(
     is_table, times = is_unordered(inputs, found[0]), times_as_features(inputs)
     jumps = Jumps(found[0], seasons_of(inputs))
 
-    def suits_stack(step: Step) -> bool:
-        is_near = _is_at_usual_lead(model, step) or is_table
+    def suits_stack(step: Step, query: Query) -> bool:
+        facts = query.facts[0]
+        is_near = not facts["staleness"] and (step.ahead == 1 or facts["lead"] < 1.5) or is_table
         has_times = not any(math.isnan(step.x[d]) for d in times)
-        return is_near and is_settled and has_times and not jumps.is_due(inputs)
+        return is_near and is_settled and has_times and not jumps.is_due(inputs, query.row)
 
-    is_ordinary = (suits_stack(step) and not math.isnan(sum(step.x)) for step in steps[first:])
+    is_ordinary = (
+        suits_stack(step, inputs.ask(step.x, float(step.ahead))) and not math.isnan(sum(step.x))
+        for step in steps[first:]
+    )
     if all(is_ordinary) or not (fitted := _fitted(model, key, *found)):
         return
     later = fitted.later(found[0])
@@ -97,11 +95,12 @@ def _of_series(
     steps, first = steps[skipped:], first - skipped
     rows, others, limits, usual = [], [], [], []
     for i, step in enumerate(steps):
-        usual.append(suits_stack(step))
-        rows.append(inputs.row.copy())
+        query = inputs.ask(step.x, float(step.ahead))
+        usual.append(suits_stack(step, query))
+        rows.append(query.row)
         if i >= first:
-            others.append([expert.predict()[0] for expert in fitted.backtests])
-            limits.append(combiner.limits())
+            others.append([expert.predict(query)[0] for expert in fitted.backtests])
+            limits.append(combiner.limits(query))
     future, past = as_past(inputs, np.array(rows)), fitted.design.past.then(later)
     ahead = future.ticks - np.sort(past.ticks[-3:])[-1]
     groups: dict[frozenset[int], list[int]] = {}

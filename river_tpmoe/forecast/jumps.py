@@ -39,13 +39,13 @@ class Jumps:
             due += [ticks[_is_among(ticks - s.period, ticks)] + s.period for s in seasons]
         self._ticks = np.sort(np.concatenate(due))
 
-    def is_due(self, inputs: Inputs) -> bool:
+    def is_due(self, inputs: Inputs, row: Floats) -> bool:
         """Whether one is due at the row in hand."""
         if np.count_nonzero(self._signs) < 2:
             return False
-        row, known = as_past(inputs, inputs.row[None]), self._features
+        own, known = as_past(inputs, row[None]), self._features
         alike = (
-            (known[:-1] == known[-1]) & (known[1:] == row.features) & (known[-1] != row.features)
+            (known[:-1] == known[-1]) & (known[1:] == own.features) & (known[-1] != own.features)
         )
-        by_feature = (abs(self._signs[own][-2:].sum()) == 2.0 for own in alike.T)
-        return bool(_is_among(row.ticks, self._ticks)[0] or any(by_feature))
+        by_feature = (abs(self._signs[like][-2:].sum()) == 2.0 for like in alike.T)
+        return bool(_is_among(own.ticks, self._ticks)[0] or any(by_feature))

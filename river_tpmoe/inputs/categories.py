@@ -44,7 +44,6 @@ class Levels(NamedTuple):
     fit: Records  # (1,) of FIT
     categories: Records  # (K,) of CATEGORY
     table: Records  # (K, MOST_LEVELS) of LEVEL; those in use come first
-    found: Ints  # (K,): the place of each level of the row in hand; `size` if it is new
 
 
 def new_levels(columns: Sequence[int], before: Levels | None = None) -> Levels:
@@ -56,37 +55,40 @@ def new_levels(columns: Sequence[int], before: Levels | None = None) -> Levels:
     if before is not None:
         kept = len(before.table)
         fit[:], categories[:kept], table[:kept] = before.fit, before.categories, before.table
-    return Levels(fit, categories, table, np.zeros(n, np.int64))
+    return Levels(fit, categories, table)
 
 
 @inner
-def encode(levels: Levels, features: Floats, keys: Floats) -> None:
-    """Move each key from `features` to `keys`, and leave its effect, or NaN for a new level."""
+def encode(levels: Levels, features: Floats, keys: Floats, found: Ints) -> None:
+    """Move each key from `features` to `keys`, and leave its effect, or NaN for a new level.
+
+    `found` gets each level's place: the category's size if it is new, and -1 if it is missing.
+    """
     for k, category in enumerate(levels.categories):
         keys[k], place = features[category.column], 0
         while place < category.size and levels.table[k, place].key != keys[k]:
             place += 1
-        levels.found[k] = _MISSING if math.isnan(keys[k]) else place
+        found[k] = _MISSING if math.isnan(keys[k]) else place
         known = place < category.size
         features[category.column] = levels.table[k, place].effect if known else math.nan
 
 
 @inner
-def _variance(levels: Levels, k: int) -> float:
-    """That of the effect of the row's level in category `k`, over the noise's."""
-    category, place = levels.categories[k], levels.found[k]
+def _variance(levels: Levels, k: int, place: int) -> float:
+    """That of the effect of a level of category `k`, over the noise's."""
+    category = levels.categories[k]
     count = levels.table[k, place].count if 0 <= place < category.size else 0.0
     return 1.0 / (count + category.shrinkage)
 
 
 @inner
-def predict(levels: Levels) -> tuple[float, float]:
-    """The mean for the row that `encode` saw, and its variance over the noise's."""
+def predict(levels: Levels, found: Ints) -> tuple[float, float]:
+    """The mean for a row with these levels, and its variance over the noise's."""
     mean, variance = levels.fit[0].mean, 1.0 / (levels.fit[0].count + 1e-9)
     for k, category in enumerate(levels.categories):
-        if 0 <= levels.found[k] < category.size:
-            mean += levels.table[k, levels.found[k]].effect
-        variance += _variance(levels, k)
+        if 0 <= found[k] < category.size:
+            mean += levels.table[k, found[k]].effect
+        variance += _variance(levels, k, found[k])
     return mean, variance
 
 
@@ -105,12 +107,14 @@ def _add_level(category: Record, table: Records, key: float, step: int) -> int:
 
 
 @inner
-def learn(levels: Levels, keys: Floats, target: float, weight: float, step: int) -> None:
+def learn(
+    levels: Levels, found: Ints, keys: Floats, target: float, weight: float, step: int
+) -> None:
     """Share the row's error among its effects and the mean, in proportion to their variances."""
-    fit, (mean, variance) = levels.fit[0], predict(levels)
+    fit, (mean, variance) = levels.fit[0], predict(levels, found)
     error = (target - mean) * (weight / (1.0 + weight * variance))
     for k, category in enumerate(levels.categories):
-        place, move = levels.found[k], error * _variance(levels, k)
+        place, move = found[k], error * _variance(levels, k, found[k])
         if place == category.size:
             place = _add_level(category, levels.table[k], keys[k], step)
         if place != _MISSING:

@@ -1,7 +1,7 @@
 """The history: the one store of rows, from which everything else can be rebuilt.
 
-It is a matrix with the oldest row first. The row being predicted is written to the spare place
-after the last. The latest rows are consecutive; before them lie a few rare rows of any age.
+It is a matrix with the oldest row first. The latest rows are consecutive; before them lie a few
+rare rows of any age.
 """
 
 from __future__ import annotations

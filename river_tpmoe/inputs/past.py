@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.inputs import history as at
+from river_tpmoe.inputs.query import Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.runtime.arrays import Floats, Ints, median
 from river_tpmoe.time.cycles import DAY
@@ -86,13 +87,13 @@ def own_rows(inputs: Inputs, key: float) -> Floats:
     return rows[rows[:, at.SERIES] == key] if inputs.has_series else rows
 
 
-def is_beyond_leads(inputs: Inputs) -> bool:
-    """Whether the row in hand lies much further ahead than all but one of its series' rows have."""
-    timing = inputs.timing
-    if not inputs.query["staleness"] or (timing["is_feature"] and not timing["dated"]):
+def is_beyond_leads(inputs: Inputs, query: Query) -> bool:
+    """Whether a query lies much further ahead than all but one of its series' rows have."""
+    timing, facts = inputs.timing, query.facts[0]
+    if not facts["staleness"] or (timing["is_feature"] and not timing["dated"]):
         return False
-    gaps = np.diff(own_rows(inputs, inputs.row[at.SERIES])[:, at.TICK])
-    return bool(inputs.query["lead"] > 0.0 and np.sum(_BEYOND * gaps > inputs.query["lead"]) <= 1)
+    gaps = np.diff(own_rows(inputs, query.row[at.SERIES])[:, at.TICK])
+    return bool(facts["lead"] > 0.0 and np.sum(_BEYOND * gaps > facts["lead"]) <= 1)
 
 
 def is_unordered(inputs: Inputs, past: Past) -> bool:

@@ -6,8 +6,11 @@ import math
 
 from river_tpmoe.inputs import categories, lags, table, units
 from river_tpmoe.inputs import history as at
-from river_tpmoe.inputs.state import NEW, ORDINARY, RARE, STALE, Data
-from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.inputs.query import NEW, ORDINARY, POINT, RARE, STALE, Outcome, Query
+from river_tpmoe.inputs.smoothers import bank as smoothers
+from river_tpmoe.inputs.smoothers.state import Bank
+from river_tpmoe.inputs.state import Data
+from river_tpmoe.runtime.arrays import Floats, Ints, Record
 from river_tpmoe.runtime.jit import entry, inner
 from river_tpmoe.time.timing import WRAP_LEADS
 
@@ -18,11 +21,11 @@ _ZONE_ROWS = 64  # an offset from UTC that none of this many rows had is new
 
 
 @inner
-def _has_new_level(data: Data) -> bool:
+def _has_new_level(data: Data, found: Ints) -> bool:
     """Whether a category whose levels are mostly known has one that has come at most once."""
     for k, category in enumerate(data.levels.categories):
         column = data.table.columns[at.FIRST_FEATURE - at.FIRST_INPUT + category.column]
-        place = data.levels.found[k]
+        place = found[k]
         if place < 0 or column.presence <= 0.5:
             continue
         if place == category.size or data.levels.table[k, place].count <= 1.0:
@@ -30,58 +33,65 @@ def _has_new_level(data: Data) -> bool:
     return False
 
 
-@entry
-def describe(data: Data, ahead: float) -> None:
-    """Complete the row in hand, which has its time, series, weight and features, and the query."""
-    status, query, timing = data.status[0], data.query[0], data.timing[0]
-    row = data.rows[status.size]
-    categories.encode(
-        data.levels, row[at.FIRST_FEATURE :], row[at.FIRST_FEATURE + len(data.columns) :]
-    )
-    query.slot, query.ahead = lags.find_slot(data.summaries, row[at.SERIES]), ahead
-    lags.describe(data.summaries, query.slot, timing, row, ahead)
-    row[at.STEP], row[at.SMOOTHED], row[at.OUTLIER_WEIGHT] = status.step, row[at.LAST], 1.0
-    own = data.summaries[query.slot]
-    query.lead = lags.lead_of(own, timing, row[at.TICK])
-    ratio = abs(query.lead) / timing.usual_lead
-    query.excess = math.log(ratio) if ratio > _FRESH else 0.0
-    query.staleness = min(query.excess / math.log(_STALE), 1.0)
-    query.weight = at.relative_weight(row[at.WEIGHT], data.units[0].weight)
-    query.size = table.relative_size(data.table.status[0], row[at.SIZE])
-    query.known, query.change = own.count > 0, 0.0
-    # A new series borrows the last target to arrive, which is off by the stream's typical change.
-    query.drift = (
-        0.0 if own.count else _DEVIATION_OVER_MEAN * data.summaries[lags.WHOLE_STREAM].size
-    )
-    table.describe(data.table, data.rows, status.size, query.staleness if own.count else 1.0)
-    if query.staleness:
-        query.context = STALE
-    elif own.count and row[at.RARITY]:
-        query.context = RARE
-    else:
-        query.context = NEW if not own.count or _has_new_level(data) else ORDINARY
-
-
 @inner
-def write_outcome(data: Data, outlier_weight: float) -> None:
-    """Give the row in hand, which has its target, its weight. Nothing is learnt yet."""
-    row = data.rows[data.status[0].size]
-    row[at.OUTLIER_WEIGHT] = outlier_weight
-    table.write_outcome(data.table, row, data.table.status[0].size, data.units[0].weight)
+def _smooth(bank: Bank, facts: Record, row: Floats, ahead: float) -> None:
+    """Write the smoothers' prediction, if they have one."""
+    row[at.SMOOTHED], facts.smoothed, facts.smoothed_scale = row[at.LAST], math.nan, math.nan
+    if not bank.status[0].size:
+        return
+    smoothers.predict(bank, row[at.SERIES], row[at.TICK], ahead, facts.weight)
+    own = bank.query[0]
+    if own.known:
+        row[at.SMOOTHED] = facts.smoothed = own.mean
+    if own.known and own.usual:  # one row says nothing of the scale
+        facts.smoothed_scale = own.scale
+        growth = min(own.usual * _DEVIATION_OVER_MEAN / own.scale, 1.0)
+        facts.drift = own.scale * math.sqrt(1.0 - growth**2) * (facts.staleness > 0.0)
 
 
 @entry
-def learn(data: Data) -> None:
-    """Add the row in hand to the history."""
-    status, query = data.status[0], data.query[0]
-    row = data.rows[status.size]
-    write_outcome(data, row[at.OUTLIER_WEIGHT])
-    keys, weight = row[at.FIRST_FEATURE + len(data.columns) :], query.weight
-    categories.learn(
-        data.levels, keys, row[at.TARGET], weight * row[at.OUTLIER_WEIGHT], status.step
-    )
-    lags.learn(data.summaries, query.slot, row, data.units[0].weight)
-    table.append(data.table, row)
+def describe(data: Data, bank: Bank, query: Query, ahead: float) -> None:
+    """Complete a new query, whose row has its time, series, weight and features."""
+    facts, row, timing = query.facts[0], query.row, data.timing[0]
+    features = row[at.FIRST_FEATURE :]
+    categories.encode(data.levels, features, features[len(data.columns) :], query.levels)
+    row[at.STEP] = facts.step = data.status[0].step
+    facts.slot = lags.find_slot(data.summaries, row[at.SERIES])
+    lags.describe(data.summaries, facts.slot, timing, row, ahead)
+    own = data.summaries[facts.slot]
+    facts.known, facts.lead = own.count > 0, lags.lead_of(own, timing, row[at.TICK])
+    ratio = abs(facts.lead) / timing.usual_lead
+    facts.excess = math.log(ratio) if ratio > _FRESH else 0.0
+    facts.staleness = min(facts.excess / math.log(_STALE), 1.0)
+    facts.weight = at.relative_weight(row[at.WEIGHT], data.units[0].weight)
+    facts.size = table.relative_size(data.table.status[0], row[at.SIZE])
+    # A new series borrows the last target to arrive, which is off by the stream's typical change.
+    facts.drift = _DEVIATION_OVER_MEAN * data.summaries[lags.WHOLE_STREAM].size * (not own.count)
+    _smooth(bank, facts, row, ahead)
+    table.describe(data.table, row, facts.staleness if own.count else 1.0, query.inputs)
+    if facts.staleness:
+        facts.context = STALE
+    elif own.count and row[at.RARITY]:
+        facts.context = RARE
+    else:
+        facts.context = NEW if not own.count or _has_new_level(data, query.levels) else ORDINARY
+
+
+@entry
+def learn(data: Data, bank: Bank, query: Query, outcome: Outcome) -> None:
+    """Add a query's row to the history, unless that has been done."""
+    status, facts, ordinary = data.status[0], query.facts[0], data.units[0].weight
+    if status.step > facts.step:
+        return
+    row, (target, outlier_weight, _) = data.rows[status.size], outcome
+    for column, value in enumerate(query.row):
+        row[column] = value
+    row[at.TARGET], row[at.OUTLIER_WEIGHT] = target, outlier_weight
+    keys, weight = row[at.FIRST_FEATURE + len(data.columns) :], facts.weight * outlier_weight
+    categories.learn(data.levels, query.levels, keys, target, weight, status.step)
+    lags.learn(data.summaries, facts.slot, row, ordinary)
+    smoothers.learn_row(bank, row[at.SERIES], row[at.TICK], facts.weight, target, outlier_weight)
+    table.append(data.table, data.rows, status.size, query.inputs[POINT], ordinary)
     status.size += 1
     status.step += 1
 

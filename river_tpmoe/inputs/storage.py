@@ -20,11 +20,12 @@ from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.categories import MOST_LEVELS, Levels
 from river_tpmoe.inputs.columns import COLUMN
 from river_tpmoe.inputs.measuring import measure
+from river_tpmoe.inputs.smoothers import storage as of_smoothers
 from river_tpmoe.inputs.stream import Inputs, Measured, spare_rows
 from river_tpmoe.inputs.units import UNITS, new_columns
 from river_tpmoe.options import Options
 from river_tpmoe.runtime.arrays import Floats
-from river_tpmoe.time.timing import TIMING, Kinds
+from river_tpmoe.time.timing import TIMING, Kinds, cycles_of
 
 NAME, VERSION = "inputs", 1
 #: In place of the step of the measurement, if a migration has left that to be made.
@@ -66,6 +67,7 @@ def to_arrays(inputs: Inputs) -> dict[str, Any]:
         "table": as_table(measured.table.status),
         "table.columns": as_table(measured.table.columns),
         "table.warps": as_table(measured.table.warps),
+        **of_smoothers.to_arrays(inputs.bank),
     }
 
 
@@ -154,7 +156,8 @@ def from_arrays(options: Options, kinds: Kinds, n_features: int, arrays: Arrays)
     require(held >= at.first_consecutive(rows) and (held or not measured.step), "measurement")
     n_whole = np.count_nonzero(~np.isnan(rows[:held, at.RARITY]))
     require(0 <= measured.table.status[0]["fitted"] <= min(n_whole, options.memory), "table")
-    return Inputs(options, kinds, rows, step, levels, measured)
+    bank = of_smoothers.from_arrays(arrays, cycles_of(timing[0]))
+    return Inputs(options, kinds, rows, step, levels, measured, bank=bank)
 
 
 def remeasured(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,17 +11,24 @@ import numpy as np
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs import lags, step, table, units
 from river_tpmoe.inputs.categories import Levels, new_levels
-from river_tpmoe.inputs.state import QUERY, Data
+from river_tpmoe.inputs.query import FACTS, Outcome, Query
+from river_tpmoe.inputs.smoothers import bank as smoothers
+from river_tpmoe.inputs.smoothers import fitting
+from river_tpmoe.inputs.smoothers.state import Bank, allocate
+from river_tpmoe.inputs.state import Data
 from river_tpmoe.inputs.timeline import Timeline
 from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.runtime.arrays import Floats, Ints, Records
-from river_tpmoe.time.timing import Kinds, Rows, new_timing, split
+from river_tpmoe.time.timing import Kinds, cycles_of, new_timing, split
 
 _GROWTH_PART = 8  # a young stream is measured again each time it has grown by an eighth
 # One series with at most one feature has less to find. It may grow by a third, or double at first.
 _PLAIN_GROWTH_PART, _PLAIN_INTERVAL = 3, 4
 _TURNOVER_PART = 4  # a small memory is measured each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
+_FEWEST_ROWS = 12  # for a stream of one series to be mature
+# The smoothers' room for series that come before the next measurement: these, and a quarter more.
+_SPARE_SERIES, _SPARE_PART = 4, 4
 
 
 class Measured(NamedTuple):
@@ -63,9 +71,9 @@ def _padded(rows: Floats, size: int) -> Floats:
 
 
 class Inputs:
-    """The history, and the row in hand, in the units of one measurement.
+    """The history in the units of one measurement. It makes the queries.
 
-    `data` has the arrays. `timing`, `units` and `query` are its single records of those names.
+    `data` has the arrays. `timing` and `units` are its single records of those names.
     """
 
     #: If finite, this measurement has shown that a larger change of the target was an outlier.
@@ -80,6 +88,7 @@ class Inputs:
         levels: Levels,
         measured: Measured,
         summaries: Records | None = None,
+        bank: Bank | None = None,
     ) -> None:
         """`summaries` must be given if, and only if, the lags of `rows` have been derived."""
         self.options, self.kinds, self.measured = options, kinds, measured
@@ -88,7 +97,7 @@ class Inputs:
         spare, weight = spare_rows(options, measured), self.units["weight"]
         self._due = measured.step + spare
         status = np.array([(step, len(rows), at.first_consecutive(rows), measured.step)], at.STATUS)
-        history = _padded(rows, held + spare + 1)
+        history = _padded(rows, held + spare)
         if summaries is None:
             summaries = lags.derive(history[: len(rows)], measured.timing, weight)
         places: Ints = np.concatenate(
@@ -100,7 +109,6 @@ class Inputs:
         unused = -1 if self.timing["is_feature"] else int(self.timing["clock"])
         self.data = Data(
             status,
-            np.zeros(1, QUERY),
             measured.units,
             measured.timing,
             measured.columns,
@@ -117,8 +125,14 @@ class Inputs:
                 weight,
             ),
         )
-        self.query, self._status = self.data.query[0], status[0]
+        self._status = status[0]
         self.timeline = Timeline(history[status["consecutive"][0] : held], self.timing, kinds)
+        #: Whether the measured rows were enough to fit anything but the particle filter to.
+        self.is_mature = bool(
+            self.units["unit"] and (measured.step >= _FEWEST_ROWS or self.has_series)
+        )
+        if bank is not None:
+            self.bank = bank
 
     @classmethod
     def empty(cls, options: Options) -> Inputs:
@@ -149,34 +163,50 @@ class Inputs:
         return self.data.rows[: self._status["size"]]
 
     @property
-    def row(self) -> Floats:
-        """The row in hand. While experts learn, it has its target and its outlier weight."""
-        return self.data.rows[self._status["size"]]
-
-    @property
     def has_series(self) -> bool:
         """Whether the stream holds several series."""
         return bool(self.timing["series"][0] >= 0)
 
-    def series(self) -> tuple[list[Rows], Rows]:
-        """The latest rows of the measurement by series, and the rows that have come since."""
+    @functools.cached_property
+    def bank(self) -> Bank:
+        """The smoothers: fitted to the rows before the measurement, and shown the rest."""
+        cycles, clocked = cycles_of(self.timing), bool(self.timing["clock"] >= 0)
+        if not (self.options.memory and self.is_mature):
+            return allocate(cycles, 1)
         rows, held = self.rows, self._first_unmeasured
         first = max(held - self.options.season_rows, self._status["consecutive"])
         before, since = (
             at.as_series(part, self.units["weight"]) for part in (rows[first:held], rows[held:])
         )
-        return split(before, self.timing["clock"] >= 0), since
+        series = split(before, clocked)
+        spare = _SPARE_SERIES + len(series) // _SPARE_PART if self.has_series else 1
+        bank = fitting.fit(series, cycles, clocked, float(self.units["unit"]) or 1.0, spare)
+        smoothers.learn(bank, since)
+        return bank
 
-    def place(self, x: list[float], ahead: float, weight: float) -> None:
-        """Make `x` the row in hand. A level is its key, and a missing value is NaN."""
-        rows, size = self.data.rows, int(self._status["size"])
-        rows[size, at.WEIGHT], rows[size, at.FIRST_FEATURE : at.FIRST_FEATURE + len(x)] = weight, x
-        self.timeline.stamp(rows, size, x, ahead)
-        step.describe(self.data, ahead)
+    def ask(self, x: list[float], ahead: float = 1.0, weight: float | None = None) -> Query:
+        """The query of a row, in which a level is its key and a missing value is NaN.
 
-    def learn(self) -> None:
-        """Add the row in hand, which has its target, to the history."""
-        step.learn(self.data)
+        If it does not tell the time, it lies `ahead` rows on. Its weight is by default ordinary.
+        """
+        data = self.data
+        query = Query(
+            np.zeros(1, FACTS),
+            row := np.zeros(data.rows.shape[1]),
+            np.empty((3, len(data.table.inputs))),
+            np.empty(len(self.kinds.categories), np.int64),
+        )
+        when = self.timeline.stamp(data.rows, int(self._status["size"]), x, ahead)
+        row[at.TIME : at.WEIGHT + 1] = *when, math.nan, weight or self.units["weight"]
+        row[at.FIRST_FEATURE : at.FIRST_FEATURE + len(x)] = x
+        step.describe(data, self.bank, query, ahead)
+        for array in query:
+            array.setflags(False)
+        return query
+
+    def learn(self, query: Query, outcome: Outcome) -> None:
+        """Add a row to the history, unless that has been done."""
+        step.learn(self.data, self.bank, query, outcome)
 
     def is_due(self) -> bool:
         """Whether the stream must be measured again before the next row."""

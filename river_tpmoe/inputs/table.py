@@ -1,8 +1,7 @@
 """The long memory: the history's remembered rows as a table of standardised inputs.
 
-The inputs are the lags, the smoothers' prediction and the features. Rows lie oldest first, and the
-row in hand is written to the spare place after them. Between two measurements rows are only
-appended, so the table can be derived again bit for bit.
+The inputs are the lags, the smoothers' prediction and the features. Rows lie oldest first. Between
+two measurements rows are only appended, so the table can be derived again bit for bit.
 
 Shapes use C columns of the history, I inputs, and N rows of room.
 """
@@ -16,6 +15,7 @@ import numpy as np
 
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.columns import count_values, measure_columns, sort_columns, standardise
+from river_tpmoe.inputs.query import POINT, STANDARDISED, UNKNOWN
 from river_tpmoe.inputs.units import SMALLEST_UNIT
 from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records, Singles
 from river_tpmoe.runtime.jit import entry, inner, simd
@@ -50,7 +50,6 @@ INPUT = np.dtype(
         ("column", "i8"),  # counted from `history.FIRST_INPUT`
         ("kind", "i8"),
         ("source", "i8"),  # the history's column
-        ("unknown", "f8"),  # for the row in hand: the variance of its value, 0 if that is given
     ]
 )
 
@@ -62,6 +61,7 @@ _STRAIGHT, _NARROWEST = 1.1, 0.075
 _FARTHEST_TARGET = 1e50  # in units, so that sums of squares stay finite
 _WIDEST_SIZE = 3000.0  # the most that a series counts as larger or smaller than the usual one
 _LEAST_WEIGHT = 1e-120
+_RAW = 2  # the last row of `Table.work`
 
 
 class Table(NamedTuple):
@@ -76,8 +76,7 @@ class Table(NamedTuple):
     targets: Floats  # (N,): in units
     weights: Floats  # (N,)
     points: Singles  # (I, N): the warped inputs
-    values: Floats  # (I,): the standardised inputs of the row in hand
-    work: Floats  # (2, BLOCK + LANES)
+    work: Floats  # (3, BLOCK + LANES): an input of some rows, standardised, as points, and raw
 
 
 @inner
@@ -95,19 +94,14 @@ def relative_size(status: Record, size: float) -> float:
 
 
 @inner
-def standardise_rows(table: Table, rows: Floats, i: int, places: Ints, out: Floats) -> None:
-    """Write input `i` of some rows to `out`. A missing value, and any key, is 0."""
-    item = table.inputs[i]
+def standardise_input(table: Table, i: int, value: float) -> float:
+    """Input `i` of a row that has this value in its source. A missing value, and any key, is 0."""
+    item, missing = table.inputs[i], math.isnan(value)
     column = table.columns[item.column]
-    for j, place in enumerate(places):
-        missing = math.isnan(rows[place, item.source])
-        if item.kind == ABSENCE:  # the rarer state is the one that is not 0
-            share = min(column.presence, 0.5)
-            out[j] = (missing == (share == 0.5)) / math.sqrt(share * (1.0 - share))
-        elif missing or item.kind == KEY:
-            out[j] = 0.0
-        else:
-            out[j] = standardise(column, rows[place, item.source])
+    if item.kind == ABSENCE:  # the rarer state is the one that is not 0
+        share = min(column.presence, 0.5)
+        return (missing == (share == 0.5)) / math.sqrt(share * (1.0 - share))
+    return 0.0 if missing or item.kind == KEY else standardise(column, value)
 
 
 @inner
@@ -120,26 +114,21 @@ def _asinh(warp: Record, z: Floats, n: int, out: Floats) -> None:
 
 
 @inner
-def _write_points(table: Table, rows: Floats, i: int, first: int, n: int) -> None:
-    """Write input `i` of up to BLOCK rows of the table. Leaves the standardised ones in `work`."""
-    item, places, z, warped = (
-        table.inputs[i],
-        table.places[first : first + n],
-        table.work[0],
-        table.work[1],
-    )
-    warp, points = table.warps[item.column], table.points[i, first:]
-    standardise_rows(table, rows, i, places, z)
+def _encode(table: Table, i: int, n: int) -> None:
+    """Fill in `work` from the first `n` raw values there, which are of input `i`."""
+    item, z, points, raw = table.inputs[i], table.work[0], table.work[POINT], table.work[_RAW]
+    warp = table.warps[item.column]
+    for j in range(n):
+        z[j] = standardise_input(table, i, raw[j])
     if item.kind == VALUE:
-        _asinh(warp, z, n, warped)
-    for j, place in enumerate(places):
-        missing = math.isnan(rows[place, item.source])
+        _asinh(warp, z, n, points)
+    for j in range(n):
         if item.kind == KEY:
-            points[j] = -1.0 if missing else rows[place, item.source]
+            points[j] = -1.0 if math.isnan(raw[j]) else raw[j]
+        elif item.kind == ABSENCE or math.isnan(raw[j]):
+            points[j] = z[j]
         else:
-            points[j] = (
-                z[j] if missing or item.kind == ABSENCE else (warped[j] - warp.shift) * warp.stretch
-            )
+            points[j] = (points[j] - warp.shift) * warp.stretch
 
 
 @inner
@@ -154,49 +143,44 @@ def _is_unforeseen(table: Table, row: Floats) -> bool:
 
 
 @inner
-def describe(table: Table, rows: Floats, place: int, staleness: float) -> None:
-    """Write the row at `place` to the spare place, and its rarity to the history.
-
-    Its lags count as unknown by the share `staleness`.
-    """
-    size, row = table.status[0].size, rows[place]
-    table.places[size], table.steps[size] = place, row[at.STEP]
+def describe(table: Table, row: Floats, staleness: float, inputs: Floats) -> None:
+    """Write a row's rarity, and `Query.inputs`. Its lags are unknown by the share `staleness`."""
     rarity = _RAREST * _is_unforeseen(table, row)
     for i, item in enumerate(table.inputs):
-        _write_points(table, rows, i, size, 1)
-        table.values[i] = table.work[0, 0]
-        item.unknown = staleness if item.column < at.N_LAGS else 0.0
+        table.work[_RAW, 0] = row[item.source]
+        _encode(table, i, 1)
+        inputs[STANDARDISED, i], inputs[POINT, i] = table.work[0, 0], np.float32(table.work[1, 0])
+        inputs[UNKNOWN, i] = staleness if item.column < at.N_LAGS else 0.0
         if item.kind == VALUE and math.isnan(row[item.source]):
-            item.unknown = table.columns[item.column].presence
+            inputs[UNKNOWN, i] = table.columns[item.column].presence
         if item.source >= at.FIRST_FEATURE:
-            rarity = max(rarity, min(table.values[i] ** 2, _RAREST))
+            rarity = max(rarity, min(inputs[STANDARDISED, i] ** 2, _RAREST))
     row[at.RARITY] = rarity if rarity >= RARE else 0.0
 
 
 @inner
-def write_smoothed(table: Table, rows: Floats, mean: float) -> None:
-    """Give the row in hand the smoothers' prediction."""
-    size = table.status[0].size
-    rows[table.places[size], at.SMOOTHED] = mean
-    for i, item in enumerate(table.inputs):
-        if item.source == at.SMOOTHED:
-            _write_points(table, rows, i, size, 1)
-            table.values[i], item.unknown = table.work[0, 0], 0.0
+def weight_in(status: Record, weight: float, size: float) -> float:
+    """What a row of some weight counts for. Among series, a large one's rows count for less."""
+    return max(weight / relative_size(status, size) ** 2, _LEAST_WEIGHT)
 
 
 @inner
-def write_outcome(table: Table, row: Floats, index: int, ordinary_weight: float) -> None:
-    """Write the target and the weight of a row. Among series, a large one's rows weigh less."""
+def _write_outcome(table: Table, row: Floats, index: int, ordinary_weight: float) -> None:
     status = table.status[0]
     weight = at.relative_weight(row[at.WEIGHT], ordinary_weight) * row[at.OUTLIER_WEIGHT]
-    table.weights[index] = max(weight / relative_size(status, row[at.SIZE]) ** 2, _LEAST_WEIGHT)
-    table.targets[index] = to_units(status, row[at.TARGET])
+    table.weights[index] = weight_in(status, weight, row[at.SIZE])
+    table.steps[index], table.targets[index] = row[at.STEP], to_units(status, row[at.TARGET])
+    status.outgrown |= index >= status.fitted and _is_unforeseen(table, row)
 
 
 @inner
-def append(table: Table, row: Floats) -> None:
-    """Hold the row in hand, whose outcome has been written."""
-    table.status[0].outgrown |= _is_unforeseen(table, row)
+def append(table: Table, rows: Floats, place: int, points: Floats, ordinary_weight: float) -> None:
+    """Hold the history's row at `place`, whose query had these points."""
+    size = table.status[0].size
+    table.places[size] = place
+    for i, point in enumerate(points):
+        table.points[i, size] = point
+    _write_outcome(table, rows[place], size, ordinary_weight)
     table.status[0].size += 1
 
 
@@ -204,13 +188,15 @@ def append(table: Table, row: Floats) -> None:
 def _fill(table: Table, rows: Floats, ordinary_weight: float) -> None:
     size = table.status[0].size
     for first in range(0, size, BLOCK):
-        for i in range(len(table.inputs)):
-            _write_points(table, rows, i, first, min(size - first, BLOCK))
+        n = min(size - first, BLOCK)
+        for i, item in enumerate(table.inputs):
+            for j in range(n):
+                table.work[_RAW, j] = rows[table.places[first + j], item.source]
+            _encode(table, i, n)
+            for j in range(n):
+                table.points[i, first + j] = table.work[POINT, j]
     for index, place in enumerate(table.places[:size]):
-        table.steps[index] = rows[place, at.STEP]
-        write_outcome(table, rows[place], index, ordinary_weight)
-        if index >= table.status[0].fitted:
-            table.status[0].outgrown |= _is_unforeseen(table, rows[place])
+        _write_outcome(table, rows[place], index, ordinary_weight)
 
 
 @entry
@@ -308,8 +294,7 @@ def build(
         np.zeros(n),
         np.zeros(n),
         np.zeros((len(inputs), n), np.float32),
-        np.zeros(len(inputs)),
-        np.zeros((2, BLOCK + LANES)),
+        np.zeros((3, BLOCK + LANES)),
     )
     table.status["size"] = len(places)
     _fill(table, rows, ordinary_weight)

@@ -93,8 +93,8 @@ class Timeline:
         """That of the row's series."""
         return float(combine_keys([x[d] for d in self._series])) if self._series else 0.0
 
-    def stamp(self, rows: Floats, size: int, x: list[float], ahead: float) -> None:
-        """Write the time and series of `rows[size]`. If `x` lacks the clock, it lies `ahead`."""
+    def stamp(self, rows: Floats, size: int, x: list[float], ahead: float) -> tuple[float, ...]:
+        """The time, offset and series of `x`. If it lacks the clock, it lies `ahead` rows on."""
         (column, digits, parts), offset, key = self._clock, self.offset_of(x), self.key_of(x)
         if column < 0:
             time = rows[size - 1, TIME] + ahead if size else 0.0
@@ -104,4 +104,4 @@ class Timeline:
             time = x[column]
         if math.isnan(time):
             time, offset = self._next_time(rows[:size], key, ahead)
-        rows[size, TIME : SERIES + 1] = time, offset, key
+        return time, offset, key

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.outliers import weight_of
-from river_tpmoe.inputs.state import NEW, RARE, Data
-from river_tpmoe.inputs.step import write_outcome
+from river_tpmoe.inputs.query import NEW, RARE, Query
+from river_tpmoe.inputs.state import Data
 from river_tpmoe.mixture import errors, floor, opinions, scale, shape, stack
 from river_tpmoe.mixture.opinions import LARGEST, SMALLEST
 from river_tpmoe.mixture.scale import Scale
@@ -51,15 +50,15 @@ def _usual_scale(state: Combination) -> float:
 
 
 @inner
-def _limits(state: Combination, data: Data) -> tuple[float, float]:
-    low, high = opinions.plausible_range(data)
+def _limits(state: Combination, data: Data, asked: Query) -> tuple[float, float]:
+    low, high = opinions.plausible_range(data, asked.facts[0])
     return floor.limit(state.floor[0], low, high)
 
 
 @entry
-def limits(state: Combination, data: Data) -> tuple[float, float]:
+def limits(state: Combination, data: Data, asked: Query) -> tuple[float, float]:
     """The range in which a mean for the row in hand is plausible."""
-    return _limits(state, data)
+    return _limits(state, data, asked)
 
 
 @entry
@@ -72,15 +71,15 @@ def place_on_floor(floors: Records, mean: float) -> float:
 
 
 @entry
-def predict(state: Combination, data: Data) -> float:
+def predict(state: Combination, data: Data, asked: Query) -> float:
     """The mean for the row in hand, once `given` has been filled in."""
-    row, query = state.row[0], data.query[0]
+    row, query = state.row[0], asked.facts[0]
     row.size = query.size / math.sqrt(query.weight)
     usual = _usual_scale(state)
-    low, high = _limits(state, data)
+    low, high = _limits(state, data, asked)
     opinions.take(state.opinions, state.given, low, high, usual)
     row.mean = stack.predict(state.stack, state.opinions, query, usual)
-    log_scale = scale.predict(state.scale, state.opinions, data.table, query, row.mean, usual)
+    log_scale = scale.predict(state.scale, state.opinions, data.table, asked, row.mean, usual)
     row.scale = min(max(math.exp(log_scale), SMALLEST), LARGEST)
     row.spread = abs(row.mean - state.given[0, 0]) * math.sqrt(state.opinions[0].share)
     floor.predict(state.floor[0], row.mean)
@@ -88,19 +87,19 @@ def predict(state: Combination, data: Data) -> float:
 
 
 @entry
-def judge(state: Combination, data: Data) -> None:
+def judge(state: Combination, data: Data, asked: Query, target: float) -> tuple[float, float]:
     """Give the row in hand its outlier weight, by its distance from the nearest opinion.
 
     A row that is new or rare may be the first of its kind, so it is no outlier. Nor is a move of a
     target that is mostly flat, whose errors are nearly all 0.
     """
-    row, query, units = state.row[0], data.query[0], data.units[0]
-    target, distance = data.rows[data.status[0].size, at.TARGET], math.inf
+    row, query, units = state.row[0], asked.facts[0], data.units[0]
+    distance = math.inf
     for location in state.given[:, 0]:
         distance = abs(target - location) if abs(target - location) < distance else distance
     size = max(state.errors[0].scale * row.size, row.scale, units.unit * units.flat)
-    query.change = errors.change(state.errors[0])
-    write_outcome(data, 1.0 if query.context in (NEW, RARE) else weight_of(distance / size))
+    weight = 1.0 if query.context in (NEW, RARE) else weight_of(distance / size)
+    return weight, errors.change(state.errors[0])
 
 
 @inner
@@ -114,12 +113,13 @@ def _learn_distribution(state: Combination, target: float, filter_density: float
 
 
 @entry
-def learn(state: Combination, data: Data, filter_density: float) -> None:
+def learn(
+    state: Combination, data: Data, asked: Query, target: float, filter_density: float
+) -> None:
     """Learn the row in hand. `filter_density` is the log density of the filter's part there."""
-    row, query, running = state.row[0], data.query[0], state.errors[0]
+    row, query, running = state.row[0], asked.facts[0], state.errors[0]
     if row.step > data.status[0].step:
         return
-    target = data.rows[data.status[0].size, at.TARGET]
     _learn_distribution(state, target, filter_density)
     floor.learn(state.floor[0], row.mean, target, query.weight)
     usual = _usual_scale(state)

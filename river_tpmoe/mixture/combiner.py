@@ -13,8 +13,9 @@ from river_tpmoe.distribution.mixture import centre
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.naive import LastValue, RunningMean
 from river_tpmoe.experts.particles.expert import Components, Particles
-from river_tpmoe.experts.smoothers.expert import Smoothers
+from river_tpmoe.experts.smoothers import Smoothers
 from river_tpmoe.inputs.history import TARGET
+from river_tpmoe.inputs.query import Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.mixture import combination, errors, floor, opinions, scale, shape, stack
 from river_tpmoe.runtime.arrays import Floats
@@ -108,22 +109,22 @@ class Combiner:
         other._choose_default(experts)
         return other
 
-    def predict(self, given: list[tuple[float, float]]) -> float:
+    def predict(self, query: Query, given: list[tuple[float, float]]) -> float:
         """The mean for the row in hand, from each expert's location and scale."""
         self.state.given[:] = given
-        return combination.predict(self.state, self.inputs.data)
+        return combination.predict(self.state, self.inputs.data, query)
 
-    def components(self, particles: Particles) -> Components:
+    def components(self, particles: Particles, query: Query) -> Components:
         """The mixture whose mean `predict` gave."""
-        of_filter, state = particles.components(), self.state
+        of_filter, state = particles.components(query), self.state
         table = np.empty((len(of_filter), len(of_filter[0]) + shape.N_COMPONENTS))
         table[:, : len(of_filter[0])] = of_filter
         combination.complete(state, table)
         return floor.components(state.floor[0], state.row[0]["mean"], *table)
 
-    def limits(self) -> tuple[float, float]:
+    def limits(self, query: Query) -> tuple[float, float]:
         """The range in which a mean for the row in hand is plausible."""
-        return combination.limits(self.state, self.inputs.data)
+        return combination.limits(self.state, self.inputs.data, query)
 
     def on_floor(self, table: Floats) -> tuple[float, Components]:
         """The mean and the components of a forecast, once any floor has reshaped its `table`."""
@@ -132,16 +133,16 @@ class Combiner:
         mean = combination.place_on_floor(state, own)
         return mean, floor.components(state[0], mean, weights, locs + (mean - own), scales, dofs)
 
-    def judge(self, particles: Particles, target: float) -> None:
+    def judge(self, particles: Particles, query: Query, target: float) -> Outcome:
         """Weigh the row in hand, which has its target, before any expert learns it."""
-        combination.judge(self.state, self.inputs.data)
         row = self.state.row[0]
         moved = float(self.state.given[0, 0] + (target - row["mean"]))
         self._filter_density = particles.filter.log_density(moved, float(row["spread"]))
+        return Outcome(target, *combination.judge(self.state, self.inputs.data, query, target))
 
-    def learn(self) -> None:
+    def learn(self, query: Query, target: float) -> None:
         """Learn the row that `judge` saw."""
-        combination.learn(self.state, self.inputs.data, self._filter_density)
+        combination.learn(self.state, self.inputs.data, query, target, self._filter_density)
 
 
 def for_experts(saved: Arrays, before: Sequence[str], now: Sequence[str]) -> Arrays:

@@ -14,14 +14,12 @@ from typing import Any, NamedTuple
 from river_tpmoe.experts import registry
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.particles.expert import Components, Particles
-from river_tpmoe.inputs.history import TARGET
 from river_tpmoe.inputs.measuring import measure
+from river_tpmoe.inputs.query import Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.mixture.combiner import Combiner
 from river_tpmoe.options import Options
 from river_tpmoe.time.timing import Kinds, series_columns
-
-_FEWEST_ROWS = 12  # for the other experts to start from, unless there are several series
 
 
 class Step(NamedTuple):
@@ -33,10 +31,7 @@ class Step(NamedTuple):
 
 def is_ready(inputs: Inputs) -> bool:
     """Whether the experts besides the particle filter are to be used."""
-    if not (inputs.options.memory and inputs.data.table.status[0]["fitted"]):
-        return False
-    varied = inputs.data.summaries[0]["size"] > 0.0
-    return bool(varied and (inputs.measured.step >= _FEWEST_ROWS or inputs.has_series))
+    return bool(inputs.options.memory and inputs.is_mature)
 
 
 def _refitted(expert: Expert, inputs: Inputs) -> Expert:
@@ -121,12 +116,13 @@ class Model:
         return other
 
     def _finish_row(self) -> None:
+        query, outcome = self.query, self._outcome
         if self.combiner:
             shares = self.combiner.state.opinions["share"].tolist()
             for expert, share in zip(self.others, shares[1:], strict=True):
-                expert.learn(share)
-            self.combiner.learn()
-        self.inputs.learn()
+                expert.learn(query, outcome, share)
+            self.combiner.learn(query, outcome.target)
+        self.inputs.learn(query, outcome)
 
     def catch_up(self) -> int:
         """Finish learning the latest row, measure the stream if that is due, and give the step."""
@@ -139,18 +135,13 @@ class Model:
             self._caught_up = step
         return step
 
-    def place(self, x: list[float], ahead: float) -> None:
-        """Make `x` the row in hand, at an ordinary weight, without asking the experts."""
-        self._predicted = None
-        self.inputs.place(x, float(ahead), self.inputs.units["weight"])
-
     def _ask_experts(self, step: int, x: list[float], ahead: float, weight: float) -> None:
         self._predicted, inputs = None, self.inputs
-        inputs.place(x, ahead, weight)
-        self._mean, scale = self.particles.predict()
+        self.query: Query = inputs.ask(x, ahead, weight)
+        self._mean, scale = self.particles.predict(self.query)
         if self.combiner:
-            given = [(self._mean, scale), *[expert.predict() for expert in self.others]]
-            self._mean = self.combiner.predict(given)
+            given = [(self._mean, scale), *[expert.predict(self.query) for expert in self.others]]
+            self._mean = self.combiner.predict(self.query, given)
         if ahead == 1.0 and weight == inputs.units["weight"]:
             self._predicted = (step, x, inputs.timeline.offset_of(x))
 
@@ -164,8 +155,8 @@ class Model:
     def mixture(self) -> Components:
         """The weights, locations, scales and degrees of freedom behind the last `predict`."""
         if self.combiner:
-            return self.combiner.components(self.particles)
-        return self.particles.components()
+            return self.combiner.components(self.particles, self.query)
+        return self.particles.components(self.query)
 
     def learn(self, x: list[float], y: float, weight: float) -> None:
         """Learn a row, reusing the work of a `predict` for the same `x`."""
@@ -173,9 +164,9 @@ class Model:
         ordinary = weight == inputs.units["weight"]
         if not ordinary or self._predicted != (step, x, inputs.timeline.offset_of(x)):
             self._ask_experts(step, x, 1.0, weight)
-        self._predicted, inputs.row[TARGET], share = None, y, None
+        self._predicted, self._outcome, share = None, Outcome(y), 1.0
         if self.combiner:
-            self.combiner.judge(self.particles, y)
+            self._outcome = self.combiner.judge(self.particles, self.query, y)
             share = float(self.combiner.state.opinions[0]["share"])
-        self.particles.learn(share)
+        self.particles.learn(self.query, self._outcome, share)
         self._finish_row()

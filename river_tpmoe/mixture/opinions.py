@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from river_tpmoe.inputs.lags import WHOLE_STREAM
-from river_tpmoe.inputs.state import NEW, RARE, Data
+from river_tpmoe.inputs.query import NEW, RARE
+from river_tpmoe.inputs.state import Data
 from river_tpmoe.runtime.arrays import Floats, Record, Records
 from river_tpmoe.runtime.jit import inner
 
@@ -40,9 +41,9 @@ _LEAST_ERROR, _MOST_ERROR, _USUAL_LOG = 0.02, 4.0, -0.4
 
 
 @inner
-def plausible_range(data: Data) -> tuple[float, float]:
+def plausible_range(data: Data, query: Record) -> tuple[float, float]:
     """The range of the series' targets, widened by half, and by more if it moves or is short."""
-    query, whole = data.query[0], data.summaries[WHOLE_STREAM]
+    whole = data.summaries[WHOLE_STREAM]
     own = data.summaries[query.slot]
     if query.context in (NEW, RARE) or not own.weight:
         own = whole

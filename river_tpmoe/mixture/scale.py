@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.distribution.component import GAUSSIAN_RATIO
+from river_tpmoe.inputs.query import POINT, Query
 from river_tpmoe.inputs.table import KEY, N_KINDS, Table, owners, to_units
-from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
+from river_tpmoe.runtime.arrays import Floats, Ints, Records
 from river_tpmoe.runtime.jit import inner
 
 #: The knots of each term lie evenly from -2 to 2.
@@ -85,10 +86,10 @@ def _base(opinions: Records, mean: float, staleness: float) -> float:
 
 @inner
 def predict(
-    scale: Scale, opinions: Records, table: Table, query: Record, mean: float, usual: float
+    scale: Scale, opinions: Records, table: Table, asked: Query, mean: float, usual: float
 ) -> float:
     """The logarithm of the scale. `usual` is the running one."""
-    status, values = scale.status[0], scale.values
+    status, values, query = scale.status[0], scale.values, asked.facts[0]
     # The terms may narrow the scale only at the usual lead, and for a series that has been seen.
     fresh = (1.0 - min(2.0 * query.staleness, 1.0)) * query.known
     base = _base(opinions, mean, query.staleness)
@@ -96,7 +97,7 @@ def predict(
     values[_BASE] = base - math.log(usual)
     values[_VOLATILITY] = 2.0 * (status.volatility - 1.0)
     for i, which in enumerate(scale.inputs):
-        values[N_CUES + i] = table.points[which, table.status[0].size]
+        values[N_CUES + i] = asked.inputs[POINT, which]
     total = 0.0
     for i, owner in enumerate(scale.owners):
         knot, part = _between(values[i])

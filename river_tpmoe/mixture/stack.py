@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.inputs.outliers import ORDINARY_ERROR
-from river_tpmoe.inputs.state import N_CONTEXTS, ORDINARY, RARE
+from river_tpmoe.inputs.query import N_CONTEXTS, ORDINARY, RARE
 from river_tpmoe.mixture.errors import JUMP
 from river_tpmoe.mixture.shares import by_own_scales, normalise, without_wild
 from river_tpmoe.runtime.arrays import Floats, Record, Records

@@ -18,7 +18,7 @@ from river_tpmoe import (
     TPMoEForecaster,
     TPMoERegressor,
 )
-from river_tpmoe.experts.smoothers import expert as smoothers
+from river_tpmoe.inputs.smoothers import storage as smoothers
 
 ESTIMATORS = {
     "default": TPMoERegressor,
@@ -96,7 +96,7 @@ def test_smoothers_that_are_too_large_to_store_are_derived_again(monkeypatch):
     model = TPMoERegressor(seed=1)
     feed(model, range(200))
     whole = model.to_bytes()
-    monkeypatch.setattr(smoothers, "_MOST_SAVED_BYTES", 0)
+    monkeypatch.setattr(smoothers, "_MOST_BYTES", 0)
     assert len(model.to_bytes()) < len(whole)
     resumed = river_tpmoe.from_bytes(model.to_bytes())
     assert feed(resumed, range(200, 230)) == feed(model, range(200, 230))

@@ -9,7 +9,7 @@ import river_tpmoe
 from river_tpmoe import TPMoERegressor
 from river_tpmoe.experts import registry
 from river_tpmoe.experts.interface import Expert
-from river_tpmoe.inputs.history import FIRST_FEATURE, TARGET
+from river_tpmoe.inputs.history import FIRST_FEATURE
 from tests.streams import errors, learn, opinions, regression, rmse
 
 
@@ -26,12 +26,12 @@ class Ripple(Expert):
         super().__init__(inputs)
         self.sums = np.array([0.0, 1e-9] if saved is None else saved["sums"])
 
-    def predict(self):
-        return self.sums[0] / self.sums[1] * ripple(self.inputs.row[FIRST_FEATURE]), 0.1
+    def predict(self, query):
+        return self.sums[0] / self.sums[1] * ripple(query.row[FIRST_FEATURE]), 0.1
 
-    def learn(self, share):
-        wave = ripple(self.inputs.row[FIRST_FEATURE])
-        self.sums += wave * self.inputs.row[TARGET], wave * wave
+    def learn(self, query, outcome, share):
+        wave = ripple(query.row[FIRST_FEATURE])
+        self.sums += wave * outcome.target, wave * wave
 
     def save(self):
         return {"sums": self.sums}
@@ -96,14 +96,14 @@ def test_a_useless_expert_does_no_harm(add, opinion):
         )
 
     without = score()
-    add(type("Useless", (Expert,), {"name": "useless", "predict": lambda self: opinion}))
+    add(type("Useless", (Expert,), {"name": "useless", "predict": lambda self, query: opinion}))
     assert score() < 1.1 * without
 
 
 def test_the_expert_with_all_the_share_does_not_carry_the_result_when_it_goes_wild(add):
     class Fragile(Ripple):
-        def predict(self):
-            return (1e9, 0.1) if self.inputs.step == 200 else super().predict()
+        def predict(self, query):
+            return (1e9, 0.1) if self.inputs.step == 200 else super().predict(query)
 
     add(Fragile)
     model = learn(TPMoERegressor(seed=1), rippled(200))

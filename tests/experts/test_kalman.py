@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from river_tpmoe.experts.smoothers import kalman
-from river_tpmoe.experts.smoothers.state import COVARIANCE, MODELS, MOVE
+from river_tpmoe.inputs.smoothers import kalman
+from river_tpmoe.inputs.smoothers.state import COVARIANCE, MODELS, MOVE
 
 
 def one_tick(model):

@@ -7,6 +7,7 @@ from river_tpmoe import TPMoERegressor
 from river_tpmoe.experts.neighbours import process, search
 from river_tpmoe.experts.neighbours import state as at
 from river_tpmoe.inputs import history
+from river_tpmoe.inputs.query import POINT
 from river_tpmoe.runtime.jit import uncached
 from tests import streams
 
@@ -33,8 +34,10 @@ def expert(request):
 
 
 def squared_gaps(expert, rows):
+    """Among some rows of the table, and last the query."""
     table = expert.inputs.data.table
-    points = np.vstack([table.steps[rows], table.points[:, rows]])
+    own = [expert.process.query[0]["time"], *expert._solved.inputs[POINT]]
+    points = np.column_stack([np.vstack([table.steps[rows], table.points[:, rows]]), own])
     gaps = (points[:, :, None] - points[:, None, :]) ** 2
     return np.minimum(gaps, expert.process.inputs["cap"][:, None, None])
 
@@ -43,7 +46,7 @@ def dense_predictive(expert, hyper):
     """Ordinary kriging, from the bordered system."""
     table, inputs = expert.inputs.data.table, expert.process.inputs
     n = expert.process.query[0]["neighbours"]
-    rows = expert.process.near.rows[: n + 1]
+    rows = expert.process.near.rows[:n]
     kernel, gaps = process.kernel_of(hyper), squared_gaps(expert, rows)
     squared = np.tensordot(inputs["start"] * np.exp(hyper[inputs["owner"]]), gaps, 1)
     r = np.sqrt(3 * squared)
@@ -62,11 +65,11 @@ def dense_predictive(expert, hyper):
 
 def test_the_neighbours_are_the_latest_rows_and_the_nearest_of_the_rest(expert):
     size, n = expert.inputs.data.table.status[0]["size"], expert.process.query[0]["neighbours"]
-    distances = expert.process.inputs["weight"] @ squared_gaps(expert, np.arange(size + 1))[:, -1]
+    distances = expert.process.inputs["weight"] @ squared_gaps(expert, np.arange(size))[:, -1]
     nearest = np.argsort(distances[: size - search.LATEST])[: n - search.LATEST]
     assert n == min(size, at.NEIGHBOURS)
-    assert sorted(expert.process.near.rows[: n + 1]) == sorted(
-        [*nearest, *range(size - search.LATEST, size + 1)]
+    assert sorted(expert.process.near.rows[:n]) == sorted(
+        [*nearest, *range(size - search.LATEST, size)]
     )
 
 

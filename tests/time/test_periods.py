@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from river_tpmoe.experts.smoothers.profiles import fit_profiles
+from river_tpmoe.inputs.smoothers.profiles import fit_profiles
 from river_tpmoe.time.cycles import DAY, month_cycle, new_cycle, phase
 from river_tpmoe.time.periods import Calendar, find_cycles
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays, read, require
-from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.interface import NO_OPINION, Expert, Opinion
 from river_tpmoe.inputs import history as at
+from river_tpmoe.inputs.query import Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import DAY
@@ -51,9 +51,9 @@ class Calendar(Expert):
         means = np.bincount(places, weights / totals[places] * means)
         self.days = np.array([days, totals, means])[:, -_MOST_DAYS:]
 
-    def predict(self) -> tuple[float, float]:
+    def predict(self, query: Query) -> Opinion:
         """It has no opinion on the next row: the experts that learn at each row do better there."""
-        return math.nan, math.nan
+        return NO_OPINION
 
     def save(self) -> dict[str, Any]:
         until = np.array([self.inputs.measured.step, self.inputs.timing["clock"]])

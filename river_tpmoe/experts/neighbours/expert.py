@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, require
-from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.interface import Expert, Opinion
 from river_tpmoe.experts.neighbours import state as at
 from river_tpmoe.experts.neighbours.process import (
     climb,
@@ -19,9 +19,9 @@ from river_tpmoe.experts.neighbours.process import (
 )
 from river_tpmoe.experts.neighbours.search import find_neighbours
 from river_tpmoe.experts.neighbours.state import Process
-from river_tpmoe.inputs.state import SURE_CHANGE, Data
+from river_tpmoe.inputs.query import POINT, SURE_CHANGE, UNKNOWN, Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
-from river_tpmoe.inputs.table import KEY, N_KINDS, Table, owners
+from river_tpmoe.inputs.table import KEY, N_KINDS, Table, owners, to_units
 from river_tpmoe.runtime.arrays import Floats, Records
 from river_tpmoe.runtime.jit import entry
 
@@ -30,28 +30,28 @@ _NO_CAP = 1e30
 
 
 @entry
-def _predict(process: Process, data: Data) -> tuple[float, float]:
-    query, row, scale = process.query[0], data.query[0], data.table.status[0]
-    query.time = data.status[0].step + max(row.lead - 1.0, 0.0) * row.staleness
-    unexplained = weigh_inputs(process, data.table)
-    query.neighbours = find_neighbours(process, data.table)
-    predict(process, data.table, unexplained, row.weight / row.size**2)
-    if not math.isfinite(query.mean + query.variance):
-        query.neighbours = 0
+def _predict(process: Process, table: Table, query: Query) -> Opinion:
+    found, facts, scale = process.query[0], query.facts[0], table.status[0]
+    found.time = facts.step + max(facts.lead - 1.0, 0.0) * facts.staleness
+    unexplained = weigh_inputs(process, query.inputs[UNKNOWN])
+    found.neighbours = find_neighbours(process, table, query.inputs[POINT], scale.size)
+    predict(process, table, query.inputs[POINT], unexplained, facts.weight / facts.size**2)
+    if not math.isfinite(found.mean + found.variance):
+        found.neighbours = 0
         return math.nan, math.nan
-    deviation = scale.unit * math.sqrt(query.variance)
-    return scale.centre + scale.unit * query.mean, math.hypot(deviation, row.drift)
+    deviation = scale.unit * math.sqrt(found.variance)
+    return scale.centre + scale.unit * found.mean, math.hypot(deviation, facts.drift)
 
 
 @entry
-def _learn(process: Process, data: Data) -> None:
-    status, query, row = process.status[0], process.query[0], data.query[0]
-    if status.step > data.status[0].step:
+def _learn(process: Process, table: Table, query: Query, outcome: Outcome) -> None:
+    status, found, facts = process.status[0], process.query[0], query.facts[0]
+    if status.step > facts.step:
         return
-    if query.neighbours and not row.staleness:
-        differentiate(process, data.table.targets[data.table.status[0].size] - query.mean)
-        climb(process, row.weight / row.size**2)
-    if row.change >= SURE_CHANGE:
+    if found.neighbours and not facts.staleness:
+        differentiate(process, to_units(table.status[0], outcome.target) - found.mean)
+        climb(process, facts.weight / facts.size**2)
+    if outcome.change >= SURE_CHANGE:
         unlearn(process)
     status.step += 1
 
@@ -68,9 +68,10 @@ def _list_inputs(table: Table) -> Records:
 
 
 class Neighbours(Expert):
-    """A Student-t process on the rows of the long memory that are most like the row in hand."""
+    """A Student-t process on the rows of the long memory that are most like the query."""
 
     name = "nearest neighbours"
+    _solved: Query | None = None  # whose neighbourhood is in the working space
 
     def __init__(self, inputs: Inputs, saved: Arrays | None = None) -> None:
         super().__init__(inputs)
@@ -96,11 +97,15 @@ class Neighbours(Expert):
             at.new_neighbourhood(len(metric)),
         )
 
-    def predict(self) -> tuple[float, float]:
-        return _predict(self.process, self.inputs.data)
+    def predict(self, query: Query) -> Opinion:
+        self._solved = None
+        opinion, self._solved = _predict(self.process, self.inputs.data.table, query), query
+        return opinion
 
-    def learn(self, share: float) -> None:
-        _learn(self.process, self.inputs.data)
+    def learn(self, query: Query, outcome: Outcome, share: float) -> None:
+        if self._solved is not query:
+            self.predict(query)
+        _learn(self.process, self.inputs.data.table, query, outcome)
 
     def save(self) -> dict[str, Any]:
         status, hyper, slopes = self.process[:3]

@@ -74,14 +74,14 @@ def kernel_of(hyper: Floats) -> Kernel:
 
 
 @inner
-def weigh_inputs(process: Process, table: Table) -> float:
+def weigh_inputs(process: Process, unknowns: Floats) -> float:
     """Set each input's weight. As far as the query lacks a value, its weight goes to the noise.
 
     Returns that noise.
     """
     hyper, lost = process.hyper, 0.0
     for i, item in enumerate(process.inputs):
-        unknown = table.inputs[i - 1].unknown if i else 0.0
+        unknown = unknowns[i - 1] if i else 0.0
         item.weight = item.start * math.exp(hyper[item.owner])
         lost += item.weight * unknown
         item.weight *= 1.0 - unknown
@@ -164,10 +164,10 @@ def _condition(near: Neighbourhood, n: int, variance: float, query: Record) -> N
 
 
 @inner
-def predict(process: Process, table: Table, unexplained: float, weight: float) -> None:
-    """Condition the row in hand, of this `weight`, on its neighbours.
+def predict(process: Process, table: Table, own: Floats, unexplained: float, weight: float) -> None:
+    """Condition a query on its neighbours, each of which has `unexplained` more noise.
 
-    Each has `unexplained` more noise.
+    The query has the points `own`, and this `weight`.
     """
     near, query, kernel = process.near, process.query[0], kernel_of(process.hyper)
     n = query.neighbours
@@ -176,7 +176,8 @@ def predict(process: Process, table: Table, unexplained: float, weight: float) -
         near.noise[i] = 1.0 / table.weights[near.rows[i]]
     near.points[0, n], near.noise[n] = 0.0, 1.0 / weight
     for d in range(len(table.inputs)):
-        for i in range(n + 1):
+        near.points[d + 1, n] = own[d]
+        for i in range(n):
             near.points[d + 1, i] = table.points[d, near.rows[i]]
     _fill(kernel, process.inputs, near, n)
     for i in range(n + 1):

@@ -9,7 +9,7 @@ import numpy as np
 
 from river_tpmoe.experts.neighbours.state import NEIGHBOURS, Process
 from river_tpmoe.inputs.table import Table
-from river_tpmoe.runtime.arrays import Ints, Singles
+from river_tpmoe.runtime.arrays import Floats, Ints, Singles
 from river_tpmoe.runtime.jit import inner
 
 #: The latest rows are neighbours wherever they lie: they show how the level has drifted.
@@ -17,13 +17,13 @@ LATEST = 4
 
 
 @inner
-def _measure(process: Process, table: Table, size: int) -> None:
+def _measure(process: Process, table: Table, query: Floats, size: int) -> None:
     distances, time, in_time = process.distances, process.query[0].time, process.inputs[0].weight
     for row in range(size):
         distances[row] = in_time * (table.steps[row] - time) ** 2
     for i, item in enumerate(process.inputs[1:]):
         points = table.points[i]
-        own, weight, cap = points[size], np.float32(item.weight), np.float32(item.cap)
+        own, weight, cap = np.float32(query[i]), np.float32(item.weight), np.float32(item.cap)
         for row in range(size):
             gap = points[row] - own
             distances[row] += weight * min(gap * gap, cap)
@@ -43,14 +43,14 @@ def _sift(heap: Ints, n: int, place: int, row: int, distances: Singles) -> None:
 
 
 @inner
-def find_neighbours(process: Process, table: Table) -> int:
-    """Write the query's neighbours to `near.rows`, then the query. Returns how many they are."""
-    size, distances, rows = table.status[0].size, process.distances, process.near.rows
+def find_neighbours(process: Process, table: Table, query: Floats, size: int) -> int:
+    """Write a query's neighbours among the first `size` rows to `near.rows`, and count them."""
+    distances, rows = process.distances, process.near.rows
     n = min(size, NEIGHBOURS)
-    for i in range(n + 1):
+    for i in range(n):
         rows[i] = size - n + i
     if size > n:
-        _measure(process, table, size)
+        _measure(process, table, query, size)
         chosen = n - LATEST
         for place in range(chosen // 2, -1, -1):
             _sift(rows, chosen, place, rows[place], distances)

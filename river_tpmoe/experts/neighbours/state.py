@@ -35,11 +35,11 @@ INPUT = np.dtype(
         ("owner", "i8"),  # the hyperparameter that weighs it
         ("start", "f8"),  # its weight when that is 0
         ("cap", "f8"),  # on a squared difference: 1 for a category's keys
-        ("weight", "f8"),  # for the row in hand
+        ("weight", "f8"),  # for the query
     ]
 )
 
-#: About the row in hand, in the table's units.
+#: Working space: about one query, in the table's units.
 QUERY = np.dtype(
     [
         ("neighbours", "i8"),  # 0 if the process has failed

@@ -24,7 +24,7 @@ from river_tpmoe.experts.particles.state import (
     Shared,
     State,
 )
-from river_tpmoe.inputs.state import SURE_CHANGE
+from river_tpmoe.inputs.query import SURE_CHANGE
 from river_tpmoe.runtime.arrays import Floats, Ints, Record
 from river_tpmoe.runtime.jit import entry, inner
 

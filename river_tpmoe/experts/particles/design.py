@@ -126,10 +126,10 @@ def basis_period(timing: Record, unit: float, basis: int) -> float:
 
 
 @inner
-def _write_time(data: Data, past: Past, design: Floats, place: int) -> float:
+def _write_time(data: Data, past: Past, design: Floats, place: int, now: float) -> float:
     """Write a row's tick and seasonal profiles, and return its lead."""
     span, timing, unit = past.span[0], data.timing[0], data.units[0].unit
-    row, now = design[(place + span.shift) % len(design)], _tick_at(data, place)
+    row = design[(place + span.shift) % len(design)]
     anchor, before = place - 1, math.inf
     for earlier in range(place - 1, max(place - 1 - ANCHORS, span.first - 1), -1):
         tick = _tick_at(data, earlier)
@@ -147,14 +147,15 @@ def _write_time(data: Data, past: Past, design: Floats, place: int) -> float:
 
 
 @entry
-def write_rows(data: Data, past: Past, design: Floats, start: int, stop: int) -> float:
-    """Write the design for some places of the history. Returns the last one's lead, in ticks."""
+def write_rows(data: Data, past: Past, design: Floats, start: int, rows: Floats) -> float:
+    """Write the design for rows at the places from `start` on. Returns the last one's lead."""
     lead = 1.0
-    for place in range(start, stop):
-        raw, row = data.rows[place], design[(place + past.span[0].shift) % len(design)]
+    for place, raw in enumerate(rows, start):
+        row = design[(place + past.span[0].shift) % len(design)]
         row[at.TARGET] = raw[history.TARGET]
         row[at.WEIGHT] = history.relative_weight(raw[history.WEIGHT], data.units[0].weight)
-        lead = _write_time(data, past, design, place)
+        now = tick_of(data.timing[0], raw[history.TIME], raw[history.OFFSET])
+        lead = _write_time(data, past, design, place, now)
         for d, column in enumerate(data.columns):
             value = raw[history.FIRST_FEATURE + d] - column.centre
             if column.scale > 0.0:

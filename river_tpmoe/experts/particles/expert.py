@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays, require
-from river_tpmoe.experts.interface import Expert
+from river_tpmoe.experts.interface import Expert, Opinion
 from river_tpmoe.experts.particles import settings, storage
 from river_tpmoe.experts.particles.design import new_past, write_rows
 from river_tpmoe.experts.particles.filter import ParticleFilter
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.sizes import next_sizes, sizes_at
 from river_tpmoe.inputs.history import TARGET
+from river_tpmoe.inputs.query import Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.runtime.arrays import Floats
 
@@ -31,6 +32,7 @@ class Particles(Expert):
     """
 
     name = "particle filter"
+    _solved: Query | None = None  # whose predictive is in the filter's arrays
 
     def __init__(self, inputs: Inputs, saved: Arrays | None = None, seed: int = 0) -> None:
         super().__init__(inputs)
@@ -70,7 +72,8 @@ class Particles(Expert):
         capacity = len(inputs.data.rows) if inputs.timing["periods"].any() else 0
         earliest = max(size - n_rows - inputs.options.lookback, consecutive)
         self._past = new_past(capacity, inputs.step - self._origin - size, size - n_rows, earliest)
-        write_rows(inputs.data, self._past, self.filter.state.shared.design, size - n_rows, size)
+        design, first = self.filter.state.shared.design, size - n_rows
+        write_rows(inputs.data, self._past, design, first, inputs.rows[first:])
         if expire:
             self.filter.expire(
                 n_rows, inputs.outlier_size if inputs.options.local_mean else math.inf
@@ -87,31 +90,35 @@ class Particles(Expert):
         self._start(grown, int(old.control["step"]))
         return grown
 
-    def predict(self) -> tuple[float, float]:
+    def predict(self, query: Query) -> Opinion:
+        self._solved = None
         inputs, size, step = self.inputs, len(self.inputs.rows), self.inputs.step
         if self._sized_at != step:
             if (grown := self._grown()) is not self.filter:
                 grown.rebuild()
             self.filter, self._sized_at = grown, step
         control, design = self.filter.control, self.filter.state.shared.design
-        control["lead"] = write_rows(inputs.data, self._past, design, size, size + 1)
+        control["lead"] = write_rows(inputs.data, self._past, design, size, query.row[None])
         control["level"] = inputs.data.rows[size - 1, TARGET] if size else 0.0
-        return self.filter.predict(), control["scale"]
+        location, self._solved = self.filter.predict(), query
+        return location, control["scale"]
 
-    def learn(self, share: float | None) -> None:
-        """`share` is None if the filter predicts alone."""
-        inputs, control, design = self.inputs, self.filter.control, self.filter.state.shared.design
-        if self._origin + (step := int(control["step"])) > inputs.step:
+    def learn(self, query: Query, outcome: Outcome, share: float) -> None:
+        if self.step > query.facts[0]["step"]:
             return
-        design[step % len(design), at.TARGET] = inputs.row[TARGET]
-        control["change"] = inputs.query["change"]
-        control["move_rate"] = settings.move_rate(inputs.options, int(control["n_free"]), share)
+        if self._solved is not query:
+            self.predict(query)
+        inputs, control, design = self.inputs, self.filter.control, self.filter.state.shared.design
+        self._solved, step = None, int(control["step"])
+        design[step % len(design), at.TARGET], control["change"] = outcome.target, outcome.change
+        part = share if inputs.options.memory and inputs.is_mature else None
+        control["move_rate"] = settings.move_rate(inputs.options, int(control["n_free"]), part)
         self.filter.learn(step)
 
     def refit(self, inputs: Inputs) -> Self:
         """Unless the stream has new features, this also changes the arrays that `self` has."""
         options, other = inputs.options, copy.copy(self)
-        other.inputs = inputs
+        other.inputs, other._solved = inputs, None
         other.filter = other._grown(inputs.kinds != self.inputs.kinds)
         settings.write_measured(options, inputs.measured, other.filter.state.shared)
         other._factorise(options.standardize or options.uses_time or not options.keeps_every_point)
@@ -120,8 +127,10 @@ class Particles(Expert):
     def save(self) -> dict[str, Any]:
         return storage.to_arrays(self.filter)
 
-    def components(self) -> Components:
-        """The mixture whose mean `predict` gave."""
+    def components(self, query: Query) -> Components:
+        """Its whole predictive mixture."""
+        if self._solved is not query:
+            self.predict(query)
         parts = self.filter.components()
         scales = np.sqrt(parts["variance"]) * self.filter.control["spec"]["unit"]
         return parts["weight"], parts["loc"], scales, np.maximum(parts["dof"], _LEAST_DOF)

@@ -40,7 +40,6 @@ MODELS = _models()
 
 STATUS = np.dtype(
     [
-        ("step", "i8"),  # rows of the stream that have been shown
         ("size", "i8"),  # series in use
         ("clocked", "i8"),  # without a clock, each series counts its own rows
         ("horizon", "f8"),  # of the forecasts that are scored, in ticks
@@ -87,7 +86,7 @@ SMOOTHER = np.dtype(
     ]
 )
 
-#: A model's move to the row in hand.
+#: Working space: a model's move to one row.
 MOVE = np.dtype(
     [
         ("lead", "f8"),  # that the next two were worked out for
@@ -99,7 +98,7 @@ MOVE = np.dtype(
     ]
 )
 
-#: About the row in hand. From the mean on, it is in the target's units.
+#: Working space: about one row. From the mean on, it is in the target's units.
 QUERY = np.dtype(
     [
         ("slot", "i8"),  # its series, or `STATUS["size"]` for a new one

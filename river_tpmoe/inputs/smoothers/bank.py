@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
-from river_tpmoe.experts.smoothers import kalman
-from river_tpmoe.experts.smoothers.profiles import LEAST_GAIN
-from river_tpmoe.experts.smoothers.state import LEVEL, ORIGINS, RATES, SLOPE, Bank
+from river_tpmoe.inputs.smoothers import kalman
+from river_tpmoe.inputs.smoothers.profiles import LEAST_GAIN
+from river_tpmoe.inputs.smoothers.state import LEVEL, ORIGINS, RATES, SLOPE, Bank
 from river_tpmoe.runtime.arrays import Floats, Record
 from river_tpmoe.runtime.jit import entry, inner
 from river_tpmoe.time.cycles import phase
@@ -234,8 +234,11 @@ def _forecast_anew(bank: Bank, series: Record, slot: int) -> None:
 
 
 @inner
-def learn_query(bank: Bank, target: float, outlier_weight: float) -> None:
-    """Learn the row that `predict` saw."""
+def learn_row(
+    bank: Bank, key: float, tick: float, weight: float, target: float, outlier_weight: float
+) -> None:
+    """Learn the next row of the series `key`."""
+    _place(bank, key, tick, 1.0, weight)
     status, query = bank.status[0], bank.query[0]
     series = bank.series[query.slot]
     if not series.count and outlier_weight < 0.5:  # there is no level yet to pull it in to
@@ -273,14 +276,14 @@ def learn_query(bank: Bank, target: float, outlier_weight: float) -> None:
 
 
 @inner
-def learn_row(bank: Bank, rows: Rows, i: int) -> None:
+def learn_one_of(bank: Bank, rows: Rows, i: int) -> None:
     """Learn one of some rows."""
-    _place(bank, rows.keys[i], rows.ticks[i], 1.0, rows.weights[i])
-    learn_query(bank, rows.targets[i], rows.outlier_weights[i])
+    key, tick, weight = rows.keys[i], rows.ticks[i], rows.weights[i]
+    learn_row(bank, key, tick, weight, rows.targets[i], rows.outlier_weights[i])
 
 
 @entry
 def learn(bank: Bank, rows: Rows) -> None:
     """Learn some rows."""
     for i in range(len(rows.keys)):
-        learn_row(bank, rows, i)
+        learn_one_of(bank, rows, i)

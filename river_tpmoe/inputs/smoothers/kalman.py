@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from river_tpmoe.experts.smoothers.state import LEVEL, SLOPE
+from river_tpmoe.inputs.smoothers.state import LEVEL, SLOPE
 from river_tpmoe.runtime.arrays import Floats, Record
 from river_tpmoe.runtime.jit import inner
 

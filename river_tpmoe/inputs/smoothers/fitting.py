@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.experts.smoothers import bank as filters
-from river_tpmoe.experts.smoothers.profiles import fit_profiles
-from river_tpmoe.experts.smoothers.state import Bank, allocate
+from river_tpmoe.inputs.smoothers import bank as filters
+from river_tpmoe.inputs.smoothers.profiles import fit_profiles
+from river_tpmoe.inputs.smoothers.state import Bank, allocate
 from river_tpmoe.runtime.arrays import Floats, Record, Records, median
 from river_tpmoe.time.timing import Rows
 
@@ -58,7 +58,7 @@ def fit(series: list[Rows], cycles: Records, clocked: bool, unit: float, spare: 
     period = float(cycles["period"][0]) if len(cycles) else 0.0
     horizon = min(max(period, _SHORTEST_HORIZON), _LONGEST_HORIZON)
     several = len(series) > 1
-    bank.status[0] = (0, len(series), clocked, horizon, unit, _UNMOVED * several)
+    bank.status[0] = (len(series), clocked, horizon, unit, _UNMOVED * several)
     for own, record, profile in zip(series, bank.series, bank.profiles, strict=False):
         record["key"] = own.keys[0]
         _measure(record, own.targets, unit)
