@@ -14,8 +14,7 @@ from river_tpmoe.keyed.cache import ModelCache
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.predictor import Entry
 from river_tpmoe.keyed.stores import Store, Stored
-from river_tpmoe.runtime.parallel.cores import usable_cores
-from river_tpmoe.runtime.parallel.governor import count_processes
+from river_tpmoe.runtime.parallel.cores import count_processes
 from river_tpmoe.runtime.parallel.jobs import Jobs, run_jobs
 from river_tpmoe.runtime.parallel.pool import the_pool
 
@@ -23,7 +22,6 @@ MAX_IN_MEMORY = 32  # models
 
 # Work is counted in rows learnt. Loading, storing or forecasting a series is worth some more.
 _SERIES_WORK, _WORTH_A_WORKER = 30, 3000
-_MOST_AUTOMATIC = 4  # processes, of which each takes some 200 MB
 
 
 def check_blank(model: object, name: str) -> None:
@@ -35,10 +33,8 @@ def check_blank(model: object, name: str) -> None:
 
 def choose_processes(n_jobs: int | None, n_series: int, n_rows: int) -> int:
     """How many processes should share this work. With None, as many as are worth starting."""
-    if n_jobs is not None:
-        return count_processes(n_jobs)
     worth = 1 + (n_rows + _SERIES_WORK * n_series) // _WORTH_A_WORKER
-    return min(max(worth, 1 + len(the_pool().workers)), usable_cores(), _MOST_AUTOMATIC)
+    return count_processes(n_jobs, max(worth, 1 + len(the_pool().workers)))
 
 
 class KeyedModels(ModelCache[Hashable, Entry]):

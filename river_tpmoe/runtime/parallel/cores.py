@@ -7,6 +7,23 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+_MOST_AUTOMATIC = 4  # processes, of which each takes some 200 MB
+
+
+def count_processes(n_jobs: int | None, worth: int) -> int:
+    """The processes that `n_jobs` stands for, the caller included.
+
+    For None, that is `worth`: as many as the work is large enough to keep busy.
+    """
+    if n_jobs is None:
+        return min(worth, usable_cores(), _MOST_AUTOMATIC) if worth > 1 else 1
+    if n_jobs == 0:
+        raise ValueError("n_jobs must be None, a positive number, or -1 for all cores; got 0")
+    if n_jobs < 0:
+        return max(1, usable_cores() + 1 + n_jobs)
+    # A few more processes than cores do no harm; hundreds would exhaust the memory.
+    return n_jobs if n_jobs <= 4 else min(n_jobs, max(4, usable_cores()))
+
 
 def usable_cores() -> int:
     """Return the number of whole cores that CPU affinity and cgroup quotas allow."""

@@ -110,8 +110,8 @@ class _Dispatcher(threading.Thread):
 
     def _employ(self, worker: Worker) -> None:
         jobs = self._jobs
-        if not worker.knows(jobs.prepare):
-            worker.prepare(jobs.prepare)
+        if jobs.prepare not in worker.prepared:
+            worker.prepare(jobs.prepare, jobs.prepare)
             return
         try:
             number = self._waiting.popleft()

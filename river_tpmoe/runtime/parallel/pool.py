@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import atexit
+import functools
+import itertools
 import os
 import threading
 import time
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
-from river_tpmoe.runtime.parallel.governor import work_clock
 from river_tpmoe.runtime.parallel.launch import aside
-from river_tpmoe.runtime.parallel.layout import Layout
 from river_tpmoe.runtime.parallel.segment import Segment
-from river_tpmoe.runtime.parallel.shares import Shares
-from river_tpmoe.runtime.parallel.worker import POLL, TaskType, Worker, reraise_if_from_host
+from river_tpmoe.runtime.parallel.serve import load
+from river_tpmoe.runtime.parallel.worker import POLL, Worker, reraise_if_from_host
 
 MAX_FAILURES = 3  # in a row, before the pool is suspended
 SUSPENSION = 600.0  # seconds
@@ -22,17 +23,8 @@ PATIENCE = 5.0  # seconds that a worker may take beyond `LAG` times the parent's
 LAG = 50
 
 
-class Call(NamedTuple):
-    """A task to run on the arrays of a segment."""
-
-    task_type: TaskType
-    layout: Layout
-    segment: Segment
-    view: Any
-
-
 class Pool:
-    """Workers that one thread at a time may use: `claim`, `enlist`, `run`, then `release`."""
+    """Workers that one thread at a time may use: by `run`, or from `claim` to `release`."""
 
     def __init__(self) -> None:
         self.pid = os.getpid()
@@ -91,51 +83,53 @@ class Pool:
         """Note that the workers have done something in full, so earlier failures do not count."""
         self._failures = 0
 
-    def enlist(self, call: Call, count: int, wait: bool) -> list[Worker]:
-        """Get `count` workers ready for the call, and return those that are."""
-        while True:
-            team = self.team(count)
-            for worker in team:
-                if worker.idle and not worker.knows(call.task_type):
-                    # Compile here first, so that the workers all find the code in the disk cache.
-                    call.task_type.task(call.view, 0, 0)
-                    worker.load(call.task_type, call.layout)
-            late = [worker for worker in team if not worker.idle]
-            if not (late and wait):
-                return [worker for worker in team if worker not in late]
-            late[0].check(POLL)
+    def run(
+        self, task: Callable, view: Any, segment: Segment, n_items: int, processes: int, wait: bool
+    ) -> None:
+        """Run a task on equal ranges of the items, here and on up to `processes - 1` workers.
 
-    def run(self, call: Call, team: list[Worker], shares: Shares, n_items: int) -> float:
-        """Run the call on the team and in this process; return the work done by all."""
-        task_type, layout, segment, view = call
-        own, *others = shares.ranges(n_items)
-        requests = [
-            worker.run(task_type, layout, segment, *span)
-            for worker, span in zip(team, others, strict=True)
-        ]
-        began, work = time.perf_counter(), work_clock()
-        task_type.task(view, *own)
-        work, durations = work_clock() - work, [time.perf_counter() - began]
-
-        for worker, span, request in zip(team, others, requests, strict=True):
-            worker.finish(PATIENCE + LAG * durations[0])
-            if request.reply is not None:
-                work += request.reply[0]
-                durations.append(request.reply[1])
-                continue
-            # If the task is at fault it raises here too, with a traceback that the caller can use.
-            task_type.task(view, *span)
-            worker.stop(request.error)
-        if len(durations) > len(team):
-            shares.rebalance(durations)
-            self.succeeded()
-        return work
+        With `wait`, workers that are still starting are waited for. Otherwise they are left out.
+        """
+        try:
+            team = self._enlist(task, view, segment, processes - 1, wait) if self.claim() else []
+            ends = [n_items * part // (len(team) + 1) for part in range(len(team) + 2)]
+            own, *spans = itertools.pairwise(ends)
+            requests = [w.run(task, segment, span) for w, span in zip(team, spans, strict=True)]
+            began = time.perf_counter()
+            task(view, *own)
+            patience = PATIENCE + LAG * (time.perf_counter() - began)
+            for worker, span, request in zip(team, spans, requests, strict=True):
+                worker.finish(patience)
+                if not request.reply:
+                    task(view, *span)  # a task that is at fault raises here too
+                    worker.stop(request.error)
+            if team and all(request.reply for request in requests):
+                self.succeeded()
+        finally:
+            self.release()
 
     def shut_down(self) -> None:
         """Stop the workers and start no more."""
         self._suspended_until = float("inf")
         for worker in self.workers:
             worker.stop()
+
+    def _enlist(
+        self, task: Callable, view: Any, segment: Segment, count: int, wait: bool
+    ) -> list[Worker]:
+        """Get `count` workers ready for the task, and return those that are."""
+        while True:
+            team = self.team(count)
+            for worker in team:
+                if worker.idle and task not in worker.prepared:
+                    task(view, 0, 0)  # compiles, so that the workers find the code on disk
+                    worker.prepare(
+                        task, functools.partial(load, task, segment.bind, segment.layout)
+                    )
+            late = [worker for worker in team if not worker.idle]
+            if not (late and wait):
+                return [worker for worker in team if worker not in late]
+            late[0].check(POLL)
 
     def _is_mine(self) -> bool:
         return self._claim.get("thread") == threading.get_ident()

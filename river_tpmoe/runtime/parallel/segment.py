@@ -23,6 +23,7 @@ import numpy as np
 from multiprocess.connection import Connection
 from multiprocess.heap import Arena
 
+from river_tpmoe.runtime.parallel.layout import Layout
 from river_tpmoe.runtime.parallel.pipe import receive_descriptor, send_descriptor
 
 # Elsewhere, as `multiprocess.heap` does, a temporary file that lives in the page cache.
@@ -32,19 +33,23 @@ _keys = itertools.count()
 
 
 class Segment:
-    """A shared copy of a block of bytes. Raises OSError if there is no room for it.
+    """A shared copy of a workspace's block of bytes. Raises OSError if there is no room for it.
 
     Attributes
     ----------
     block
         The bytes. They stay mapped for as long as any array refers to them.
+    layout, bind
+        What a worker needs to make its own view of them.
     free
         Gives the segment up, and calls `on_free(key)`. So does dropping it, or exiting.
 
     """
 
-    def __init__(self, contents: np.ndarray, on_free: Callable[[int], object]) -> None:
-        self.key = next(_keys)
+    def __init__(
+        self, contents: np.ndarray, layout: Layout, bind: Callable, on_free: Callable[[int], object]
+    ) -> None:
+        self.key, self.layout, self.bind = next(_keys), layout, bind
         self.name: str | None = None
         # A file object, unlike a bare descriptor, is closed even if an interrupt makes us lose it.
         self._file = None if sys.platform == "win32" else _unlinked_file(contents.nbytes)

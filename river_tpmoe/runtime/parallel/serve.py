@@ -7,20 +7,18 @@ import os
 import pickle
 import signal
 import threading
-import time
 from collections.abc import Callable
 from typing import Any
 
 import multiprocess
 from multiprocess.connection import Connection
 
-from river_tpmoe.runtime.parallel.governor import work_clock
 from river_tpmoe.runtime.parallel.layout import Layout, carve, private_block, size_of
 from river_tpmoe.runtime.parallel.segment import attach
 
 # A message is a method of `Server` and its arguments. All but DROP are answered: with what the
 # method returns, or with the text of its exception.
-LOAD, RUN, DROP, CALL = "load", "run", "drop", "call"
+RUN, DROP, CALL = "run", "drop", "call"
 
 
 def serve(connection: Connection) -> None:
@@ -50,35 +48,27 @@ def _exit_with_parent() -> None:
     os._exit(0)
 
 
+def load(task: Callable, bind: Callable, layout: Layout) -> None:
+    """Have a task load its compiled code: on blank arrays, since the parent goes on writing."""
+    task(bind(carve(private_block(size_of(layout)), layout)), 0, 0)
+
+
 class Server:
-    """The tasks that a worker has loaded, and its views of the segments that it has mapped."""
+    """A worker's views of the segments that it has mapped."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._tasks: list[tuple[Callable, Callable]] = []
         self._views: dict[int, Any] = {}
 
-    def load(self, task: Callable, bind: Callable, layout: Layout) -> None:
-        """Give the task the next number, and have it load its compiled code.
-
-        The parent does not wait for this and goes on writing, so it runs on blank arrays.
-        """
-        self._tasks.append((task, bind))
-        view = bind(carve(private_block(size_of(layout)), layout))
-        with contextlib.suppress(Exception):  # blank arrays need not make sense to the task
-            task(view, 0, 0)
-
     def run(
-        self, number: int, key: int, start: int, stop: int, new: tuple[str | None, Layout] | None
-    ) -> tuple[float, float]:
-        """Run a task on a segment, mapped first if it is new; return the work and the duration."""
-        task, bind = self._tasks[number]
+        self, task: Callable, key: int, span: tuple[int, int], new: tuple[Any, ...] | None
+    ) -> bool:
+        """Run a task on a range of a segment. A `new` one comes with its name, bind and layout."""
         if new is not None:
-            name, layout = new
+            name, bind, layout = new
             self._views[key] = bind(carve(attach(self._connection, name, size_of(layout)), layout))
-        began, work = time.perf_counter(), work_clock()
-        task(self._views[key], start, stop)
-        return work_clock() - work, time.perf_counter() - began
+        task(self._views[key], *span)
+        return True
 
     def call(self, function: Callable, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
         """Return a function's result in a tuple, or () if it raises: the parent then calls it."""

@@ -13,15 +13,14 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from multiprocess.connection import wait
 
 from river_tpmoe.runtime.parallel.launch import START_PATIENCE, disown, launch
-from river_tpmoe.runtime.parallel.layout import Layout
 from river_tpmoe.runtime.parallel.pipe import limit_waits
 from river_tpmoe.runtime.parallel.segment import Segment
-from river_tpmoe.runtime.parallel.serve import CALL, DROP, LOAD, RUN, serve
+from river_tpmoe.runtime.parallel.serve import CALL, DROP, RUN, serve
 
 LOAD_PATIENCE = 600.0  # seconds: without a writable cache, a worker compiles for itself
 STALL = 5.0  # seconds for what takes no work: a read, a write, or dying
@@ -34,21 +33,13 @@ def reraise_if_from_host(error: Exception) -> None:
         raise error
 
 
-class TaskType(NamedTuple):
-    """What decides which compiled code a call needs."""
-
-    task: Callable
-    bind: Callable
-    array_types: str
-
-
 @dataclass
 class Request:
     """Something asked of a worker, and what came of it."""
 
     deadline: float = math.inf
     writes: bool = False  # whether the worker may be writing to shared arrays
-    reply: Any = None  # of a completed run, its work and duration; of a call, its result
+    reply: Any = None  # True for a completed run; for a call, its result
     error: str | None = None
 
 
@@ -63,6 +54,8 @@ class Worker:
         Whether the process is known to be dead.
     fault
         Why it is, unless we stopped it through no fault of its own.
+    prepared
+        The functions that it has been asked to get ready for.
 
     """
 
@@ -72,24 +65,19 @@ class Worker:
         self.request: Request | None = Request(time.monotonic() + START_PATIENCE)
         self.stopped = False
         self.fault: str | None = None
+        self.prepared: set[Callable] = set()
         self._parent = os.getpid()
         self._torn = False
-        self._loaded: dict[TaskType, int] = {}
-        self._prepared: set[Callable] = set()
         self._mapped: set[int] = set()
 
     @property
     def idle(self) -> bool:
         return self.request is None and not self.stopped
 
-    def knows(self, what: TaskType | Callable) -> bool:
-        """Whether it has been asked to `load` or to `prepare` this."""
-        return what in self._loaded or what in self._prepared
-
-    def prepare(self, function: Callable[[], None]) -> None:
-        """Ask an idle worker to call a function that gets it ready for jobs."""
-        self.ask(pickle.dumps((CALL, function, ())), LOAD_PATIENCE)
-        self._prepared.add(function)
+    def prepare(self, function: Callable, preparation: Callable[[], None]) -> None:
+        """Ask an idle worker to get ready for a function, by loading its compiled code."""
+        self.ask(pickle.dumps((CALL, preparation, ())), LOAD_PATIENCE)
+        self.prepared.add(function)
 
     def ask(self, message: bytes, patience: float = math.inf) -> Request:
         """Send an idle worker a message that concerns no shared array."""
@@ -99,21 +87,10 @@ class Worker:
         self._torn = False
         return request
 
-    def load(self, task_type: TaskType, layout: Layout) -> None:
-        """Ask an idle worker to get ready for a type of task."""
-        message = pickle.dumps((LOAD, task_type.task, task_type.bind, layout))
-        self._torn = True
-        self.request = Request(time.monotonic() + LOAD_PATIENCE)
-        self._loaded[task_type] = len(self._loaded)
-        self._send(message)
-        self._torn = False
-
-    def run(
-        self, task_type: TaskType, layout: Layout, segment: Segment, start: int, stop: int
-    ) -> Request:
-        """Ask an idle worker that knows the task to run it on a range."""
-        new = None if segment.key in self._mapped else (segment.name, layout)
-        message = pickle.dumps((RUN, self._loaded[task_type], segment.key, start, stop, new))
+    def run(self, task: Callable, segment: Segment, span: tuple[int, int]) -> Request:
+        """Ask an idle worker that is prepared for the task to run it on a range."""
+        new = None if segment.key in self._mapped else (segment.name, segment.bind, segment.layout)
+        message = pickle.dumps((RUN, task, segment.key, span, new))
         self._torn = True
         self.request = request = Request(writes=True)
         self._mapped.add(segment.key)

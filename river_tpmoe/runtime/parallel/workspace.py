@@ -12,14 +12,19 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from river_tpmoe.runtime.parallel.cores import may_have_workers
-from river_tpmoe.runtime.parallel.governor import Governor, work_clock
+from river_tpmoe.runtime.parallel.cores import count_processes, may_have_workers
 from river_tpmoe.runtime.parallel.layout import Layout, carve, private_block, size_of
 
 if TYPE_CHECKING:
-    from river_tpmoe.runtime.parallel.sharing import Sharing
+    from river_tpmoe.runtime.parallel.pool import Pool
+    from river_tpmoe.runtime.parallel.segment import Segment
 
 View = TypeVar("View")
+
+# With n_jobs=None, a workspace gets one process for each so many bytes of its arrays. A particle
+# filter's work grows as they do, and each process then has over 2 ms of a row. Handing over a
+# range costs about as much as a tenth of that.
+BYTES_A_PROCESS = 16_000_000
 
 
 @dataclass(slots=True)
@@ -28,7 +33,8 @@ class _Memory(Generic[View]):
 
     block: np.ndarray
     view: View
-    sharing: Sharing | None = None
+    segment: Segment | None = None
+    pool: Pool | None = None  # whose workers may have mapped the segment
 
 
 class Workspace(Generic[View]):
@@ -46,7 +52,7 @@ class Workspace(Generic[View]):
         once for each process and place of the arrays, so it may add private scratch space.
     n_jobs
         How many processes share a task, the caller included: -1 is one a core, -2 one fewer, and
-        None as many as pay, by measurement. With a number, `run` waits for workers to start.
+        None one for each `BYTES_A_PROCESS`. With a number, `run` waits for workers to start.
 
     Examples
     --------
@@ -66,17 +72,17 @@ class Workspace(Generic[View]):
         self._bind = bind
         self._n_jobs = n_jobs
         self.nbytes = size_of(layout)
-        self._governor = Governor(n_jobs, self.nbytes)
+        self._processes = count_processes(n_jobs, self.nbytes // BYTES_A_PROCESS)
         block = private_block(self.nbytes)
         self._memory = _Memory(block, bind(carve(block, layout)))
 
     @property
     def view(self) -> View:
         """What `bind` made of the arrays. Read it again after `run`, `close` or a fork."""
-        sharing = self._memory.sharing
-        if sharing is not None:
-            if sharing.pool.pid == os.getpid():
-                sharing.pool.wait_for_writers()  # a second interrupt may have cut `run` short
+        pool = self._memory.pool
+        if pool is not None:
+            if pool.pid == os.getpid():
+                pool.wait_for_writers()  # a second interrupt may have cut `run` short
             else:  # forked by code that skips Python's fork hooks
                 self._move_to(self._copy())
         return self._memory.view
@@ -88,31 +94,24 @@ class Workspace(Generic[View]):
         It is also called on the empty range (0, 0), to load its compiled code. When `run` returns
         or raises, no worker is writing any more.
         """
-        governor = self._governor
-        if governor.processes > 1 and n_items > 1 and self._run_on_pool(task, n_items):
-            return
-        if not governor.automatic:
-            task(self.view, 0, n_items)
-        elif governor.nap:
-            governor.nap -= 1
-            task(self.view, 0, n_items)
+        processes = min(self._processes, n_items)
+        if processes > 1 and self._memory.segment is None:
+            self._share()
+        view, segment, pool = self.view, self._memory.segment, self._memory.pool
+        # The segment is freed at exit, and the host's own exit handlers may run after that.
+        if processes > 1 and pool and segment and segment.free.alive:
+            pool.run(task, view, segment, n_items, processes, wait=self._n_jobs is not None)
         else:
-            began = work_clock()
-            task(self.view, 0, n_items)
-            governor.record(work_clock() - began)
+            task(view, 0, n_items)
 
     def resized(self, layout: Layout) -> Workspace[View]:
-        """Return a zero-filled workspace with another layout, that knows whether the pool pays."""
-        other = Workspace(layout, self._bind, self._n_jobs)
-        other._governor = self._governor
-        other._governor.nbytes = other.nbytes
-        return other
+        """Return a zero-filled workspace with another layout."""
+        return Workspace(layout, self._bind, self._n_jobs)
 
     def close(self) -> None:
         """Move the arrays back to private memory. A later `run` may share them again."""
-        sharing = self._memory.sharing
-        if sharing is not None:
-            sharing.pool.wait_for_writers()
+        if self._memory.pool is not None:
+            self._memory.pool.wait_for_writers()
             self._move_to(self._copy())
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -126,33 +125,31 @@ class Workspace(Generic[View]):
         block[:] = self._memory.block
         return block
 
-    def _move_to(self, block: np.ndarray, sharing: Sharing | None = None) -> None:
-        old = self._memory.sharing
-        self._memory = _Memory(block, self._bind(carve(block, self._layout)), sharing)
+    def _move_to(
+        self, block: np.ndarray, segment: Segment | None = None, pool: Pool | None = None
+    ) -> None:
+        old = self._memory.segment
+        self._memory = _Memory(block, self._bind(carve(block, self._layout)), segment, pool)
         if old is not None:
-            _shared.pop(old.segment.key, None)
-            old.segment.free()
-
-    def _run_on_pool(self, task: Callable[[View, int, int], object], n_items: int) -> bool:
-        if self._memory.sharing is None:
-            self._share()
-        view, sharing = self.view, self._memory.sharing
-        return sharing is not None and sharing.run(task, view, n_items, self._governor)
+            _shared.pop(old.key, None)
+            old.free()
 
     def _share(self) -> None:
         """Move the arrays to shared memory, or else give up on workers."""
         if not (self.nbytes and may_have_workers()):
-            self._governor.retire()
+            self._processes = 1
             return
         # Most processes never get here, and need not import `multiprocess`.
-        from river_tpmoe.runtime.parallel.sharing import Sharing
+        from river_tpmoe.runtime.parallel.pool import the_pool
+        from river_tpmoe.runtime.parallel.segment import Segment
         from river_tpmoe.runtime.parallel.worker import reraise_if_from_host
 
+        pool = the_pool()
         try:
-            sharing = Sharing(self._memory.block, self._layout, self._bind)
+            segment = Segment(self._memory.block, self._layout, self._bind, pool.unmap)
         except OSError as error:
             reraise_if_from_host(error)
-            self._governor.retire()
+            self._processes = 1
             warnings.warn(
                 f"river_tpmoe cannot get {self.nbytes / 1e6:.1f} MB of shared memory "
                 f"({error.strerror}), so this model works in one process, with the same results. "
@@ -161,8 +158,8 @@ class Workspace(Generic[View]):
                 stacklevel=1,
             )
         else:
-            _shared[sharing.segment.key] = self
-            self._move_to(sharing.segment.block, sharing)
+            _shared[segment.key] = self
+            self._move_to(segment.block, segment, pool)
 
 
 # A fork does not copy shared memory, and the parent may write to it before the child first runs.

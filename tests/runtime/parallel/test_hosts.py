@@ -43,9 +43,9 @@ def test_an_exit_handler_of_the_host_can_still_run_tasks(run):
     assert run(source) == "set()\n"
 
 
-def test_one_job_and_light_work_start_no_process(run):
+def test_one_job_and_small_arrays_start_no_process(run):
     run("""
-        alone, automatic = toys.make(1), toys.make(None)
+        alone, automatic = toys.make_large(1), toys.make(None)
         for _ in range(2000):
             assert not toys.step(alone) and not toys.step(automatic)
         assert not host.children() and not host.segments()
@@ -275,42 +275,27 @@ def test_many_live_workspaces_leave_the_host_its_descriptors(run):
     """)
 
 
-def test_on_one_core_the_pool_is_not_tried_and_if_tried_is_left(run):
+def test_on_one_core_large_arrays_start_no_process(run):
     run("""
-        from river_tpmoe.runtime.parallel import governor
-
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-        governor.START_SECONDS = 0.0
-        workspace = toys.make(None)
-        workspace.view["orders"]["seconds"] = 0.003
-        for _ in range(2 * governor.WINDOW):
-            toys.step(workspace, toys.double_with_effort)
-        assert not toys.step(toys.make(-1)) and not host.children()
-
-        governor.usable_cores = lambda: 2  # as if another program kept the second core busy
-        assert host.eventually(lambda: toys.step(workspace, toys.double_with_effort))
-        helped = [toys.step(workspace, toys.double_with_effort) for _ in range(governor.WINDOW)]
-        assert not helped[-1]
+        assert not toys.step(toys.make_large(None)) and not toys.step(toys.make(-1))
+        assert not host.children() and not host.segments()
     """)
 
 
-def test_automatic_jobs_move_to_the_pool_and_never_wait_for_a_worker(run):
+def test_by_default_large_arrays_move_to_the_pool_and_never_wait_for_a_worker(run):
     run("""
         import multiprocess
-        from river_tpmoe.runtime.parallel import governor
+        from river_tpmoe.runtime.parallel import cores
 
-        governor.usable_cores, governor.START_SECONDS = lambda: 2, 0.2
+        cores.usable_cores = lambda: 8
         os.environ.update(TOY_PARENT=str(os.getpid()), TOY_GATE="gate")
-        workspace = toys.make(None)
-        workspace.view["orders"]["seconds"] = 0.004
-        for _ in range(governor.WINDOW):
-            assert not toys.step(workspace, toys.double_with_effort)
-        assert not host.children()
-        assert host.eventually(lambda: toys.step(workspace, toys.double_with_effort))
+        workspace = toys.make_large(None)
+        assert host.eventually(lambda: toys.step(workspace))
 
         for _ in range(3):
             assert not toys.step(workspace, toys.double_after_gate_opens)
         open("gate", "w").close()
-        assert host.eventually(lambda: toys.step(workspace, toys.double_with_effort))
+        assert host.eventually(lambda: toys.step(workspace, toys.double_after_gate_opens))
         assert len(multiprocess.active_children()) == 1
     """)

@@ -86,6 +86,16 @@ def test_one_seed_gives_the_same_bits_for_every_n_jobs(make, requests):
     assert results[1:] == results[:1] * 3
 
 
+def test_by_default_a_large_model_shares_its_particles_with_the_same_bits(monkeypatch, requests):
+    monkeypatch.setattr("river_tpmoe.runtime.parallel.cores.usable_cores", lambda: 2)
+    trained(2)  # so that a worker is ready
+    requests.clear()
+    alone, automatic = (TPMoERegressor(n_particles=300, n_jobs=n, seed=1) for n in (1, None))
+    expected = follow(alone, ROWS[:80])
+    assert follow(automatic, ROWS[:20]) == expected[:20] and not requests  # it is still small
+    assert follow(automatic, ROWS[20:80]) == expected[20:] and requests
+
+
 def test_a_worker_killed_in_mid_step_changes_nothing(monkeypatch):
     run, calls, victims = Worker.run, itertools.count(), []
 

@@ -49,8 +49,9 @@ def test_a_message_that_does_not_fit_in_the_pipe():
     (pid,) = toys.step(toys.make(2))
     stop(pid)
     workspace = toys.make(2, **{"long name " * 200_000: ((1,), "u1")})
-    (replacement,) = toys.step(workspace)
-    assert replacement != pid and host.status(pid) is None
+    assert toys.step(workspace) == set()
+    assert host.status(pid) is None
+    assert toys.step(workspace)
 
 
 def test_a_reply_that_stops_half_way():

@@ -95,12 +95,12 @@ def test_an_error_in_any_range_reaches_the_caller_and_costs_no_worker(item):
     assert toys.step(workspace, toys.double_unless_negative) == workers
 
 
-def test_a_slow_worker_gets_fewer_items():
-    workspace = toys.make(2)
-    workspace.view["orders"]["seconds"] = 0.01
-    for _ in range(30):
-        toys.step(workspace, toys.double_late_in_worker)
-    assert (workspace.view["pid"] != os.getpid()).sum() < toys.N / 3
+@pytest.mark.parametrize("n_items", [3, 10, 23, 24])
+def test_each_process_gets_an_equal_range(n_items):
+    workspace = toys.make(3, n_items)
+    toys.step(workspace)
+    _, counts = np.unique(workspace.view["pid"], return_counts=True)
+    assert len(counts) == 3 and np.ptp(counts) <= 1
 
 
 def test_a_default_socket_timeout_does_not_break_the_pipes():

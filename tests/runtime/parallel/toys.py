@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from river_tpmoe.runtime.parallel import Workspace
+from river_tpmoe.runtime.parallel.workspace import BYTES_A_PROCESS
 
 N = 24
 
@@ -26,6 +27,11 @@ def make(n_jobs, n=N, **more_arrays):
     workspace.view["given"][:] = np.arange(n)
     workspace.view["orders"]["parent"] = os.getpid()
     return workspace
+
+
+def make_large(n_jobs):
+    """One of the size from which the default is two processes."""
+    return make(n_jobs, ballast=((2 * BYTES_A_PROCESS,), "u1"))
 
 
 def in_worker(view):
@@ -74,14 +80,6 @@ def double_or_stop_in_mid_reply(view, start, stop):
         (connection,) = (each for each in gc.get_objects() if isinstance(each, Connection))
         os.write(connection.fileno(), (100).to_bytes(4) + b"the first bytes of a hundred")
         os.kill(os.getpid(), signal.SIGSTOP)
-    double(view, start, stop)
-
-
-def double_with_effort(view, start, stop):
-    """Take the ordered processor time for the whole range of items."""
-    until = time.thread_time() + view["orders"]["seconds"] * (stop - start) / len(view["given"])
-    while time.thread_time() < until:
-        pass
     double(view, start, stop)
 
 
