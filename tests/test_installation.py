@@ -65,8 +65,9 @@ def test_a_read_only_install_with_no_cache_compiles_in_memory(installed):
     assert run(f"{READ_ONLY}{IS_COMPILED}; {predict}", installed.parent) == ["False", "0.0"]
 
 
-def test_changing_an_inner_function_makes_the_cache_stale(installed):
+@pytest.mark.parametrize("module", ["experts/particles/process/kernels.py", "options.py"])
+def test_changing_what_compiled_code_may_use_makes_the_cache_stale(installed, module):
     warm(installed)
-    with open(installed / "experts/particles/process/kernels.py", "a") as file:
+    with open(installed / module, "a") as file:
         file.write("JITTER = 1e-9\n")
     assert run(IS_COMPILED, installed.parent) == ["False"]

@@ -1,7 +1,7 @@
 """The two ways a function is compiled.
 
-`store` says where machine code is kept. `private` builds and loads it quickly, through interfaces
-that numba does not promise. If those have gone, `public` does the same by documented ones.
+`private` builds and loads machine code, `groups` passes named tuples to it, and `store` says where
+it is kept.
 """
 
 from __future__ import annotations
@@ -12,13 +12,12 @@ import gc
 import logging
 import threading
 from collections.abc import Callable, Iterator
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
-from river_tpmoe.runtime.jit import public, store
+from river_tpmoe.runtime.jit import private, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -62,7 +61,7 @@ def uncached(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.cache
     def compiled(types: tuple[Any, ...]) -> Any:
         with _lock:
-            return _ready_builder().build(function, types, keep=False)
+            return _compile(function, types).entry_point
 
     return lambda *args: compiled(tuple(map(numba.typeof, args)))(*args)
 
@@ -97,25 +96,11 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@functools.cache
-def _builder() -> ModuleType:
-    try:
-        from river_tpmoe.runtime.jit import private
-
-        private.check()
-    except Exception:
-        _log.debug("numba's private interfaces have changed; using its public ones", exc_info=True)
-        return public
-    return private
-
-
-def _ready_builder() -> ModuleType:
-    """The builder, once numba knows every inner function."""
-    builder = _builder()
-    while _unregistered:
-        register_jitable(**builder.INNER_OPTIONS)(_unregistered[-1])
+def _compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+    while _unregistered:  # only now, since most processes find all their code on disk
+        register_jitable(**private.INNER_OPTIONS)(_unregistered[-1])
         _unregistered.pop()
-    return builder
+    return private.compile_for(function, types)
 
 
 def _load_or_compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
@@ -125,9 +110,9 @@ def _load_or_compile(function: Callable[..., Any], types: tuple[Any, ...]) -> An
             "only as machine code: unset that variable"
         )
     with _lock, _without_collection():
-        with contextlib.suppress(Exception):  # it is missing or damaged, or numba has changed
-            from river_tpmoe.runtime.jit import private
-
-            return private.load(function, types)
+        if (data := store.read(function)) and (loaded := private.from_bytes(data, types)):
+            return loaded
         announce()
-        return _ready_builder().build(function, types, keep=True)
+        result = _compile(function, types)
+        store.write(function, private.to_bytes(result, types))
+        return result.entry_point

@@ -2,6 +2,7 @@
 
 Left to itself, numba optimises every function twice and makes machine code of it, each time with
 all that it calls. Here an inner function is only tidied, and the rest is done once for each entry.
+The public interfaces take half as long again to compile the package, at their best.
 """
 
 from __future__ import annotations
@@ -15,9 +16,8 @@ import numba
 from numba.core import codegen, compiler, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.extending import register_jitable
 
-from river_tpmoe.runtime.jit import groups, store
+from river_tpmoe.runtime.jit import groups
 
 # numba's passes that find nothing to do in this package's code.
 _IDLE_PASSES = {
@@ -103,43 +103,16 @@ def compile_for(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
     return dispatcher.overloads[types]
 
 
-def _to_bytes(result: Any, types: tuple[Any, ...]) -> bytes:
+def to_bytes(result: Any, types: tuple[Any, ...]) -> bytes:
+    """What `from_bytes` needs of a result."""
     return bytes(serialize.dumps((types, result._reduce())))
 
 
 @global_compiler_lock
-def _from_bytes(data: bytes, types: tuple[Any, ...]) -> Any:
+def from_bytes(data: bytes, types: tuple[Any, ...]) -> Any:
+    """The compiled function, or None if it was compiled for other types."""
     known, parts = pickle.loads(data)
     if known != types:
-        raise TypeError("it was compiled for other types")
+        return None
     cpu_target.target_context.refresh()
     return compiler.CompileResult._rebuild(cpu_target.target_context, *parts).entry_point
-
-
-def build(function: Callable[..., Any], types: tuple[Any, ...], *, keep: bool) -> Any:
-    """Compile an entry."""
-    result = compile_for(function, types)
-    if keep:
-        store.write(function, _to_bytes(result, types))
-    return result.entry_point
-
-
-def load(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
-    """An entry that `build` has kept. Raises if there is none."""
-    return _from_bytes(store.read(function) or b"", types)
-
-
-def _double(x: float) -> float:
-    return 2.0 * x
-
-
-def _quadruple(x: float) -> float:
-    return _double(_double(x))
-
-
-def check() -> None:
-    """Take a small function all the way, which raises if any of the interfaces has changed."""
-    register_jitable(**INNER_OPTIONS)(_double)
-    types = (numba.float64,)
-    if _from_bytes(_to_bytes(compile_for(_quadruple, types), types), types)(1.0) != 4.0:
-        raise RuntimeError("the compiled code is wrong")

@@ -24,7 +24,8 @@ from llvmlite import binding
 from river_tpmoe.runtime.atomic import write_atomically
 
 _PACKAGE = pathlib.Path(__file__).parents[2]
-_COMPILED = ("runtime/jit", "distribution", "time", "inputs", "experts", "mixture", "ensemble")
+# Compiled code may hold a function or a constant of any module, but for those in these folders.
+_ABOVE_THE_MODEL = {"cli", "runs", "kafka", "tables", "plot", "datasets", "keyed", "estimators"}
 _DIGEST_BYTES = 32
 
 
@@ -42,8 +43,8 @@ def _version() -> str:
     checked = getattr(numba.config, "BOUNDSCHECK", None)
     target = chosen if None not in chosen else chosen + _processor()
     digest = hashlib.sha256(repr([numba.__version__, checked, target]).encode())
-    for name in _COMPILED:
-        for path in sorted((_PACKAGE / name).rglob("*.py")):
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        if path.relative_to(_PACKAGE).parts[0] not in _ABOVE_THE_MODEL:
             digest.update(path.read_bytes())
     return f"{sys.implementation.cache_tag}-{digest.hexdigest()[:16]}"
 

@@ -68,22 +68,11 @@ def test_damaged_files_are_compiled_again(start, tmp_path):
     assert start().communicate() == (ANSWER, jit.NOTICE + "\n")
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        "import numba.core.codegen\ndel numba.core.codegen.JITCodeLibrary\n",
-        "import river_tpmoe.runtime.jit.private as p\np._OPTIONS['renamed'] = True\n",
-    ],
-    ids=["a class", "an option"],
-)
-def test_the_public_interfaces_serve_when_a_private_one_has_gone(start, tmp_path, change):
-    (tmp_path / "program.py").write_text(change + PROGRAM)
-    assert start().communicate() == (ANSWER, jit.NOTICE + "\n")
-    kept = list(tmp_path.glob("cache/**/*.nb[ci]"))
-    assert kept, "numba's own cache is in use"
-    for path in kept:
-        path.write_bytes(path.read_bytes()[:20])
-    assert start().communicate() == (ANSWER, "")
+def test_code_kept_for_other_types_is_not_run(start, tmp_path):
+    head = "from river_tpmoe.runtime import jit\n@jit.entry\ndef double(x): return x + x\n"
+    for value in (2, 1.5):
+        (tmp_path / "program.py").write_text(f"{head}print(double({value}))")
+        assert start().communicate()[0] == f"{2 * value}\n"
 
 
 def test_running_without_the_compiler_is_refused(start):
