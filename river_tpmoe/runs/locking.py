@@ -1,16 +1,17 @@
 """One run at a time for each `--state`.
 
 The state itself is replaced at each save, so the lock is on a file beside it. The operating system
-frees the lock however the process ends. The package filelock would leave that file behind.
+frees the lock however the process ends.
 """
 
 from __future__ import annotations
 
 import contextlib
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
+
+import filelock
 
 from river_tpmoe.runs.errors import BadState, explaining_os_errors
 
@@ -22,35 +23,16 @@ def locked(state: Path) -> Iterator[None]:
     path = target.with_name(f".{target.name[:200]}.lock")
     with explaining_os_errors(f"lock --state {state}"):
         try:
-            descriptor = _take(path)
-        except (BlockingIOError, FileExistsError):
+            lock = filelock.FileLock(path).acquire(blocking=False)
+        except filelock.Timeout:
             raise BadState(
                 f"--state {state} is in use by another run. Wait for that one to end, or give "
                 "this one a state of its own"
             ) from None
-    try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            path.unlink()  # while it is still held
-        os.close(descriptor)
-
-
-def _take(path: Path) -> int:
-    if sys.platform == "win32":  # the file goes with its last handle
-        return os.open(path, os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
-    import fcntl
-
-    while True:
-        descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
+    with lock:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise
-        except OSError:  # this file system has no locks
-            return descriptor
-        with contextlib.suppress(FileNotFoundError):  # a run that was ending has removed it
-            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
-                return descriptor
-        os.close(descriptor)
+            yield
+        finally:
+            # While it is still held: filelock refuses a lock on a file that has been removed.
+            with contextlib.suppress(OSError):
+                path.unlink()
