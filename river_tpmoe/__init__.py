@@ -5,8 +5,11 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from river_tpmoe.checkpoint.legacy import pickles as _pickles
+
 if TYPE_CHECKING:
-    from river_tpmoe.checkpoint import CheckpointError, from_bytes, load
+    from river_tpmoe.checkpoint import CheckpointError
+    from river_tpmoe.checkpoint.persistent import from_bytes, load
     from river_tpmoe.distribution import StudentTMixture
     from river_tpmoe.estimators.anomaly import TPMoEAnomalyDetector
     from river_tpmoe.estimators.forecaster import TPMoEForecaster
@@ -35,9 +38,11 @@ _HOMES = {
     "TPMoEAnomalyDetector": "estimators.anomaly",
     "TPMoEForecaster": "estimators.forecaster",
     "TPMoERegressor": "estimators.regressor",
-    "from_bytes": "checkpoint",
-    "load": "checkpoint",
+    "from_bytes": "checkpoint.persistent",
+    "load": "checkpoint.persistent",
 }
+
+_pickles.register_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

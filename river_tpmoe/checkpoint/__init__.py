@@ -1,11 +1,10 @@
 """Save and restore estimators, as files, as bytes and in pickles.
 
-`persistent` turns an estimator's snapshot into a checkpoint and back. `container` lays out the
-bytes, `plain` encodes the header's values, and `migrations` upgrades older versions.
+`persistent` turns an estimator's `snapshot` into a checkpoint and back. `container` lays out the
+bytes, `plain` encodes the header's values, and `legacy` reads what earlier releases stored.
 docs/checkpoints.md describes the format.
+
+`import river_tpmoe` passes through here, so this module must not import NumPy.
 """
 
-from river_tpmoe.checkpoint.container import CheckpointError
-from river_tpmoe.checkpoint.persistent import from_bytes, load
-
-__all__ = ["CheckpointError", "from_bytes", "load"]
+from river_tpmoe.checkpoint.errors import CheckpointError as CheckpointError

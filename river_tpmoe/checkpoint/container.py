@@ -6,11 +6,13 @@ import hashlib
 import json
 import math
 import struct
-import zlib
 from typing import Any
 
 import numpy as np
 import zstandard
+
+from river_tpmoe.checkpoint.errors import CheckpointError
+from river_tpmoe.checkpoint.legacy import version_1
 
 VERSION = 3
 MAX_BYTES = 1 << 30  # of a checkpoint, both as stored and with its arrays unpacked
@@ -28,12 +30,6 @@ _SAMPLES, _SAMPLED, _WORTH_IT = 4, 1024, 0.8
 _DTYPES = {"|b1", "|i1", "|u1", "<f2", "<f4", "<f8", "<c8", "<c16"} | {
     f"<{kind}{size}" for kind in "iu" for size in (2, 4, 8)
 }
-
-
-class CheckpointError(ValueError):
-    """A checkpoint cannot be read, or a model cannot be written as one."""
-
-    __module__ = "river_tpmoe"
 
 
 def pack(header: dict[str, Any], arrays: dict[str, np.ndarray], *, limited: bool) -> bytes:
@@ -157,10 +153,6 @@ def _decompress(
             return decompressor.decompress(block, allow_extra_data=False)
         except zstandard.ZstdError as error:
             raise ValueError(error) from None
-    if codec != "zlib":  # that of version 1
-        raise ValueError(f"an array has codec {codec!r:.40}")
-    inflater = zlib.decompressobj()
-    raw = inflater.decompress(block, n_bytes + 1)
-    if len(raw) != n_bytes or not inflater.eof or inflater.unused_data:
-        raise ValueError("an array does not unpack to the size of its shape")
-    return raw
+    if codec == "zlib":
+        return version_1.inflate(block, n_bytes)
+    raise ValueError(f"an array has codec {codec!r:.40}")

@@ -11,13 +11,13 @@ import contextlib
 import inspect
 import os
 import pkgutil
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from river_tpmoe.checkpoint import container, plain
-from river_tpmoe.checkpoint.container import CheckpointError
-from river_tpmoe.checkpoint.migrations import MIGRATIONS, Snapshot
+from river_tpmoe.checkpoint.errors import CheckpointError
+from river_tpmoe.checkpoint.legacy.migrations import MIGRATIONS
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.runtime.atomic import write_atomically
 
 # The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
@@ -187,7 +187,6 @@ def _blaming_the_content() -> Iterator[None]:
         RecursionError,
         TypeError,
         ValueError,
-        zlib.error,
     ) as error:
         raise CheckpointError(
             f"the checkpoint's content is invalid ({type(error).__name__}: {error!s:.200})"

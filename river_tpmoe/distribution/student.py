@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import random
-import sys
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,9 +13,6 @@ from river.proba.base import ContinuousDistribution
 
 from river_tpmoe.distribution import clipped, crps, mixture, quantiles
 from river_tpmoe.distribution.bounds import Bounds, read_bounds
-
-# Pickles of format version 1 ask for the class, and then for `mixture` by this name.
-sys.modules["river_tpmoe._mixture"] = mixture
 
 # Overflow and log(0) are expected far from a component, and the formulas allow for them.
 _quietly = np.errstate(all="ignore")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from river import base
 
-from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.distribution.bounds import cdf_span
 from river_tpmoe.estimators.regressor import TPMoERegressor
 from river_tpmoe.estimators.wrapper import RegressorWrapper, placing_options

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.distribution.bounds import read_bounds
 from river_tpmoe.estimators import warm_up
 from river_tpmoe.experts.particles.expert import Components

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from river import base
 
-from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.estimators import diagnostics
 from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.explanation import explain

@@ -7,8 +7,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, Self, TypeVar, cast
 
-from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
 from river_tpmoe.options import PARAMETERS, too_late
 from river_tpmoe.runtime.parallel.locks import ModelLock

@@ -6,7 +6,8 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
-from river_tpmoe.checkpoint import CheckpointError, from_bytes, plain
+from river_tpmoe.checkpoint import CheckpointError, plain
+from river_tpmoe.checkpoint.persistent import from_bytes
 from river_tpmoe.estimators.regressor import TPMoERegressor
 from river_tpmoe.keyed.predictor import Entry
 

@@ -279,5 +279,6 @@ def test_a_path_given_to_from_bytes_points_to_load():
 
 
 def test_importing_the_reader_loads_nothing_slow():
-    code = "import sys, river_tpmoe.checkpoint; print({'scipy', 'numba', 'river'} & {*sys.modules})"
+    slow = "{'scipy', 'numba', 'river'} & {*sys.modules}"
+    code = f"import sys, river_tpmoe; river_tpmoe.load; print({slow})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

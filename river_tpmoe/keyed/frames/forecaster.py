@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from river import base
 
-from river_tpmoe.checkpoint.migrations import Snapshot
 from river_tpmoe.checkpoint.persistent import Persistent
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.estimators.forecaster import TPMoEForecaster, check_horizon
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
 from river_tpmoe.estimators.wrapper import placing_options

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import read, require
-from river_tpmoe.checkpoint.migrations import Snapshot
+from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.keyed.frames.reading import Key, Schema
 from river_tpmoe.keyed.frames.times import TimeForm
 from river_tpmoe.keyed.stores import Stored

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from river_tpmoe.checkpoint.snapshot import Snapshot
+
 Arrays = dict[str, Any]
 
 _MEASURES = (
@@ -174,7 +176,7 @@ def _stack(old: Arrays) -> Arrays:
 
 
 @np.errstate(all="ignore")
-def to_parts(old: Arrays) -> dict[str, Arrays]:
+def _to_parts(old: Arrays) -> dict[str, Arrays]:
     """The arrays of each part, all of which are at their version 1."""
     measures = dict(zip(_MEASURES, old["measures"][0].tolist(), strict=True))
     inputs = _rows(old, measures) | _levels(old) | _measurement(measures)
@@ -189,3 +191,11 @@ def to_parts(old: Arrays) -> dict[str, Arrays]:
         "linear": dict.fromkeys(["noise", "noise_at_fit"], old["memory.status"][0, 8, ...]),
         "stack": _stack(old) if measures["series"] < 0 else {},
     }
+
+
+def upgrade(snapshot: Snapshot) -> Snapshot:
+    """Version 3 stores the rows once, and each part of the model under its name and version."""
+    arrays = {name: array for name, array in snapshot.arrays.items() if name.startswith("watch.")}
+    parts = _to_parts(snapshot.arrays) if len(arrays) < len(snapshot.arrays) else {}
+    arrays |= {f"{part}/{name}": a for part, own in parts.items() for name, a in own.items()}
+    return Snapshot({**snapshot.values, "parts": dict.fromkeys(parts, 1)}, arrays)
