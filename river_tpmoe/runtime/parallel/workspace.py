@@ -135,9 +135,9 @@ class Workspace(Generic[View]):
             old.free()
 
     def _share(self) -> None:
-        """Move the arrays to shared memory, or else give up on workers."""
+        """Move the arrays to shared memory, or else give up on workers, also once resized."""
         if not (self.nbytes and may_have_workers()):
-            self._processes = 1
+            self._n_jobs = self._processes = 1
             return
         # Most processes never get here, and need not import `multiprocess`.
         from river_tpmoe.runtime.parallel.pool import the_pool
@@ -149,7 +149,7 @@ class Workspace(Generic[View]):
             segment = Segment(self._memory.block, self._layout, self._bind, pool.unmap)
         except OSError as error:
             reraise_if_from_host(error)
-            self._processes = 1
+            self._n_jobs = self._processes = 1
             warnings.warn(
                 f"river_tpmoe cannot get {self.nbytes / 1e6:.1f} MB of shared memory "
                 f"({error.strerror}), so this model works in one process, with the same results. "

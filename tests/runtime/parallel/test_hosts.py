@@ -255,6 +255,7 @@ def test_a_pool_that_cannot_work_means_one_warning(run, trouble, cause):
             warnings.simplefilter("always")
             for _ in range(10):
                 assert not toys.step(workspace, task)
+            assert not toys.step(workspace.resized(toys.layout(50)))
         print(*(warning.message for warning in caught), sep="\\n")
     """
     (warning,) = run(source).splitlines()
