@@ -54,7 +54,7 @@ class TPMoERegressor(Persistent, base.Regressor):
         The (low, high) that the target never leaves, either of which may be `None`. Predictions
         stay within them, and a target outside is an error.
     n_jobs
-        The number of processes. `None` uses more than one only when that proves to pay, 1 never
+        The number of processes. `None` uses more than one only for a large model, 1 never
         does, and -1 uses every core. It has no effect on results.
     seed
         Makes results reproducible.
