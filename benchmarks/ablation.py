@@ -65,7 +65,7 @@ def _print_experts(
 ) -> None:
     generated, lines = {str(seed): traits.stream(seed).rows for seed in range(N_GENERATED)}, []
     every = {name: rows for group in (*groups, generated) for name, rows in group.items()}
-    for expert in ["none", *(expert.name for expert in registry.EXPERTS)]:
+    for expert in ["none", *(expert.name for expert in registry.EXPERTS[1:])]:
         calls = {n: partial(_without, expert, rows, n in generated) for n, rows in every.items()}
         found = workers.run(f"Without {expert}", calls)
         cells = [

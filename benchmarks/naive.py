@@ -15,10 +15,12 @@ import numpy as np
 
 from benchmarks import accuracy, command, scoring
 from benchmarks.data import Stream
+from river_tpmoe import TPMoEForecaster
 
 WARM_UP = 50  # scoring starts at the 51st row
 FLOOR = 0.01  # in the geometric mean, where a feature that gives the target away would dominate
 THRESHOLDS = 1.15, 1.25, 1.5, 2.0
+_ORIGINS = 5
 
 
 def naive_mse(stream: Stream) -> float:
@@ -39,8 +41,24 @@ def ratio(model: Any, stream: Stream) -> float:
     return math.inf if math.isnan(mse) else mse / naive_mse(stream)
 
 
-def _ratio(make: accuracy.Make, seed: int, name: str, stream: Stream) -> float:
+def forecast_ratio(model: Any, stream: Stream, horizon: int) -> float:
+    """The same for a new forecaster, from five origins in the last 70% of the rows."""
+    targets, squares = np.array([y for _, y in stream]), np.zeros(3)
+    origins = np.linspace(0.3 * len(stream), len(stream) - horizon, _ORIGINS).astype(int).tolist()
+    for learnt, origin in zip([0, *origins], origins, strict=False):
+        for x, y in stream[learnt:origin]:
+            model.learn_one(x=x, y=y)
+        ahead = slice(origin, origin + horizon)
+        own = model.forecast(horizon, [x for x, _ in stream[ahead]])
+        guesses = own, targets[origin - 1], targets[:origin].mean()
+        squares += [np.sum((guess - targets[ahead]) ** 2) for guess in guesses]
+    return float(squares[0] / squares[1:].min()) if squares[1:].min() else math.nan
+
+
+def _ratio(make: accuracy.Make, seed: int, ahead: int, name: str, stream: Stream) -> float:
     try:
+        if ahead > 1:
+            return forecast_ratio(TPMoEForecaster(regressor=make(seed)), stream, ahead)
         return ratio(make(seed), stream)
     except Exception as error:
         error.add_note(f"in the stream {name}")
@@ -52,10 +70,11 @@ def ratios(
     streams: accuracy.Streams,
     seed: int,
     make: accuracy.Make = accuracy.default_model,
+    ahead: int = 1,
 ) -> dict[str, float]:
-    """The ratio of a new model on each stream."""
-    calls = {name: partial(_ratio, make, seed, name, rows) for name, rows in streams.items()}
-    return workers.run("Streams", calls)
+    """The ratio of a new model on each stream, but for those on which a naive forecast is exact."""
+    calls = {name: partial(_ratio, make, seed, ahead, name, rows) for name, rows in streams.items()}
+    return {name: r for name, r in workers.run("Streams", calls).items() if not math.isnan(r)}
 
 
 def add_options(parser: command.Parser) -> None:

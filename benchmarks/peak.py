@@ -45,7 +45,7 @@ def _fits(state: Any, block: int, factorise: bool, repeats: int) -> None:
 @uncached
 def _searches(process: Any, table: Any, repeats: int) -> None:
     for _ in range(repeats):
-        find_neighbours(process, table)
+        find_neighbours(process, table, table.work[0], table.status[0].size)
 
 
 def _seconds(function: Any, *args: Any, repeats: int) -> float:
@@ -64,7 +64,7 @@ def _peak_flops() -> float:
 def _factor_flops() -> dict[str, float]:
     """Useful operations a second, for a full RBF expert on 10 features. Padding does not count."""
     model = timing.steady(data.friedman(300), 300, kernels=("rbf",), period=None).model
-    particles = model._core.learnt.model.particles.filter
+    particles = model._core.learnt.model.experts[0].filter
     state = particles.state
     live = state.population.live[: particles.control["n_live"]]
     block = int(live[state.blocks.clusters["size"][live].argmax()])

@@ -83,6 +83,7 @@ def _parser() -> command.Parser:
     parser.add_argument("--first", type=command.at_least(0), default=0, help="of them; default: 0")
     parser.add_subset("--traits", [trait.__name__ for trait in TRAITS])
     parser.add_argument("--by-trait", action="store_true", help="add a line for each trait")
+    parser.add_argument("--ahead", type=command.at_least(1), default=1, help="steps; default: 1")
     naive.add_options(parser)
     return parser
 
@@ -95,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not chosen:
         parser.error("--traits: none of these streams has one of them; raise --count")
     with command.workers(options.jobs) as workers:
-        found = naive.ratios(workers, chosen, options.seed)
+        found = naive.ratios(workers, chosen, options.seed, ahead=options.ahead)
     groups = {"All": list(found.values())}
     for trait in options.traits if options.by_trait else ():
         if having := [found[seed] for seed in found if trait in every[seed].traits]:

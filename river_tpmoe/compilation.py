@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from river_tpmoe.distribution import crps, mixture, quantiles
+from river_tpmoe.ensemble import forecast  # noqa: F401 - `is_compiled` must know its entries
 from river_tpmoe.estimators import warm_up
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
-from river_tpmoe.forecast import forecaster  # noqa: F401 - `is_compiled` must know its entries
 from river_tpmoe.runtime import jit
 
 __all__ = ["compile_all", "is_compiled"]
@@ -28,8 +28,9 @@ def compile_all() -> None:
         model.learn_one(x, step % 3)
     core = core_of(model)
     core.forecast(core.steps([{"kind": "a"}] * 3))
-    model.predict_one({})
-    core.learnt.model.mixture()
+    for _ in range(30):  # a floor
+        model.learn_one({}, 0)
+    core.learnt.model.combiner.components(core.learnt.model.predict([0.0] * 3, 1.0).ticket)
     _run_distribution()
 
 

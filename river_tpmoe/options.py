@@ -205,6 +205,11 @@ class Options:
         return bool(self.drift or self.trend or self.cycle or self.period or self.memory)
 
     @property
+    def learns_from_errors(self) -> bool:
+        """Whether a prediction is more than the particle filter's own."""
+        return bool(self.memory or self.calibrate)
+
+    @property
     def filter_rows(self) -> int:
         """How many rows the particle filter keeps at a measurement, unless it keeps them all."""
         return max(_ROWS_PER_POINT * (self.window or 0), _FEWEST_ROWS) + LONGEST_INTERVAL - 2

@@ -45,6 +45,12 @@ def rmse(values):
     return np.sqrt(np.mean(np.square(values)))
 
 
+def learnt_state(model):
+    """All that a model stores, but for the tickets of predictions whose targets have not come."""
+    arrays = model._snapshot().arrays
+    return {name: a.tobytes() for name, a in arrays.items() if not name.startswith("tickets/")}
+
+
 def expert(model, name):
     """The expert of a regressor that has this name."""
     return next(one for one in model._core.learnt.model.experts if one.name == name)

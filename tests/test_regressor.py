@@ -49,7 +49,7 @@ def test_predicting_works_first_and_changes_nothing(make):
         curious.predict_one(x)
         curious.learn_one(x, y)
         plain.learn_one(x, y)
-    assert curious.to_bytes() == plain.to_bytes()
+    assert streams.learnt_state(curious) == streams.learnt_state(plain)
     assert curious.predict_dist_one(x).mean == pytest.approx(plain.predict_one(x))
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import river_tpmoe
 from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster, TPMoERegressor
-from river_tpmoe.mixture.model import Model
+from river_tpmoe.ensemble.model import Ensemble
 
 ROWS = [({"a": a}, 3 * a) for a in np.random.default_rng(1).normal(size=60).tolist()]
 
@@ -51,7 +51,7 @@ def test_whatever_a_thread_sees_is_the_model_after_some_whole_row():
     alone, model = TPMoERegressor(seed=1), TPMoERegressor(seed=1)
     detector, done = TPMoEAnomalyDetector(regressor=model, kind="incident"), threading.Event()
     views = [
-        lambda m: m.predict_one({"a": 0.5}),
+        lambda m: m.debug_one({"a": 0.5}, digits=17),
         lambda m: tuple(TPMoEForecaster(regressor=m).forecast(2)),
         lambda m: m.to_bytes(),
         lambda m: pickle.loads(pickle.dumps(m)).to_bytes(),
@@ -95,17 +95,17 @@ def paused(monkeypatch):
         trained(),
         threading.Event(),
         threading.Event(),
-        Model._finish_row,
+        Ensemble.finish,
     )
 
     def pause(self):
-        if threading.current_thread() is thread:
+        if threading.current_thread() is thread and self._lesson:
             inside.set()
             resume.wait(30)
         finish(self)
 
     thread = threading.Thread(target=model.learn_one, args=ROWS[0])
-    monkeypatch.setattr(Model, "_finish_row", pause)
+    monkeypatch.setattr(Ensemble, "finish", pause)
     thread.start()
     inside.wait(30)
     yield model, resume, thread

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from river import evaluate, metrics, preprocessing
 
@@ -69,7 +70,11 @@ def test_a_bad_weight_is_named_and_changes_nothing(w, error):
     assert model.to_bytes() == before
 
 
-@pytest.mark.parametrize("w", [2, pd.Series([0, 1, 2.5, 1] * 10), np.arange(40)], ids=type)
+@pytest.mark.parametrize(
+    "w",
+    [2, pd.Series([0, 1, 2.5, 1] * 10), np.arange(40), pa.chunked_array([[1, 2.5]] * 20)],
+    ids=type,
+)
 def test_weights_of_a_batch_through_a_pipeline(w):
     rows, y = zip(*streams.regression(40), strict=True)
     many, one = small(), small()

@@ -14,7 +14,7 @@ import zstandard
 from river_tpmoe.checkpoint.errors import CheckpointError
 from river_tpmoe.checkpoint.legacy import version_1
 
-VERSION = 3
+VERSION = 4
 MAX_BYTES = 1 << 30  # of a checkpoint, both as stored and with its arrays unpacked
 MAX_HEADER_BYTES = 1 << 24
 

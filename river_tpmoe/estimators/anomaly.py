@@ -9,7 +9,7 @@ from river import base
 
 from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.distribution.bounds import cdf_span
-from river_tpmoe.estimators.regressor import TPMoERegressor
+from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.estimators.wrapper import RegressorWrapper, placing_options
 from river_tpmoe.incidents.monitor import PREFIX, Monitor
 from river_tpmoe.inputs.features import read_target
@@ -116,7 +116,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     def _step(self, x: Mapping[Any, Any], target: float) -> _Step:
         """A row is usually scored and then learnt, which take the same work: it is done once."""
-        monitor, row = self._current_monitor(), (target, self._model.predict_one(x))
+        core = core_of(self._model)
+        monitor, row = self._current_monitor(), (target, core.mean_of(core.answer(x)))
         step = self._latest
         if step is None or step.before is not monitor or step.row != row:
             step = self._latest = _Step(monitor, row, *monitor.step(*row))
@@ -145,7 +146,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         with self._lock:
             if self.kind == "incident":
                 return self._step(x, target).score
-            dist = self._model.predict_dist_one(x)
+            core = core_of(self._model)
+            dist = core.dist_of(core.answer(x))
             return tail_score(dist, target) if self._model.n_samples >= POINT_WARM_UP else 0.0
 
     def _snapshot(self) -> Snapshot:
@@ -156,7 +158,7 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     def _restore(self, snapshot: Snapshot) -> None:
         values, arrays = snapshot
         of_model = {name: array for name, array in arrays.items() if not name.startswith(PREFIX)}
-        self.kind = _checked_kind(values.get("kind", "point"))  # version 1 has no other
+        self.kind = _checked_kind(values["kind"])
         super()._restore(Snapshot(values, of_model))
         self._monitor = Monitor.from_arrays(arrays) if self.kind == "incident" else Monitor()
         self._pending = self._latest = None

@@ -5,6 +5,8 @@ A regressor has one `Core`, which `regressor.core_of` gives to the forecaster an
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import secrets
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -12,13 +14,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.distribution.bounds import read_bounds
+from river_tpmoe.ensemble import storage
+from river_tpmoe.ensemble.model import Ensemble, Prediction
+from river_tpmoe.ensemble.tickets import LOCATION, ROOM, Book
 from river_tpmoe.estimators import warm_up
-from river_tpmoe.experts.particles.expert import Components
+from river_tpmoe.experts.interface import Components
+from river_tpmoe.experts.particles.expert import Particles
+from river_tpmoe.experts.registry import experts_for
 from river_tpmoe.inputs import features
 from river_tpmoe.inputs.history import Moment
 from river_tpmoe.inputs.past import is_beyond_leads
-from river_tpmoe.mixture import storage
-from river_tpmoe.mixture.model import Model, Step
+from river_tpmoe.inputs.query import Step
+from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.options import PARAMETERS, Options
 from river_tpmoe.runtime.parallel.locks import ModelLock
 from river_tpmoe.time.dates import part_columns
@@ -26,7 +33,7 @@ from river_tpmoe.time.timing import Kinds
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
-    from river_tpmoe.forecast.forecaster import Forecast
+    from river_tpmoe.ensemble.forecast import Forecast
 
 _CLOCK_DUE = 10  # rows, by which a clock that has not come is probably misspelt
 
@@ -34,18 +41,15 @@ _CLOCK_DUE = 10  # rows, by which a clock that has not come is probably misspelt
 class Learnt(NamedTuple):
     """All that is learnt. It is replaced in one assignment, so an interrupt cannot split it."""
 
-    model: Model
+    model: Ensemble
     columns: dict[Hashable, int]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Learnt:
-        old, inputs = self.model, self.model.inputs
-        if not old.step:
-            return Learnt(Model.empty(inputs.options, old.seed), self.columns)
-        saved = storage.to_arrays(old)
-        model = storage.from_arrays(
-            inputs.options, old.seed, inputs.kinds, len(self.columns), *saved
-        )
-        return Learnt(model, self.columns)
+
+class Answer(NamedTuple):
+    """What the stream's experts say of a row, or else its forecast."""
+
+    step: Step
+    found: Prediction | Forecast
 
 
 class Core:
@@ -56,13 +60,22 @@ class Core:
         self._entropy = secrets.randbits(64) if options.seed is None else int(options.seed) % 2**64
         self._bounds = read_bounds(options.bounds)
         self._learnt: Learnt | None = None  # made on first use, so that a clone costs nothing
+        self._tickets = Book(max(options.memory, ROOM) if options.learns_from_errors else 0)
+        self._asked: tuple[list[float] | None, int] = None, 0  # the latest row, and its key
+        self._draws = 0, 0  # a step, and how many distributions have been given at it
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Core:
+        other = Core(self.options, copy.deepcopy(self.lock, memo))
+        other.restore(self.snapshot())
+        return other
 
     @property
     def learnt(self) -> Learnt:
         """The model, and the column of each feature."""
         if self._learnt is None:
             self._start_compiling()
-            self._learnt = Learnt(Model.empty(self.options, self._entropy), {})
+            inputs = Inputs.empty(dataclasses.replace(self.options, seed=self._entropy))
+            self._learnt = Learnt(Ensemble(experts_for(self.options), inputs), {})
         return self._learnt
 
     def _start_compiling(self) -> None:
@@ -77,7 +90,7 @@ class Core:
     @property
     def nbytes(self) -> int:
         """The memory that the arrays take."""
-        return 0 if self._learnt is None else self._learnt.model.nbytes
+        return 0 if self._learnt is None else self._learnt.model.nbytes + self._tickets.nbytes
 
     def _read_target(self, y: Any) -> float:
         target, (low, high) = features.read_target(y), self._bounds
@@ -85,27 +98,35 @@ class Core:
             raise ValueError(f"the target y is {target}, outside bounds={self.options.bounds!r}")
         return target
 
-    def read_row(self, x: Mapping[Any, Any]) -> list[float]:
-        """The values of the features that have been learnt."""
+    def _read(self, x: Mapping[Any, Any]) -> tuple[list[float], int]:
+        """The values of the features that have been learnt, and the key of the row's ticket."""
         model, columns = self.learnt
-        return features.read_row(x, columns, model.inputs.kinds.categories)[0]
+        row, new = features.read_row(x, columns, model.inputs.kinds.categories)
+        key = features.row_key([*zip(columns, row, strict=True), *new.items()])
+        self._asked = None if new else row, key
+        return row, key
 
     def learn(self, x: Mapping[Any, Any], y: float, w: float = 1.0) -> None:
         """Learn one row. If this raises, nothing has changed."""
         model, columns = self.learnt
         row, target, weight, columns, kinds = self._admit(x, y, w, columns, model.inputs.kinds)
+        is_latest = weight and row == self._asked[0]
+        key = self._asked[1] if is_latest else self._read(x)[1] if self._tickets else 0
         if not weight:
+            self._tickets.close(key)
             return
-        if model.catch_up() == _CLOCK_DUE and kinds.clock < 0 and self._names_clock:
+        if (step := model.catch_up()) == _CLOCK_DUE and kinds.clock < 0 and self._names_clock:
             warnings.warn(
                 f"clock={self.options.clock!r} is not among the features so far, which are "
                 f"{list(columns)!r:.200}, so rows are counted",
                 stacklevel=3,
             )
         wider = model.with_features(len(columns), kinds)
-        wider.learn(row, target, weight)
+        wider.take(row, target, weight, self._tickets.find(key, step))
         if wider is not model:
             self._learnt = Learnt(wider, columns)
+        self._tickets.close(key)
+        wider.finish()
 
     def _admit(
         self, x: Mapping[Any, Any], y: Any, w: Any, columns: dict[Hashable, int], kinds: Kinds
@@ -146,96 +167,106 @@ class Core:
             except (TypeError, ValueError) as error:
                 raise type(error)(f"row {position}: {error}") from None
 
-    def forecasts(self, steps: Sequence[Step], first: int = 0) -> list[Forecast | None]:
-        """What `forecast/` makes of some future rows, from the place `first` on."""
-        from river_tpmoe.forecast.forecaster import forecast  # it loads part of SciPy
+    def answer(self, x: Mapping[Any, Any], keep: bool = False) -> Answer:
+        """For the next row, or for the time that `x` tells. With `keep`, its ticket is kept."""
+        model, (row, key) = self.learnt.model, self._read(x)
+        model.catch_up()
+        step = Step(row, int(model.inputs.usual_ahead))
+        found = model.predict(row, model.inputs.usual_ahead)
+        if keep and self.options.learns_from_errors:
+            self._tickets.add(key, found.ticket)
+        if is_beyond_leads(model.inputs, found.query):
+            return self.forecast([step])[0]
+        return Answer(step, found)
 
-        return forecast(self.learnt.model, steps, first)
+    def steps(self, xs: Iterable[Mapping[Any, Any]], ahead: int = 1) -> list[Step]:
+        """Future rows that follow each other, of which the first lies `ahead`."""
+        model, columns = self.learnt
+        rows = (features.read_row(x, columns, model.inputs.kinds.categories)[0] for x in xs)
+        return [Step(row, k) for k, row in enumerate(rows, ahead)]
 
-    def far_forecast(self, x: list[float]) -> Forecast | None:
-        """Predict a row, and forecast it if its time is far beyond the leads that were learnt."""
+    def forecast(self, steps: Sequence[Step], first: int = 0) -> list[Answer]:
+        """For each future row, from the place `first` on."""
+        from river_tpmoe.ensemble.forecast import forecast  # it loads part of SciPy
+
         model = self.learnt.model
-        model.predict(x)
-        return (
-            self.forecasts([Step(x, 1)])[0] if is_beyond_leads(model.inputs, model.query) else None
-        )
+        return [
+            Answer(step, found or model.predict(step.x, float(step.ahead)))
+            for step, found in zip(steps[first:], forecast(model, steps, first), strict=True)
+        ]
 
-    def _mixture(self, step: Step, found: Forecast | None) -> Components:
-        model = self.learnt.model
-        mean = found.mean if found else model.predict(step.x, float(step.ahead))
-        mixture = found.mixture if found else model.mixture()
+    def unbounded_mean(self, answer: Answer) -> float:
+        """An answer's mean before any bounds."""
+        found = answer.found
+        if not isinstance(found, Prediction):
+            return found.mean
+        if self.options.learns_from_errors:
+            return float(found.ticket.verdict[0]["mean"])
+        return float(found.ticket.opinions[LOCATION, 0])
+
+    def _mixture(self, answer: Answer) -> Components:
+        found, model, mean = answer.found, self.learnt.model, self.unbounded_mean(answer)
+        if not isinstance(found, Prediction):
+            mixture = found.mixture
+        elif self.options.calibrate:
+            mixture = model.combiner.components(found.ticket)
+        else:
+            mixture = model.expert(Particles).components(found.query, mean)
         if self.options.bounds is None:
             return mixture
         from river_tpmoe.distribution.fitting import fit_within  # it loads part of SciPy
 
         return fit_within(*mixture, mean, *self._bounds)
 
-    def mean_of(self, step: Step, found: Forecast | None) -> float:
-        """The predictive mean of a row: that of its forecast, or else the stack's."""
+    def mean_of(self, answer: Answer) -> float:
+        """An answer's predictive mean."""
         if self.options.bounds is None:
-            return found.mean if found else self.learnt.model.predict(step.x, float(step.ahead))
+            return self.unbounded_mean(answer)
         from river_tpmoe.distribution.clipped import clipped_mean
 
-        return clipped_mean(*self._mixture(step, found), *self._bounds)
+        return clipped_mean(*self._mixture(answer), *self._bounds)
 
-    def dist_of(self, step: Step, found: Forecast | None) -> StudentTMixture:
-        """The distribution whose mean `mean_of` gives."""
+    def dist_of(self, answer: Answer) -> StudentTMixture:
+        """The distribution whose mean `mean_of` gives. Each has a random stream of its own."""
         from river_tpmoe.distribution import StudentTMixture  # slow to import; see __init__
 
-        mixture, n = self._mixture(step, found), self.n_samples
-        seed = (self._entropy << 96) + (n << 32) + step.ahead
+        mixture, n = self._mixture(answer), self.n_samples
+        self._draws = n, self._draws[1] * (self._draws[0] == n) + 1
+        row = hash(self.unbounded_mean(answer)) % 2**64
+        seed = (((self._entropy << 64) + n << 64) + self._draws[1] << 64) + row
         return StudentTMixture(*mixture, n_samples=n, seed=seed, bounds=self.options.bounds)
-
-    def predict(self, x: Mapping[Any, Any]) -> float:
-        """The predictive mean of the next row, or of the time that `x` tells."""
-        model, row = self.learnt.model, self.read_row(x)
-        mean = model.predict(row)
-        if self.options.bounds is None and not model.query.facts[0]["staleness"]:
-            return mean
-        return self.mean_of(Step(row, 1), self.far_forecast(row))
-
-    def predict_dist(self, x: Mapping[Any, Any]) -> StudentTMixture:
-        """The distribution whose mean `predict` gives."""
-        row = self.read_row(x)
-        return self.dist_of(Step(row, 1), self.far_forecast(row))
-
-    def steps(self, xs: Iterable[Mapping[Any, Any]], ahead: int = 1) -> list[Step]:
-        """Future rows that follow each other, of which the first lies `ahead`."""
-        return [Step(self.read_row(x), k) for k, x in enumerate(xs, ahead)]
-
-    def forecast(self, steps: Sequence[Step]) -> list[float]:
-        """The predictive mean of each future row."""
-        return list(map(self.mean_of, steps, self.forecasts(steps)))
-
-    def forecast_dist(self, steps: Sequence[Step], first: int = 0) -> list[StudentTMixture]:
-        """The distribution of each future row, from the place `first` on."""
-        return list(map(self.dist_of, steps[first:], self.forecasts(steps, first)))
 
     def close(self) -> None:
         """Give back any shared memory."""
         if self._learnt is not None:
-            self._learnt.model.particles.filter.workspace.close()
+            self._learnt.model.expert(Particles).filter.workspace.close()
 
     def snapshot(self) -> Snapshot:
         """The whole state, as plain data."""
         params = {name: getattr(self.options, name) for name in PARAMETERS}
-        values = {"params": params, "entropy": self._entropy, "features": []}
-        if not self.n_samples:
-            return Snapshot(values, {})
-        model, columns = self.learnt
-        parts, arrays = storage.to_arrays(model)
-        return Snapshot({**values, "features": list(columns), "parts": parts}, arrays)
+        model, columns = self._learnt or (None, {})
+        parts, arrays = storage.to_arrays(model, self._tickets)
+        values = {"params": params, "entropy": self._entropy, "features": list(columns)}
+        return Snapshot({**values, "parts": parts}, arrays)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Take on what a core with the same options had learnt."""
-        self._entropy = int(snapshot.values["entropy"]) % 2**64
-        if snapshot.arrays:
-            columns = {name: column for column, name in enumerate(snapshot.values["features"])}
-            if len(columns) > features.MAX_FEATURES:
-                raise ValueError("too many features")
+        values, arrays = snapshot
+        self._entropy = int(values["entropy"]) % 2**64
+        columns = {name: column for column, name in enumerate(values["features"])}
+        if len(columns) > features.MAX_FEATURES:
+            raise ValueError("too many features")
+        if arrays:
             self._start_compiling()
-            kinds, parts = self._with_names(Kinds(), columns), snapshot.values["parts"]
+            options = dataclasses.replace(self.options, seed=self._entropy)
+            kinds, self._tickets = self._with_names(Kinds(), columns), self._tickets.emptied()
             model = storage.from_arrays(
-                self.options, self._entropy, kinds, len(columns), parts, snapshot.arrays
+                experts_for(options),
+                options,
+                kinds,
+                len(columns),
+                self._tickets,
+                values["parts"],
+                arrays,
             )
-            self._learnt = Learnt(model, columns)
+            self._learnt, self._asked = Learnt(model, columns) if model else None, (None, 0)

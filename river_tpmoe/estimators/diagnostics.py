@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.ensemble.model import Ensemble
+from river_tpmoe.experts.particles.expert import Particles
 from river_tpmoe.experts.particles.process import hyper as at
 from river_tpmoe.experts.particles.process.kernels import log_stretch
 from river_tpmoe.experts.particles.process.likelihood import overall_scale
 from river_tpmoe.experts.particles.state import EMPTY
 from river_tpmoe.experts.particles.storage import latest_rows
-from river_tpmoe.mixture.model import Model
 from river_tpmoe.options import FAMILIES
 
 
@@ -31,23 +32,26 @@ class Expert(NamedTuple):
     dof: float
 
 
-def heaviest(model: Model) -> tuple[int, int]:
+def heaviest(model: Ensemble) -> tuple[int, int]:
     """The current buffer, and the heaviest particle in it."""
     model.catch_up()
-    particles = model.particles.filter
+    particles = model.expert(Particles).filter
     return int(particles.control["step"]) & 1, int(particles.weights().argmax())
 
 
-def effective_sample_size(model: Model) -> float:
+def effective_sample_size(model: Ensemble) -> float:
     """How many equally weighted particles the weighted ones are worth."""
-    return float(1.0 / (model.particles.filter.weights() ** 2).sum())
+    return float(1.0 / (model.expert(Particles).filter.weights() ** 2).sum())
 
 
-def experts(model: Model, names: Iterable[Hashable]) -> list[Expert]:
+def experts(model: Ensemble, names: Iterable[Hashable]) -> list[Expert]:
     """The heaviest particle's clusters, oldest first."""
     particle = heaviest(model)
-    _, blocks, population, _ = model.particles.filter.state
-    spec, columns = np.rec.array(model.particles.filter.control["spec"]), model.inputs.data.columns
+    _, blocks, population, _ = model.expert(Particles).filter.state
+    spec, columns = (
+        np.rec.array(model.expert(Particles).filter.control["spec"]),
+        model.inputs.data.columns,
+    )
     used = [(d, name) for d, name in enumerate(names) if columns["presence"][d] > 0]
     found = []
     for block in population.slots[particle][population.slots[particle] != EMPTY]:
@@ -74,9 +78,9 @@ def experts(model: Model, names: Iterable[Hashable]) -> list[Expert]:
     return sorted(found, key=lambda cluster: cluster.label)
 
 
-def assignments(model: Model) -> list[int]:
+def assignments(model: Ensemble) -> list[int]:
     """The labels that the heaviest particle gives the rows it still remembers, oldest first."""
     particle = heaviest(model)
-    particles = model.particles.filter
+    particles = model.expert(Particles).filter
     labels = particles.state.population.labels[particle]
     return labels[latest_rows(int(particles.control["step"]), len(labels))].tolist()

@@ -8,23 +8,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from river_tpmoe.estimators.core import Core
+from river_tpmoe.ensemble.model import Ensemble, Prediction
+from river_tpmoe.ensemble.tickets import MEAN, SHARE
+from river_tpmoe.estimators.core import Answer, Core
 from river_tpmoe.estimators.diagnostics import effective_sample_size, experts, heaviest
+from river_tpmoe.experts.particles.expert import Particles
 from river_tpmoe.experts.particles.state import EMPTY
 from river_tpmoe.inputs import history
 from river_tpmoe.inputs.units import FEATURE_ROWS
-from river_tpmoe.mixture.model import Model, Step
 from river_tpmoe.time import structure
 from river_tpmoe.time.timing import series_columns
 
 if TYPE_CHECKING:
-    from river_tpmoe.forecast.forecaster import Forecast
+    from river_tpmoe.ensemble.forecast import Forecast
 
 
 @np.errstate(all="ignore")
-def _relevance(model: Model, n_features: int) -> np.ndarray:
+def _relevance(model: Ensemble, n_features: int, shares: np.ndarray) -> np.ndarray:
     """Each feature's share in how quickly the prediction changes."""
-    if model.combiner is None or not n_features:
+    if len(model.experts) == 1 or not n_features:
         found = np.zeros(n_features)
         for cluster in experts(model, range(n_features)):
             lengths = [cluster.length_scales.get(d, math.inf) for d in range(n_features)]
@@ -34,7 +36,7 @@ def _relevance(model: Model, n_features: int) -> np.ndarray:
         table, found = model.inputs.data.table, np.zeros(n_features)
         columns = table.inputs["column"] + history.FIRST_INPUT - history.FIRST_FEATURE
         spread = table.points[:, : table.status[0]["size"]].var(axis=1).clip(max=1.0)
-        shares = model.combiner.state.opinions["share"] + 1e-3  # without shares they count alike
+        shares = shares + 1e-3  # without shares they count alike
         for expert, share in zip(model.experts, shares, strict=True):
             slopes = expert.sensitivities() * spread
             np.add.at(
@@ -43,23 +45,20 @@ def _relevance(model: Model, n_features: int) -> np.ndarray:
     return found / (found.sum() or 1.0)
 
 
-def _shares(said: Sequence[tuple[str, float, float]], mean: float, digits: int) -> list[str]:
-    """Each expert's name, share and mean. Those are moved alike, so that they add up to `mean`."""
-    own, places = sum(share * value for _, share, value in said), max(digits - 4, 1)
-    parts = (
-        f"{name} {share:.{places}%} ({value + (mean - own):.{digits}g})"
-        for name, share, value in said
-    )
-    return [f"Shares: {', '.join(parts)}"]
+def _shares(said: Sequence[tuple[str, float, float]], digits: int) -> tuple[list[str], float]:
+    """Each expert's name, share and mean, and the average of those."""
+    places = max(digits - 4, 1)
+    parts = (f"{name} {share:.{places}%} ({mean:.{digits}g})" for name, share, mean in said)
+    return [f"Shares: {', '.join(parts)}"], sum(share * mean for _, share, mean in said)
 
 
 def _moved(cause: str, before: float, after: float, digits: int) -> list[str]:
     if f"{after:.{digits}g}" == f"{before:.{digits}g}":
         return []
-    return [f"{cause} moved each of those means by {after - before:+.{digits}g}"]
+    return [f"{cause} moved the prediction by {after - before:+.{digits}g}"]
 
 
-def _clock(model: Model, names: list[Hashable]) -> list[str]:
+def _clock(model: Ensemble, names: list[Hashable]) -> list[str]:
     """What tells the time, and why any other date does not."""
     timing, chosen = model.inputs.timing, model.inputs.options.clock
     rows, kinds = model.inputs.rows[-FEATURE_ROWS:], model.inputs.kinds
@@ -86,7 +85,7 @@ def _clock(model: Model, names: list[Hashable]) -> list[str]:
     return lines + [f"Not the clock: {names[d]!r}: {reason}" for d, reason in reasons.items()]
 
 
-def _time(model: Model, names: list[Hashable]) -> list[str]:
+def _time(model: Ensemble, names: list[Hashable]) -> list[str]:
     """The clock, the series and the periods."""
     timing = model.inputs.timing
     lines = _clock(model, names) if model.inputs.options.uses_time else []
@@ -100,13 +99,13 @@ def _time(model: Model, names: list[Hashable]) -> list[str]:
     return lines + [f"Period: {' and '.join(periods)} ticks"] * bool(periods)
 
 
-def _clusters(model: Model, digits: int) -> list[str]:
-    """What the heaviest particle's clusters say of the row in hand."""
+def _clusters(model: Ensemble, digits: int) -> list[str]:
+    """What the heaviest particle's clusters say of the row that they last predicted."""
     from river.utils.pretty import print_table
 
     particle = heaviest(model)
-    _, blocks, population, _ = model.particles.filter.state
-    unit = model.particles.filter.control["spec"]["unit"]
+    _, blocks, population, _ = model.expert(Particles).filter.state
+    unit = model.expert(Particles).filter.control["spec"]["unit"]
     odds, birth = population.odds[particle[1]], population.births[particle[1]]
     parts = [
         (
@@ -137,20 +136,13 @@ def _clusters(model: Model, digits: int) -> list[str]:
     return ["The heaviest particle:", table]
 
 
-def _of_stack(
-    model: Model, names: list[Hashable], step: Step, mean: float, digits: int
-) -> list[str]:
-    own, timing = model.predict(step.x, float(step.ahead)), model.inputs.timing
-    said, memory = [(model.particles.name, 1.0, own)], []
-    if model.combiner:
-        said = [
-            (expert.name, opinion["share"], opinion["mean"])
-            for expert, opinion in zip(model.experts, model.combiner.state.opinions, strict=True)
-            if opinion["active"]
-        ]
-        memory = [f"Long memory: {model.inputs.data.table.status[0]['size']:,} rows"]
-    lines = _shares(said, mean, digits) + _moved("Bounds: they have", own, mean, digits) + memory
-    relevance = _relevance(model, len(names))
+def _of_stream(model: Ensemble, names: list[Hashable], found: Prediction, digits: int) -> list[str]:
+    timing, shares, lines = model.inputs.timing, found.ticket.opinions[SHARE], []
+    if len(model.experts) > 1:
+        lines.append(f"Long memory: {model.inputs.data.table.status[0]['size']:,} rows")
+    if delay := model.inputs.data.status[0]["delay"]:
+        lines.append(f"Targets usually come {delay:,} rows after their predictions")
+    relevance = _relevance(model, len(names), shares)
     if relevance.any():
         order = [
             d
@@ -158,13 +150,12 @@ def _of_stack(
             if d != timing["clock"] or timing["parts"]
         ]
         lines.append("Relevance: " + ", ".join(f"{names[d]!r} {relevance[d]:.0%}" for d in order))
+    model.expert(Particles).predict(found.query)
     return lines + _clusters(model, digits)
 
 
-def _of_forecast(found: Forecast, names: list[Hashable], mean: float, digits: int) -> list[str]:
-    process, own = found.blend.process, sum(share * value for _, share, value in found.opinions)
-    lines = _shares(found.opinions, mean, digits)
-    lines += _moved("Skew and bounds: they have", own, mean, digits)
+def _of_forecast(found: Forecast, names: list[Hashable]) -> list[str]:
+    process, lines = found.blend.process, []
     parts, known = process.parts(), {f"feature {d}": repr(name) for d, name in enumerate(names)}
     seasons = [
         season.name + f" ({season.period:.5g} ticks)" * (not season.name.startswith("period"))
@@ -179,20 +170,24 @@ def _of_forecast(found: Forecast, names: list[Hashable], mean: float, digits: in
     return lines
 
 
-def explain(core: Core, step: Step, found: Forecast | None, digits: int) -> str:
-    """The text of `debug_one` for a row, which has the forecast `found` or else is the stack's."""
-    (model, columns), mean = core.learnt, core.mean_of(step, found)
-    names = list(columns)
-    if found:
-        basis = f"at a lead of {found.lead:.5g} ticks"
-    else:
+def explain(core: Core, answer: Answer, digits: int) -> str:
+    """The text of `debug_one`."""
+    (model, columns), (step, found) = core.learnt, answer
+    names, mean, unbounded = list(columns), core.mean_of(answer), core.unbounded_mean(answer)
+    if isinstance(found, Prediction):
         basis = (
-            f"from {model.inputs.options.n_particles} particles "
+            f"from {core.options.n_particles} particles "
             f"(effective sample size {effective_sample_size(model):.1f})"
         )
+        own = zip(model.experts, *found.ticket.opinions[[SHARE, MEAN]].tolist(), strict=True)
+        said = [(expert.name, share, value) for expert, share, value in own if value == value]
+        details = _of_stream(model, names, found, digits)
+    else:
+        basis, said = f"at a lead of {found.lead:.5g} ticks", found.opinions
+        details = _of_forecast(found, names)
     lines = [f"Prediction: {mean:.{digits}g}, {basis}", *_time(model, names)]
     if missing := [repr(name) for name, v in zip(names, step.x, strict=True) if math.isnan(v)]:
         lines.append(f"Missing: {', '.join(missing)}")
-    if found:
-        return "\n".join(lines + _of_forecast(found, names, mean, digits))
-    return "\n".join(lines + _of_stack(model, names, step, mean, digits))
+    shares, average = _shares(said, digits)
+    lines += shares + _moved("The skew of past errors", average, unbounded, digits)
+    return "\n".join(lines + _moved("The bounds", unbounded, mean, digits) + details)

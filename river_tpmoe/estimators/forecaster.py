@@ -15,7 +15,7 @@ from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.explanation import explain
 from river_tpmoe.estimators.regressor import core_of, rows_of
 from river_tpmoe.estimators.wrapper import RegressorWrapper
-from river_tpmoe.mixture.model import Step
+from river_tpmoe.inputs.query import Step
 
 Features = Mapping[Any, Any] | None
 
@@ -64,7 +64,7 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
         """Return the predictive mean of each of the next `horizon` steps."""
         with self._lock:
             core = core_of(self._model)
-            return core.forecast(_steps(core, horizon, xs))
+            return list(map(core.mean_of, core.forecast(_steps(core, horizon, xs))))
 
     def forecast_dist(
         self, horizon: int, xs: Iterable[Features] | None = None
@@ -72,7 +72,7 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
         """Return the predictive distribution of each of the next `horizon` steps."""
         with self._lock:
             core = core_of(self._model)
-            return core.forecast_dist(_steps(core, horizon, xs))
+            return list(map(core.dist_of, core.forecast(_steps(core, horizon, xs))))
 
     def debug_one(
         self, horizon: int = 2, xs: Iterable[Features] | None = None, digits: int = 5
@@ -84,7 +84,7 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
                 raise ValueError(
                     "horizon must be 1 or more, since its last step is the one explained"
                 )
-            return explain(core, steps[-1], core.forecasts(steps, len(steps) - 1)[0], digits)
+            return explain(core, core.forecast(steps, len(steps) - 1)[0], digits)
 
 
 def check_horizon(horizon: int) -> None:

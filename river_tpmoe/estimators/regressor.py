@@ -14,7 +14,6 @@ from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.estimators import diagnostics
 from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.explanation import explain
-from river_tpmoe.mixture.model import Step
 from river_tpmoe.options import MUTABLE, PAPER, PARAMETERS, Options, Prior, too_late
 from river_tpmoe.runtime.parallel.locks import ModelLock
 
@@ -80,7 +79,8 @@ class TPMoERegressor(Persistent, base.Regressor):
     volatility
         Let an expert's overall scale follow its latest errors.
     calibrate
-        Correct the predictive's width, tails and mean from the model's own errors.
+        Learn the predictive's width and shape from the model's own errors. Without it they are the
+        particle filter's.
     gate
         `"sticky"` stays with an expert until a point surprises it. `"crp"` is the paper's Chinese
         restaurant process over the features.
@@ -294,12 +294,12 @@ class TPMoERegressor(Persistent, base.Regressor):
         if with_interval:
             return self.predict_dist_one(x).interval(0.95)
         with self._lock:
-            return self._core.predict(x)
+            return self._core.mean_of(self._core.answer(x, keep=True))
 
     def predict_dist_one(self, x: Mapping[Any, Any]) -> StudentTMixture:
         """Return the whole predictive distribution, in the target's units."""
         with self._lock:
-            return self._core.predict_dist(x)
+            return self._core.dist_of(self._core.answer(x, keep=True))
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn the rows of a dataframe in order. If any row is bad, none is learnt.
@@ -333,8 +333,7 @@ class TPMoERegressor(Persistent, base.Regressor):
     def debug_one(self, x: Mapping[Any, Any], digits: int = 5) -> str:
         """Explain a prediction: the clock and period, the experts' shares, and what matters."""
         with self._lock:
-            row = self._core.read_row(x)
-            return explain(self._core, Step(row, 1), self._core.far_forecast(row), digits)
+            return explain(self._core, self._core.answer(x), digits)
 
     @property
     def n_samples(self) -> int:
@@ -441,6 +440,8 @@ def _weights_of(w: Any, n_rows: int) -> list[Any]:
         raise TypeError(f"w must be a number, or one for each row in order: got {type(w).__name__}")
     if not dimensions:
         w = w.item()
+    elif hasattr(w, "to_pylist"):  # Arrow's elements are no numbers
+        w = w.to_pylist()
     return list(w) if isinstance(w, Iterable) and not isinstance(w, str) else [w] * n_rows
 
 

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
+from river_tpmoe.experts.naive import last_season
 from river_tpmoe.inputs import history as at
-from river_tpmoe.mixture.model import Step
+from river_tpmoe.inputs.query import Step
 from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.timing import clock_of
-
-_SEASONS_SEARCHED = 4  # for a row at the same phase, which a gap may have taken
 
 
 class Remembered(NamedTuple):
@@ -61,12 +60,8 @@ def naive_forecast(regressor: TPMoERegressor, xs: Sequence[Mapping[Any, Any]]) -
     model = core.learnt.model
     model.catch_up()
     ticks, targets = model.inputs.rows[:, [at.TICK, at.TARGET]].T
-    period, found = model.inputs.timing["periods"][0], [float(targets[-1])] * len(xs)
-    for i, step in enumerate(core.steps(xs) if period else ()):
-        tick = model.inputs.ask(step.x, float(step.ahead)).row[at.TICK]
-        first = max(np.ceil((tick - ticks[-1] - 0.5) / period), 1.0)
-        for cycles in first + np.arange(_SEASONS_SEARCHED):
-            if len(same := np.flatnonzero(np.abs(ticks - (tick - cycles * period)) <= 0.5)):
-                found[i] = float(targets[same[-1]])
-                break
-    return found
+    period, found = model.inputs.timing["periods"][0], np.full(len(xs), np.nan)
+    if period:
+        asked = np.array([model.inputs.ask(x, float(k)).row[at.TICK] for x, k in core.steps(xs)])
+        found = last_season(ticks, targets, np.full(len(xs), len(ticks) - 1), asked, period)
+    return np.where(np.isnan(found), targets[-1], found).tolist()

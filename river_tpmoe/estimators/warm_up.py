@@ -14,14 +14,11 @@ import os
 import subprocess
 import sys
 
-import numpy as np
-
+from river_tpmoe.ensemble.model import Ensemble
 from river_tpmoe.experts import registry
 from river_tpmoe.inputs.measuring import measure
 from river_tpmoe.inputs.query import Outcome
 from river_tpmoe.inputs.stream import Inputs
-from river_tpmoe.mixture import combination
-from river_tpmoe.mixture.combiner import Combiner
 from river_tpmoe.options import Options
 from river_tpmoe.runtime import jit
 from river_tpmoe.runtime.parallel.cores import may_have_workers, usable_cores
@@ -55,15 +52,11 @@ def _stop(helper: subprocess.Popen[bytes], parent: int) -> None:
 
 def run_other_experts(options: Options) -> None:
     """Take a row through every expert but the particle filter, and through the stack."""
+    kinds = [kind for kind in registry.EXPERTS if kind.needs_history]
     inputs = measure(Inputs.empty(options), 1, Kinds())
     for step in range(16):
         inputs.learn(inputs.ask([step * 7.0 % 11]), Outcome(step % 3.0))
         inputs = measure(inputs, 1, Kinds())
-    experts = [kind(inputs) for kind in registry.EXPERTS]
-    combiner = Combiner(inputs, experts, None)
-    query = inputs.ask([1.0])
-    combiner.predict(query, [expert.predict(query) for expert in experts])
-    outcome = Outcome(1.0, *combination.judge(combiner.state, inputs.data, query, 1.0))
-    for expert in experts:
-        expert.learn(query, outcome, 0.0)
-    combination.learn(combiner.state, inputs.data, query, 1.0, -np.inf)
+    model = Ensemble(kinds, inputs)
+    model.take([1.0], 1.0, 1.0)
+    model.finish()

@@ -18,6 +18,7 @@ from river_tpmoe.runtime.arrays import Floats
 #: ensemble corrects by the expert's past errors.
 Opinion = tuple[float, float]
 NO_OPINION = math.nan, math.nan
+Components = tuple[Floats, Floats, Floats, Floats]  # of a mixture: weights, locations, scales, dofs
 
 
 class Expert(abc.ABC):
@@ -29,7 +30,7 @@ class Expert(abc.ABC):
     Parameters
     ----------
     inputs
-        The stream, which already has rows.
+        The stream.
     saved
         What `save` returned, perhaps when the stream had fewer features or other units. Without it,
         the expert starts from the history. Arrays that are invalid must raise `ValueError`.
@@ -40,6 +41,8 @@ class Expert(abc.ABC):
     name: ClassVar[str]
     #: Raise it when `save` changes. A state of another version is dropped and rebuilt.
     version: ClassVar[int] = 1
+    #: Whether it joins only once the stream `is_mature`.
+    needs_history: ClassVar[bool] = True
     #: Its share of a forecast before any error is known, if it has a `backtest`.
     forecast_prior: ClassVar[float] = 0.0
 

@@ -12,7 +12,7 @@ from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.lags import WHOLE_STREAM
 from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.inputs.query import Query
-from river_tpmoe.runtime.arrays import Floats, Records
+from river_tpmoe.runtime.arrays import Floats, Ints, Records
 from river_tpmoe.runtime.jit import entry, inner
 
 
@@ -65,25 +65,45 @@ class RunningMean(Expert):
 
 
 @inner
-def _in_phase(rows: Floats, first: int, end: int, row: Floats, period: float) -> float:
-    """The latest target of a row's series that lies a whole number of periods before it."""
+def _in_phase(rows: Floats, first: int, end: int, tick: float, key: float, period: float) -> float:
+    """The latest target of a series that lies a whole number of periods before `tick`."""
     for i in range(end - 1, first - 1, -1):
-        turns = (row[at.TICK] - rows[i, at.TICK]) / period
+        turns = (tick - rows[i, at.TICK]) / period
         in_phase = turns > 0.5 and abs(turns - math.floor(turns + 0.5)) * period <= 0.5
-        if in_phase and rows[i, at.SERIES] == row[at.SERIES]:
+        if in_phase and rows[i, at.SERIES] == key:
             return rows[i, at.TARGET]
     return math.nan
 
 
 @entry
-def _last_season(rows: Floats, statuses: Records, row: Floats, period: float) -> Opinion:
+def _with_error(rows: Floats, statuses: Records, row: Floats, period: float) -> Opinion:
     """The prediction for a row, and the error of that for its series' latest row."""
-    first, end = statuses[0].consecutive, statuses[0].size
+    first, end, key = statuses[0].consecutive, statuses[0].size, row[at.SERIES]
     latest = end - 1
-    while latest > first and rows[latest, at.SERIES] != row[at.SERIES]:
+    while latest > first and rows[latest, at.SERIES] != key:
         latest -= 1
-    error = rows[latest, at.TARGET] - _in_phase(rows, first, latest, rows[latest], period)
-    return _in_phase(rows, first, end, row, period), 0.0 if math.isnan(error) else error
+    error = rows[latest, at.TARGET] - _in_phase(
+        rows, first, latest, rows[latest, at.TICK], key, period
+    )
+    return _in_phase(rows, first, end, row[at.TICK], key, period), 0.0 if math.isnan(
+        error
+    ) else error
+
+
+@entry
+def _from_origins(rows: Floats, origins: Ints, ticks: Floats, period: float) -> None:
+    for i, origin in enumerate(origins):
+        ticks[i] = _in_phase(rows, 0, origin + 1, ticks[i], 0.0, period)
+
+
+def last_season(
+    ticks: Floats, targets: Floats, origins: Ints, asked: Floats, period: float
+) -> Floats:
+    """The seasonal naive forecast of one series at some ticks, each from the row `origins`."""
+    rows, found = np.zeros((len(ticks), at.TICK + 1)), np.array(asked, float)
+    rows[:, at.TICK], rows[:, at.TARGET] = ticks, targets
+    _from_origins(rows, np.array(origins, np.int64), found, float(period))
+    return found
 
 
 class LastSeason(Expert):
@@ -99,13 +119,12 @@ class LastSeason(Expert):
         inputs = self.inputs
         if not (period := self._period):
             return NO_OPINION
-        location, error = _last_season(inputs.data.rows, inputs.data.status, query.row, period)
+        location, error = _with_error(inputs.data.rows, inputs.data.status, query.row, period)
         return location, math.hypot(inputs.data.summaries[query.facts[0]["slot"]]["size"], error)
 
     def backtest(self, past: Past, trials: Trials) -> Floats | None:
         if not (period := self._period):
             return None
-        ticks = past.ticks[trials.rows]
-        wanted = ticks - period * np.ceil((ticks - past.ticks[trials.origins] - 0.5) / period)
-        places = np.minimum(np.searchsorted(past.ticks, wanted - 0.5), trials.origins)
-        return np.where(np.abs(past.ticks[places] - wanted) <= 0.5, past.targets[places], np.nan)
+        return last_season(
+            past.ticks, past.targets, trials.origins, past.ticks[trials.rows], period
+        )

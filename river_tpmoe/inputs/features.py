@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import array
 import datetime
 import decimal
+import functools
+import hashlib
+import itertools
 import math
 import numbers
-from collections.abc import Container, Hashable, Mapping
+import zlib
+from collections.abc import Container, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -160,6 +165,18 @@ def add_columns(
     names = _in_fixed_order(new)
     wider = {name: column for column, name in enumerate([*columns, *names])}
     return wider, categories + tuple(wider[name] for name in names if isinstance(new[name], Key))
+
+
+def row_key(values: Iterable[tuple[Hashable, float]]) -> int:
+    """A number for a row's features and values, whatever their order and whatever the process."""
+    pairs = sorted((_code(name), value + 0.0) for name, value in values if value == value)
+    digest = hashlib.blake2b(array.array("d", itertools.chain(*pairs)), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
+
+
+@functools.lru_cache(MAX_FEATURES)
+def _code(name: Hashable) -> int:
+    return zlib.crc32(str(name).encode(errors="backslashreplace"))
 
 
 def too_many_features(name: Hashable) -> ValueError:

@@ -24,13 +24,17 @@ WEIGHT = 5  # as the user gave it
 # What the model made of the row at the time:
 OUTLIER_WEIGHT = 6  # from 1 for an ordinary target to 0 for a wild one
 RARITY = 7  # see `table.RARE`; NaN once the row's features have been dropped
-# What `lags` derives from the rows before it:
-TICK = 8
-SIZE = 9  # its series' typical change, or 0 if that is unknown
-LAST, CHANGE, SHORT_MEAN, LONG_MEAN = range(10, 14)
+PREDICTED = 8  # the mean that it gave; NaN for an old row
+DELAY = 9  # how many other rows were learnt between that prediction and this row
+LEAD = 10  # if any were, the prediction's lead in ticks; else 0
+# What `lags` derives from the rows before it. A row with a delay keeps the lags that it was asked
+# with, so that the experts learn what those were worth.
+TICK = 11
+SIZE = 12  # its series' typical change, or 0 if that is unknown
+LAST, CHANGE, SHORT_MEAN, LONG_MEAN = range(13, 17)
 # The smoothers' prediction for it. Then come the features, where a category's column holds the
 # level's effect, and last the categories' keys.
-SMOOTHED, FIRST_FEATURE = 14, 15
+SMOOTHED, FIRST_FEATURE = 17, 18
 #: The columns from here on are inputs of the regressions.
 FIRST_INPUT = LAST
 N_LAGS = SMOOTHED - LAST
@@ -41,10 +45,14 @@ STATUS = np.dtype(
         ("size", "i8"),  # rows held
         ("consecutive", "i8"),  # the place from which no step is missing
         ("measured", "i8"),  # the step at which the inputs were last measured
+        # As the latest rows before that were predicted:
+        ("delay", "i8"),  # the median DELAY
+        ("lead", "f8"),  # the lead that few went beyond
     ]
 )
 
 _WIDEST_WEIGHT = 1e9  # times an ordinary row's, either way; beyond it nothing would change
+_PREDICTED_ROWS = 1024  # the latest, whose predictions a forecast's backtest uses
 _RARE_PART = 16  # a sixteenth of the long memory is for rare rows, however old
 
 
@@ -88,6 +96,7 @@ def forget(rows: Floats, memory: int, n_whole: int, n_targets: int) -> Floats:
     kept = whole | (age <= n_targets)
     rows, partial = rows[kept], ~whole[kept]
     rows[partial, SMOOTHED:] = rows[partial, RARITY] = np.nan
+    rows[:-_PREDICTED_ROWS, PREDICTED] = np.nan
     return rows
 
 

@@ -54,11 +54,16 @@ def find_slot(summaries: Records, key: float) -> int:
 
 @inner
 def describe(summaries: Records, slot: int, timing: Record, row: Floats, ahead: float) -> None:
-    """Write a row's tick, size and lags. Without a clock, each series counts its own rows."""
+    """Write a row's tick and, unless it has a delay, its size and lags.
+
+    Without a clock, each series counts its own rows.
+    """
     own = summaries[slot]
     row[at.TICK] = own.count - 1.0 + ahead
     if timing.clock >= 0:
         row[at.TICK] = tick_of(timing, row[at.TIME], row[at.OFFSET])
+    if row[at.DELAY]:
+        return
     known = own if own.weight else summaries[WHOLE_STREAM]
     row[at.SIZE], row[at.CHANGE] = own.size, known.change
     row[at.LAST], row[at.SHORT_MEAN], row[at.LONG_MEAN] = (

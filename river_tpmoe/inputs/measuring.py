@@ -114,6 +114,9 @@ def measure(before: Inputs, n_features: int, kinds: Kinds, keep_all: bool = Fals
     if step and (regrouped or step <= _FIRST_ROWS):
         rows[:, at.OUTLIER_WEIGHT] = outliers.with_hindsight(rows[:, at.SERIES], rows[:, at.TARGET])
     weight = float(scales["weight"][0])
+    if regrouped:  # the lags that late rows were asked with are of other series
+        late = rows[:, at.DELAY] > 0.0
+        rows[late, at.SIZE], rows[late, at.LAST : at.SMOOTHED] = 0.0, np.nan
     summaries = lags.derive(rows, timing, weight)
     unsmoothed = np.isnan(rows[:, at.SMOOTHED]) | (regrouped or step <= _FIRST_ROWS)
     unsmoothed &= ~np.isnan(rows[:, at.RARITY])

@@ -10,13 +10,13 @@ from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.query import Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.runtime.arrays import Floats, Ints, median
+from river_tpmoe.time.axis import is_stray
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.timing import WRAP_LEADS, WRAP_TICKS, Rows, tick_of
 
 #: In ticks. Rows that lie further back are not used for forecasts.
 LONGEST_SPAN = 65_000.0
-# So many times may be mistyped, if they lie this many usual leads beyond the rest.
-_STRAYS, _STRAY_LEADS = 2, 8.0
+_STRAYS = 2  # times that may be mistyped
 _BEYOND = 1.9  # times a lead
 _UNRELATED = 0.15  # the autocorrelation of the targets' sides of their median
 
@@ -30,6 +30,7 @@ class Past(NamedTuple):
     weights: Floats  # over an ordinary row's
     outlier_weights: Floats
     features: Floats  # (N, D): a level is its key, and the clock is NaN
+    predicted: Floats  # the mean that the stream gave each row, or NaN
 
     def take(self, which: np.ndarray | slice) -> Past:
         """Some of the rows."""
@@ -78,7 +79,7 @@ def as_past(inputs: Inputs, rows: Floats) -> Past:
         ticks = times
     days = np.floor((times + offsets) / DAY) if timing["dated"] else np.zeros(len(rows))
     weights = at.relative_weight(weights, inputs.units["weight"])
-    return Past(ticks, days, targets, weights, outlier_weights, features)
+    return Past(ticks, days, targets, weights, outlier_weights, features, rows[:, at.PREDICTED])
 
 
 def own_rows(inputs: Inputs, key: float) -> Floats:
@@ -92,8 +93,9 @@ def is_beyond_leads(inputs: Inputs, query: Query) -> bool:
     timing, facts = inputs.timing, query.facts[0]
     if not facts["staleness"] or (timing["is_feature"] and not timing["dated"]):
         return False
-    gaps = np.diff(own_rows(inputs, query.row[at.SERIES])[:, at.TICK])
-    return bool(facts["lead"] > 0.0 and np.sum(_BEYOND * gaps > facts["lead"]) <= 1)
+    rows = own_rows(inputs, query.row[at.SERIES])
+    leads = np.maximum(np.diff(rows[:, at.TICK]), rows[1:, at.LEAD])
+    return bool(facts["lead"] > 0.0 and np.sum(_BEYOND * leads > facts["lead"]) <= 1)
 
 
 def is_unordered(inputs: Inputs, past: Past) -> bool:
@@ -122,5 +124,4 @@ def in_order(inputs: Inputs, past: Past) -> Past:
     latest = ticks[max(len(ticks) - 1 - _STRAYS, 0)]
     if past.ticks[-1] > latest and ticks[-1] == past.ticks[-1] and ticks[-2] == past.ticks[-2]:
         latest = ticks[-2]  # the stream has gone on from there
-    reach = _STRAY_LEADS * timing["usual_lead"] + timing["closure"]
-    return past.take(order[(ticks >= latest - LONGEST_SPAN) & (ticks <= latest + reach)])
+    return past.take(order[(ticks >= latest - LONGEST_SPAN) & ~is_stray(ticks, latest, timing)])

@@ -6,7 +6,7 @@ import math
 
 from river_tpmoe.inputs import categories, lags, table, units
 from river_tpmoe.inputs import history as at
-from river_tpmoe.inputs.query import NEW, ORDINARY, POINT, RARE, STALE, Outcome, Query
+from river_tpmoe.inputs.query import NEW, ORDINARY, POINT, RARE, Outcome, Query
 from river_tpmoe.inputs.smoothers import bank as smoothers
 from river_tpmoe.inputs.smoothers.state import Bank
 from river_tpmoe.inputs.state import Data
@@ -49,29 +49,57 @@ def _smooth(bank: Bank, facts: Record, row: Floats, ahead: float) -> None:
         facts.drift = own.scale * math.sqrt(1.0 - growth**2) * (facts.staleness > 0.0)
 
 
+@inner
+def _describe_lead(data: Data, facts: Record) -> None:
+    facts.usual_delay, facts.usual_lead = data.status[0].delay, data.status[0].lead
+    gaps, leads = abs(facts.lead) / data.timing[0].usual_lead, abs(facts.lead) / facts.usual_lead
+    facts.excess = math.log(gaps) if gaps > _FRESH else 0.0
+    facts.staleness = min(math.log(leads) / math.log(_STALE), 1.0) if leads > _FRESH else 0.0
+
+
 @entry
-def describe(data: Data, bank: Bank, query: Query, ahead: float) -> None:
-    """Complete a new query, whose row has its time, series, weight and features."""
-    facts, row, timing = query.facts[0], query.row, data.timing[0]
+def describe(
+    data: Data,
+    bank: Bank,
+    query: Query,
+    time: float,
+    offset: float,
+    series: float,
+    weight: float,
+    ahead: float,
+) -> None:
+    """Complete a new query, whose row has only its features.
+
+    If its `as_of` is of an earlier step, that gives its lags and its lead. Else it is filled in.
+    """
+    facts, as_of, row, timing = query.facts[0], query.as_of[0], query.row, data.timing[0]
     features = row[at.FIRST_FEATURE :]
     categories.encode(data.levels, features, features[len(data.columns) :], query.levels)
     row[at.STEP] = facts.step = data.status[0].step
+    row[at.TIME], row[at.OFFSET], row[at.SERIES], row[at.WEIGHT] = time, offset, series, weight
+    row[at.TARGET] = row[at.OUTLIER_WEIGHT] = row[at.PREDICTED] = math.nan
+    as_of.step = min(as_of.step, facts.step)
+    row[at.DELAY] = facts.delay = facts.step - int(as_of.step)
     facts.slot = lags.find_slot(data.summaries, row[at.SERIES])
     lags.describe(data.summaries, facts.slot, timing, row, ahead)
     own = data.summaries[facts.slot]
-    facts.known, facts.lead = own.count > 0, lags.lead_of(own, timing, row[at.TICK])
-    ratio = abs(facts.lead) / timing.usual_lead
-    facts.excess = math.log(ratio) if ratio > _FRESH else 0.0
-    facts.staleness = min(facts.excess / math.log(_STALE), 1.0)
+    if not facts.delay:
+        as_of.lead = lags.lead_of(own, timing, row[at.TICK])
+    facts.known, facts.lead, row[at.LEAD] = (
+        own.count > 0,
+        as_of.lead,
+        as_of.lead * (facts.delay > 0),
+    )
     facts.weight = at.relative_weight(row[at.WEIGHT], data.units[0].weight)
-    facts.size = table.relative_size(data.table.status[0], row[at.SIZE])
+    _describe_lead(data, facts)
     # A new series borrows the last target to arrive, which is off by the stream's typical change.
     facts.drift = _DEVIATION_OVER_MEAN * data.summaries[lags.WHOLE_STREAM].size * (not own.count)
     _smooth(bank, facts, row, ahead)
+    for i in range(len(as_of.lags)):
+        row[at.SIZE + i] = as_of.lags[i] = as_of.lags[i] if facts.delay else row[at.SIZE + i]
+    facts.size = table.relative_size(data.table.status[0], row[at.SIZE])
     table.describe(data.table, row, facts.staleness if own.count else 1.0, query.inputs)
-    if facts.staleness:
-        facts.context = STALE
-    elif own.count and row[at.RARITY]:
+    if own.count and row[at.RARITY]:
         facts.context = RARE
     else:
         facts.context = NEW if not own.count or _has_new_level(data, query.levels) else ORDINARY
@@ -83,10 +111,10 @@ def learn(data: Data, bank: Bank, query: Query, outcome: Outcome) -> None:
     status, facts, ordinary = data.status[0], query.facts[0], data.units[0].weight
     if status.step > facts.step:
         return
-    row, (target, outlier_weight, _) = data.rows[status.size], outcome
+    row, (target, outlier_weight, _, predicted) = data.rows[status.size], outcome
     for column, value in enumerate(query.row):
         row[column] = value
-    row[at.TARGET], row[at.OUTLIER_WEIGHT] = target, outlier_weight
+    row[at.TARGET], row[at.OUTLIER_WEIGHT], row[at.PREDICTED] = target, outlier_weight, predicted
     keys, weight = row[at.FIRST_FEATURE + len(data.columns) :], facts.weight * outlier_weight
     categories.learn(data.levels, query.levels, keys, target, weight, status.step)
     lags.learn(data.summaries, facts.slot, row, ordinary)

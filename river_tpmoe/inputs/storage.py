@@ -27,7 +27,7 @@ from river_tpmoe.options import Options
 from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.timing import TIMING, Kinds, cycles_of
 
-NAME, VERSION = "inputs", 1
+NAME, VERSION = "inputs", 2
 #: In place of the step of the measurement, if a migration has left that to be made.
 UNMEASURED = -1
 
@@ -40,19 +40,27 @@ _COLUMNS = {
     "targets": at.TARGET,
     "weights": at.WEIGHT,
     "outlier_weights": at.OUTLIER_WEIGHT,
+    "delays": at.DELAY,
+    "leads": at.LEAD,
 }
 _LAGS = slice(at.TICK, at.SMOOTHED)
 
 
+def _has_own_lags(rows: Floats) -> np.ndarray:
+    """Whether each row's lags cannot be derived from the rows before it."""
+    return (np.arange(len(rows)) < at.first_consecutive(rows)) | (rows[:, at.DELAY] > 0.0)
+
+
 def to_arrays(inputs: Inputs) -> dict[str, Any]:
-    """The rows, the levels and the measurement. The lags of consecutive rows are left out."""
+    """The rows, the levels and the measurement."""
     rows, measured, levels = inputs.rows, inputs.measured, inputs.data.levels
     whole, first_key = ~np.isnan(rows[:, at.RARITY]), at.FIRST_FEATURE + inputs.n_features
     arrays = {name: rows[:, column] for name, column in _COLUMNS.items()}
     arrays["steps"] = np.diff(arrays["steps"], prepend=0.0)  # which compress well
     return arrays | {
         "rarities": rows[:, at.RARITY],
-        "lags": rows[: inputs.data.status[0]["consecutive"], _LAGS].T,
+        "lags": rows[_has_own_lags(rows), _LAGS].T,
+        "predicted": rows[:, at.PREDICTED],
         "smoothed": rows[whole, at.SMOOTHED],
         "features": rows[whole, at.FIRST_FEATURE : first_key].T,
         "keys": rows[whole, first_key:].T.astype(np.float32),
@@ -97,8 +105,9 @@ def _read_rows(arrays: Arrays, n_features: int, n_categories: int) -> Floats:
     rows[:, at.STEP] = np.cumsum(rows[:, at.STEP])
     require(rows[-1, at.STEP] < 2**53, "steps")
     rows[:, at.RARITY] = read(arrays, "rarities", "f", n, gaps=True)
-    whole, n_old = ~np.isnan(rows[:, at.RARITY]), at.first_consecutive(rows)
-    rows[:n_old, _LAGS] = read(arrays, "lags", "f", at.SMOOTHED - at.TICK, n_old, gaps=True).T
+    rows[:, at.PREDICTED] = read(arrays, "predicted", "f", n, gaps=True)
+    whole, own = ~np.isnan(rows[:, at.RARITY]), _has_own_lags(rows)
+    rows[own, _LAGS] = read(arrays, "lags", "f", at.SMOOTHED - at.TICK, own.sum(), gaps=True).T
     rows[whole, at.SMOOTHED] = read(arrays, "smoothed", "f", whole.sum(), gaps=True)
     features = read(arrays, "features", "f", n_features, whole.sum(), gaps=True)
     rows[whole, at.FIRST_FEATURE : first_key] = features.T

@@ -11,7 +11,7 @@ import numpy as np
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs import lags, step, table, units
 from river_tpmoe.inputs.categories import Levels, new_levels
-from river_tpmoe.inputs.query import FACTS, Outcome, Query
+from river_tpmoe.inputs.query import AS_OF, FACTS, Outcome, Query
 from river_tpmoe.inputs.smoothers import bank as smoothers
 from river_tpmoe.inputs.smoothers import fitting
 from river_tpmoe.inputs.smoothers.state import Bank, allocate
@@ -26,6 +26,7 @@ _GROWTH_PART = 8  # a young stream is measured again each time it has grown by a
 _PLAIN_GROWTH_PART, _PLAIN_INTERVAL = 3, 4
 _TURNOVER_PART = 4  # a small memory is measured each time a quarter of it is new
 _SHORTEST_INTERVAL = 8  # rows between measurements that a new column forces
+_LATENESS_ROWS, _USUAL_LEADS = 256, 0.9  # the latest; the share of their leads that are usual
 _FEWEST_ROWS = 12  # for a stream of one series to be mature
 # The smoothers' room for series that come before the next measurement: these, and a quarter more.
 _SPARE_SERIES, _SPARE_PART = 4, 4
@@ -63,6 +64,14 @@ def spare_rows(options: Options, measured: Measured) -> int:
     return max(min(young, free, interval(options)), 1)
 
 
+def _lateness(rows: Floats) -> tuple[int, float]:
+    """The usual delay of some rows' targets, and the lead that few of their predictions passed."""
+    if not rows[:, at.DELAY].any():
+        return 0, 0.0
+    delays, leads = np.sort(np.abs(rows[:, [at.DELAY, at.LEAD]].T))
+    return int(delays[len(rows) // 2]), leads[int(_USUAL_LEADS * (len(rows) - 1))]
+
+
 def _padded(rows: Floats, size: int) -> Floats:
     """A copy of `rows`, with NaN in the further places."""
     history = np.empty((size, rows.shape[1]))
@@ -96,10 +105,17 @@ class Inputs:
         self._first_unmeasured = held = len(rows) - (step - measured.step)
         spare, weight = spare_rows(options, measured), self.units["weight"]
         self._due = measured.step + spare
-        status = np.array([(step, len(rows), at.first_consecutive(rows), measured.step)], at.STATUS)
+        delay, lead = _lateness(rows[:held][-_LATENESS_ROWS:])
+        status = np.array(
+            [(step, len(rows), at.first_consecutive(rows), measured.step, delay, 0)], at.STATUS
+        )
         history = _padded(rows, held + spare)
         if summaries is None:
             summaries = lags.derive(history[: len(rows)], measured.timing, weight)
+        #: How many of its series' rows a row is usually asked for ahead of the latest target.
+        self.usual_ahead = float(1 + delay // max(int(np.count_nonzero(summaries["count"])) - 1, 1))
+        lead = lead if self.timing["clock"] >= 0 else self.usual_ahead
+        status["lead"] = max(lead, self.timing["usual_lead"])
         places: Ints = np.concatenate(
             [
                 at.remembered(rows[:held], int(measured.table.status["fitted"][0])),
@@ -131,6 +147,9 @@ class Inputs:
         self.is_mature = bool(
             self.units["unit"] and (measured.step >= _FEWEST_ROWS or self.has_series)
         )
+        self._now = np.array(
+            [(math.inf, self.is_mature, 0.0, 0.0)], AS_OF
+        )  # for `describe` to fill
         if bank is not None:
             self.bank = bank
 
@@ -162,7 +181,7 @@ class Inputs:
         """The history, with the columns that `history` names."""
         return self.data.rows[: self._status["size"]]
 
-    @property
+    @functools.cached_property
     def has_series(self) -> bool:
         """Whether the stream holds several series."""
         return bool(self.timing["series"][0] >= 0)
@@ -184,24 +203,31 @@ class Inputs:
         smoothers.learn(bank, since)
         return bank
 
-    def ask(self, x: list[float], ahead: float = 1.0, weight: float | None = None) -> Query:
+    def ask(
+        self,
+        x: list[float],
+        ahead: float = 1.0,
+        weight: float | None = None,
+        as_of: Records | None = None,
+    ) -> Query:
         """The query of a row, in which a level is its key and a missing value is NaN.
 
         If it does not tell the time, it lies `ahead` rows on. Its weight is by default ordinary.
+        `as_of` is that of an earlier query of the row, whose lags it then has.
         """
         data = self.data
         query = Query(
-            np.zeros(1, FACTS),
-            row := np.zeros(data.rows.shape[1]),
+            np.empty(1, FACTS),
+            self._now.copy() if as_of is None else as_of,
+            row := np.empty(data.rows.shape[1]),
             np.empty((3, len(data.table.inputs))),
             np.empty(len(self.kinds.categories), np.int64),
         )
-        when = self.timeline.stamp(data.rows, int(self._status["size"]), x, ahead)
-        row[at.TIME : at.WEIGHT + 1] = *when, math.nan, weight or self.units["weight"]
         row[at.FIRST_FEATURE : at.FIRST_FEATURE + len(x)] = x
-        step.describe(data, self.bank, query, ahead)
+        when = self.timeline.stamp(data.rows, int(self._status["size"]), x, ahead)
+        step.describe(data, self.bank, query, *when, float(weight or self.units["weight"]), ahead)
         for array in query:
-            array.setflags(False)
+            array.setflags(write=False)
         return query
 
     def learn(self, query: Query, outcome: Outcome) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from river_tpmoe.inputs.history import OFFSET, RARITY, SERIES, STEP, TIME
 from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.time.axis import is_stray, present
 from river_tpmoe.time.schedule import Schedule, find_schedule
 from river_tpmoe.time.schedule.future import since_last_change
 from river_tpmoe.time.timing import (
@@ -22,7 +23,6 @@ from river_tpmoe.time.timing import (
 )
 
 _LATEST_ROWS, _SCHEDULE_ROWS = 256, 2000  # searched for a series' latest time, and for a schedule
-_STRAY = 8.0  # usual leads beyond the rows about it; such a time is not taken as the latest
 _UNKNOWN = -0.25  # the series of a row whose features have been dropped
 
 
@@ -70,8 +70,7 @@ class Timeline:
         if (own := rows[:, SERIES] == key).any():
             rows = rows[own]
         ticks = tick_of(timing, rows[:, TIME], rows[:, OFFSET])
-        usual = np.sort(ticks[-3:])[len(ticks[-3:]) // 2]
-        near = ticks <= usual + _STRAY * timing["usual_lead"] + timing["closure"]
+        near = ~is_stray(ticks, present(ticks), timing)
         return rows[near][ticks[near].argmax(), [TIME, OFFSET]].tolist()
 
     def _next_time(self, past: Floats, key: float, ahead: float) -> tuple[float, float]:
@@ -93,7 +92,9 @@ class Timeline:
         """That of the row's series."""
         return float(combine_keys([x[d] for d in self._series])) if self._series else 0.0
 
-    def stamp(self, rows: Floats, size: int, x: list[float], ahead: float) -> tuple[float, ...]:
+    def stamp(
+        self, rows: Floats, size: int, x: list[float], ahead: float
+    ) -> tuple[float, float, float]:
         """The time, offset and series of `x`. If it lacks the clock, it lies `ahead` rows on."""
         (column, digits, parts), offset, key = self._clock, self.offset_of(x), self.key_of(x)
         if column < 0:
@@ -104,4 +105,4 @@ class Timeline:
             time = x[column]
         if math.isnan(time):
             time, offset = self._next_time(rows[:size], key, ahead)
-        return time, offset, key
+        return float(time), float(offset), key

@@ -153,8 +153,8 @@ class Predictor:
         core = core_of(entry.regressor)
         steps = core.steps([*before.latest, *xs], before.n_rows - len(before.latest) + 1)
         steps = with_steady_features(entry.regressor, steps) if keep_steady else steps
-        dists, is_varied = core.forecast_dist(steps, len(before.latest)), has_unit(entry.regressor)
-        return [self._result(dist, is_varied) for dist in dists]
+        answers, is_varied = core.forecast(steps, len(before.latest)), has_unit(entry.regressor)
+        return [self._result(core.dist_of(answer), is_varied) for answer in answers]
 
     def forecast_series(self, entry: Entry, x: Features, horizon: int) -> list[Result]:
         """Forecast the series that `x` belongs to. Only the features that name it are kept."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from river_tpmoe.runtime.arrays import Floats, Records, median
+from river_tpmoe.time.axis import present
 from river_tpmoe.time.cycles import CYCLE, DAY, YEAR, month_cycle, new_cycle
 from river_tpmoe.time.spectrum import GAP, Spectrum
 from river_tpmoe.time.timing import FAINT, Rows
@@ -121,6 +122,10 @@ class _Search:
         whole = np.arange(2.0, int(min(self.longest, LONGEST_PERIOD)) + 1)
         periods = np.concatenate([self.familiar, whole, [self._peak()]])
         scores, month = self.evidence(periods) - self.cost(periods), self.month()
+        if n := len(self.familiar):  # a short peak, such as a nightly job, has all of their lines
+            lines = np.arange(1, min(self.familiar.max(), LONGEST_PERIOD) // 2 + 1)
+            in_full = self.evidence(self.familiar, lines) - self.cost(self.familiar)
+            scores[:n] = np.maximum(scores[:n], in_full)
         scores[-1] -= max(math.log(self._span / periods[-1] ** 2), 0.0)  # rivals to a whole period
         if month.evidence > scores.max():
             return month
@@ -195,7 +200,7 @@ class _Search:
 
 
 def _in_view(ticks: Floats) -> np.ndarray:
-    ages = median(ticks[-5:]) - ticks  # one time may be a stray
+    ages = present(ticks) - ticks
     return (ages < _LONGEST_SPAN) & (ages > -LONGEST_PERIOD)
 
 

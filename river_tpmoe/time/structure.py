@@ -9,6 +9,7 @@ import numpy as np
 
 from river_tpmoe.runtime.arrays import Floats, Record
 from river_tpmoe.time import clock, periods, series
+from river_tpmoe.time.axis import present
 from river_tpmoe.time.clock import Candidate, Doubt
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.timing import (
@@ -47,7 +48,7 @@ def _take_clock(timing: Record, candidate: Candidate, proven: bool, rows: Rows) 
     if not len(kept):
         return False
     tick = candidate.direction * clock.find_tick(gaps[kept[np.argsort(order[kept + 1])]], dated)
-    origin = np.sort(rows.ticks[-5:])[len(rows.ticks[-5:]) // 2]
+    origin = present(rows.ticks)
     if candidate.doubt and not proven:
         ticks = np.clip((rows.ticks - origin) / tick, -1e15, 1e15)
         calendar = periods.Calendar(origin, tick) if dated else None

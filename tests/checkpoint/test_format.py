@@ -208,7 +208,7 @@ def test_any_header_under_a_valid_checksum_loads_or_is_refused(value, field, con
         (pickle.dumps({}), "looks like a pickle"),
         (b"PK\x03\x04" + bytes(40), "zip file: a state of `river-tpmoe run --by`"),
         (sealed(header()) + b"\n", "data follows"),
-        (sealed(header(), version=4), "version 4.*upgrade"),
+        (sealed(header(), version=99), "version 99.*upgrade"),
         (sealed(header(), version=0), "corrupt"),
         (sealed({**header(), "estimator": "load"}), "unknown estimator, 'load'"),
         (sealed({**header(), "values": {}}), "invalid.*'value'"),
@@ -267,8 +267,8 @@ def test_older_checkpoints_and_pickles_are_migrated(monkeypatch):
     def add_one(snapshot):
         return snapshot._replace(values={"value": snapshot.values["value"] + 1})
 
-    monkeypatch.setattr(container, "VERSION", 5)
-    monkeypatch.setattr(persistent, "MIGRATIONS", {3: add_one, 4: add_one})
+    monkeypatch.setattr(container, "VERSION", (now := container.VERSION) + 2)
+    monkeypatch.setattr(persistent, "MIGRATIONS", {now: add_one, now + 1: add_one})
     assert from_bytes(data).value == pickle.loads(pickled).value == 22
     assert from_bytes(Box(20).to_bytes()).value == 20
 

@@ -110,12 +110,25 @@ def test_the_expert_with_all_the_share_does_not_carry_the_result_when_it_goes_wi
     assert abs(model.predict_one({"x": 0.3})) < 3.5  # the targets lie within 3.3
 
 
-def test_an_expert_whose_state_has_become_invalid_starts_again():
-    model = TPMoERegressor(seed=1)
-    for t in range(60):
-        model.learn_one({"a": t * 7 % 11}, t * 7 % 11)
-        if t == 20:
-            model._core.learnt.model.others[1].process.hyper[:] = math.nan
-    assert river_tpmoe.from_bytes(model.to_bytes()).predict_one({"a": 4}) == pytest.approx(
-        4, abs=0.1
-    )
+def test_an_expert_that_cannot_be_refitted_starts_again_with_a_warning(add):
+    class Spoilt(Ripple):
+        def refit(self, inputs):
+            if 30 < inputs.step < 40:
+                raise ValueError("bad sums")
+            return super().refit(inputs)
+
+    add(Spoilt)
+    rows, model = rippled(300), TPMoERegressor(seed=1)
+    with pytest.warns(RuntimeWarning, match="'ripple' starts again.*bad sums.*a bug"):
+        learn(model, rows[:100])
+    assert rmse(errors(model, rows[100:])[100:]) < 0.2
+
+
+def test_an_expert_cannot_change_a_query(add):
+    class Meddling(Ripple):
+        def predict(self, query):
+            query.row[FIRST_FEATURE] = 0.0
+
+    add(Meddling)
+    with pytest.raises(ValueError, match="read-only"):
+        learn(TPMoERegressor(seed=1), rippled(20))

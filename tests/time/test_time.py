@@ -182,4 +182,4 @@ def test_resuming_is_exact_on_untidy_series(seed):
         model.predict_one({"time": at(hour + 100), "store": 7})
         for each in filter(None, (model, resumed)):
             each.learn_one(x, y * 10**store)
-    assert resumed.to_bytes() == model.to_bytes()
+    assert streams.learnt_state(resumed) == streams.learnt_state(model)

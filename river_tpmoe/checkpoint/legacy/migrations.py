@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from river_tpmoe.checkpoint.legacy import version_1, version_2
+from river_tpmoe.checkpoint.legacy import version_1, version_2, version_3
 from river_tpmoe.checkpoint.snapshot import Snapshot
 
 #: MIGRATIONS[n] takes a snapshot of format version n to version n + 1. Whoever raises
@@ -15,4 +15,5 @@ from river_tpmoe.checkpoint.snapshot import Snapshot
 MIGRATIONS: dict[int, Callable[[Snapshot], Snapshot]] = {
     1: version_1.upgrade,
     2: version_2.upgrade,
+    3: version_3.upgrade,
 }

@@ -53,4 +53,4 @@ def upgrade(snapshot: Snapshot) -> Snapshot:
         _convert_time(arrays)
         arrays["categories"] = arrays["dates"] = np.zeros(0, np.int64)
         arrays["keys"] = np.zeros((0, min(int(arrays["step"]), 512)), np.float32)
-    return Snapshot({**snapshot.values, "params": params}, arrays)
+    return Snapshot({**snapshot.values, "params": params, "kind": "point"}, arrays)

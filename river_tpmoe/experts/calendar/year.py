@@ -20,7 +20,7 @@ _BLOCK = 128  # days that are worked out at once
 
 def _as_past(days: Floats, means: Floats) -> Past:
     ones = np.ones(len(days))
-    return Past(days, days, means, ones, ones, np.zeros((len(days), 0)))
+    return Past(days, days, means, ones, ones, np.zeros((len(days), 0)), np.nan * ones)
 
 
 class Baseline:

@@ -32,9 +32,12 @@ _NO_CAP = 1e30
 @entry
 def _predict(process: Process, table: Table, query: Query) -> Opinion:
     found, facts, scale = process.query[0], query.facts[0], table.status[0]
-    found.time = facts.step + max(facts.lead - 1.0, 0.0) * facts.staleness
+    # A row that is learnt late is predicted again from the rows that were known when it was asked.
+    size = scale.size - min(facts.delay, scale.size - 1)
+    found.time = facts.step - facts.delay + facts.usual_delay
+    found.time += max(facts.lead - facts.usual_lead, 0.0) * facts.staleness
     unexplained = weigh_inputs(process, query.inputs[UNKNOWN])
-    found.neighbours = find_neighbours(process, table, query.inputs[POINT], scale.size)
+    found.neighbours = find_neighbours(process, table, query.inputs[POINT], size)
     predict(process, table, query.inputs[POINT], unexplained, facts.weight / facts.size**2)
     if not math.isfinite(found.mean + found.variance):
         found.neighbours = 0

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays, require
-from river_tpmoe.experts.interface import Expert, Opinion
+from river_tpmoe.experts.interface import Components, Expert, Opinion
 from river_tpmoe.experts.particles import settings, storage
 from river_tpmoe.experts.particles.design import new_past, write_rows
 from river_tpmoe.experts.particles.filter import ParticleFilter
@@ -18,9 +18,6 @@ from river_tpmoe.experts.particles.sizes import next_sizes, sizes_at
 from river_tpmoe.inputs.history import TARGET
 from river_tpmoe.inputs.query import Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
-from river_tpmoe.runtime.arrays import Floats
-
-Components = tuple[Floats, Floats, Floats, Floats]  # weights, locations, scales, dofs
 
 _LEAST_DOF = 0.2  # of a new cluster whose prior allows less; its interval is then still finite
 
@@ -28,15 +25,16 @@ _LEAST_DOF = 0.2  # of a new cluster whose prior allows less; its interval is th
 class Particles(Expert):
     """The paper's mixture of Student-t processes, on the latest rows.
 
-    Every model has this expert. It needs no earlier rows, so it predicts alone at first.
+    It needs no earlier rows, so it predicts alone at first.
     """
 
     name = "particle filter"
+    needs_history = False
     _solved: Query | None = None  # whose predictive is in the filter's arrays
 
-    def __init__(self, inputs: Inputs, saved: Arrays | None = None, seed: int = 0) -> None:
+    def __init__(self, inputs: Inputs, saved: Arrays | None = None) -> None:
         super().__init__(inputs)
-        options, self._seed = inputs.options, seed
+        options = inputs.options
         if saved is None:
             sizes = sizes_at(options, 0, inputs.n_features)
             self.filter, step = ParticleFilter.allocate(sizes, options.n_jobs), 0
@@ -54,7 +52,7 @@ class Particles(Expert):
         return self._origin + int(self.filter.control["step"])
 
     def _start(self, particles: ParticleFilter, step: int) -> None:
-        settings.write_options(self.inputs.options, self._seed, particles.state.shared)
+        settings.write_options(self.inputs.options, particles.state.shared)
         settings.write_measured(self.inputs.options, self.inputs.measured, particles.state.shared)
         particles.commit(step)
 
@@ -79,6 +77,7 @@ class Particles(Expert):
                 n_rows, inputs.outlier_size if inputs.options.local_mean else math.inf
             )
         self.filter.rebuild()
+        self._n_free = int(self.filter.control["n_free"])
 
     def _grown(self, always: bool = False) -> ParticleFilter:
         """The filter if the next row fits in its arrays, and else a larger copy to be rebuilt."""
@@ -91,28 +90,33 @@ class Particles(Expert):
         return grown
 
     def predict(self, query: Query) -> Opinion:
-        self._solved = None
-        inputs, size, step = self.inputs, len(self.inputs.rows), self.inputs.step
+        if self._solved is query:
+            return self._opinion
+        self._solved, data = None, self.inputs.data
+        step, size = data.status.item()[:2]
         if self._sized_at != step:
             if (grown := self._grown()) is not self.filter:
                 grown.rebuild()
             self.filter, self._sized_at = grown, step
-        control, design = self.filter.control, self.filter.state.shared.design
-        control["lead"] = write_rows(inputs.data, self._past, design, size, query.row[None])
-        control["level"] = inputs.data.rows[size - 1, TARGET] if size else 0.0
-        location, self._solved = self.filter.predict(), query
-        return location, control["scale"]
+        shared = self.filter.state.shared
+        control = shared.control[0]
+        control["lead"] = write_rows(data, self._past, shared.design, size, query.row[None])
+        control["level"] = data.rows[size - 1, TARGET] if size else 0.0
+        self._opinion: Opinion = self.filter.predict(), control["scale"]
+        self._solved = query
+        return self._opinion
 
     def learn(self, query: Query, outcome: Outcome, share: float) -> None:
-        if self.step > query.facts[0]["step"]:
-            return
         if self._solved is not query:
+            if self.step > query.facts[0]["step"]:
+                return
             self.predict(query)
-        inputs, control, design = self.inputs, self.filter.control, self.filter.state.shared.design
-        self._solved, step = None, int(control["step"])
-        design[step % len(design), at.TARGET], control["change"] = outcome.target, outcome.change
+        inputs, shared, self._solved = self.inputs, self.filter.state.shared, None
+        control, step = shared.control[0], self._sized_at - self._origin
+        shared.design[step % len(shared.design), at.TARGET] = outcome.target
         part = share if inputs.options.memory and inputs.is_mature else None
-        control["move_rate"] = settings.move_rate(inputs.options, int(control["n_free"]), part)
+        control["change"] = outcome.change
+        control["move_rate"] = settings.move_rate(inputs.options, self._n_free, part)
         self.filter.learn(step)
 
     def refit(self, inputs: Inputs) -> Self:
@@ -127,10 +131,9 @@ class Particles(Expert):
     def save(self) -> dict[str, Any]:
         return storage.to_arrays(self.filter)
 
-    def components(self, query: Query) -> Components:
-        """Its whole predictive mixture."""
-        if self._solved is not query:
-            self.predict(query)
+    def components(self, query: Query, mean: float) -> Components:
+        """Its whole predictive mixture, moved to have this mean."""
+        shift = mean - self.predict(query)[0]
         parts = self.filter.components()
         scales = np.sqrt(parts["variance"]) * self.filter.control["spec"]["unit"]
-        return parts["weight"], parts["loc"], scales, np.maximum(parts["dof"], _LEAST_DOF)
+        return parts["weight"], parts["loc"] + shift, scales, np.maximum(parts["dof"], _LEAST_DOF)

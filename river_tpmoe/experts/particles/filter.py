@@ -38,21 +38,22 @@ class ParticleFilter:
         return self.workspace.view
 
     @property
+    def nbytes(self) -> int:
+        """The memory that its arrays take."""
+        return self.workspace.nbytes
+
+    @property
     def control(self) -> Any:
         """The record of settings and counters."""
         return self.workspace.view.shared.control[0]
 
     def predict(self) -> float:
-        """Work out the predictive mixture for the row in hand, and return its mean."""
+        """Work out the predictive mixture for the next row, and return its mean."""
         self.workspace.run(predict.project, int(self.control["n_live"]))
         return predict.mix(self.state)
 
-    def log_density(self, target: float, spread: float) -> float:
-        """That of `target` in the mixture that `predict` worked out, widened by `spread`."""
-        return predict.log_density(self.state, target, spread)
-
     def learn(self, step: int) -> None:
-        """Learn the row in hand, which is the one that `predict` last saw."""
+        """Learn the next row, which is the one that `predict` last saw."""
         plan.plan(self.state)
         self.workspace.run(advance.advance, self.sizes.particles)
         self.commit(step + 1)

@@ -11,11 +11,11 @@ from __future__ import annotations
 import math
 
 from river_tpmoe.experts.particles.gates import crp, sticky
-from river_tpmoe.experts.particles.process import calibration, rng
 from river_tpmoe.experts.particles.process import hyper as at
+from river_tpmoe.experts.particles.process import rng
 from river_tpmoe.experts.particles.process.likelihood import log_student
 from river_tpmoe.experts.particles.process.window import to_units
-from river_tpmoe.experts.particles.state import EMPTY, LOG_RANGE, PLAN, Population, Shared, State
+from river_tpmoe.experts.particles.state import EMPTY, LOG_RANGE, PLAN, Population, State
 from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
 from river_tpmoe.runtime.jit import entry, inner
 
@@ -109,40 +109,6 @@ def _likelihoods(
 
 
 @inner
-def _calibrate(shared: Shared, target: float, predictives: Records, population: Population) -> None:
-    """Show the calibration how the clusters did."""
-    control = shared.control[0]
-    now = control.step & 1
-    total = ordinary = _TINY
-    width = tails = mean_error = mean_offset = variance = 0.0
-    for birth in population.births:
-        total += birth.weight * birth.likelihood
-    for block in population.live[: 0 if control.no_unit else control.n_live]:
-        predictive = predictives[block]
-        share, error = (
-            predictive.weight * predictive.likelihood,
-            to_units(control.spec, target, predictive.loc),
-        )
-        slopes = calibration.gradient(error, predictive.variance, predictive.dof)
-        total, width, tails = total + share, width + share * slopes[0], tails + share * slopes[1]
-        unpulled = error + shared.calibration[now].pull * predictive.offset
-        # An error caused by moving the mean towards the last target is no outlier.
-        if min(abs(error), abs(unpulled)) < calibration.FARTHEST_ERROR * math.sqrt(
-            predictive.variance
-        ):
-            ordinary += predictive.weight
-            mean_error += predictive.weight * unpulled
-            mean_offset += predictive.weight * predictive.offset
-            variance += predictive.weight * predictive.variance
-    shared.calibration[1 - now] = shared.calibration[now]
-    after, fat = shared.calibration[1 - now], not control.spec.gaussian
-    calibration.update_shape(after, width / total, tails / total, control.step, fat)
-    if ordinary > 0.5:
-        means = mean_error / ordinary, mean_offset / ordinary, variance / ordinary
-        calibration.update_pull(after, *means)
-
-
-@inner
 def _reweight(control: Record, predictives: Records, population: Population) -> None:
     """Weigh each particle, and leave in `odds` the odds that its z is to be drawn with."""
     now = control.step & 1
@@ -204,15 +170,13 @@ def _assign(control: Record, clusters: Records, population: Population) -> None:
 
 @entry
 def plan(state: State) -> None:
-    """Decide every particle's weight, ancestor and cluster for the row in hand."""
+    """Decide every particle's weight, ancestor and cluster for the next row."""
     shared, blocks, population, scratch = state
     control = shared.control[0]
     target = shared.design[control.step % len(shared.design), at.TARGET]
     rng.start(scratch.rng, control.seed, control.step, 0, PLAN)
     _stratify(scratch.rng, population.tasks)
     _likelihoods(control, target, blocks.predictives, population)
-    if control.calibrate:
-        _calibrate(shared, target, blocks.predictives, population)
     if control.sticky:
         sticky.plan(state)
     else:

@@ -1,4 +1,4 @@
-"""Algorithm 2: the predictive mixture for the row in hand. Learning starts from its results."""
+"""Algorithm 2: the predictive mixture for the next row. Learning starts from its results."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import math
 
 from river_tpmoe.experts.particles.blocks import condition_block
 from river_tpmoe.experts.particles.gates import crp, sticky
-from river_tpmoe.experts.particles.process.calibration import FARTHEST_PULL, correct
-from river_tpmoe.experts.particles.process.likelihood import log_student, overall_scale
-from river_tpmoe.experts.particles.process.window import Window, anchor_of, to_units
+from river_tpmoe.experts.particles.process.likelihood import overall_scale
+from river_tpmoe.experts.particles.process.window import Window, anchor_of
 from river_tpmoe.experts.particles.state import EMPTY, Blocks, Population, Shared, State
 from river_tpmoe.runtime.arrays import Record, Records
 from river_tpmoe.runtime.jit import entry, inner
@@ -36,27 +35,13 @@ def _condition(shared: Shared, blocks: Blocks, block: int, window: Window) -> No
     predictive.dof = max(predictive.dof, _LEAST_DOF)
 
 
-@inner
-def _calibrate(control: Record, correction: Record, cluster: Record, predictive: Record) -> None:
-    predictive.offset = 0.0
-    if cluster.updated == control.step - 1 and control.lead >= 1.0:
-        offset = to_units(control.spec, control.level, predictive.loc)
-        reach = FARTHEST_PULL * predictive.variance**0.5
-        predictive.offset = min(max(offset, -reach), reach) / control.lead
-    predictive.loc += correction.pull * predictive.offset * control.spec.unit
-    predictive.variance, predictive.dof = correct(correction, predictive.variance, predictive.dof)
-
-
 @entry
 def project(state: State, start: int, stop: int) -> None:
     """Each cluster's predictive, for a range of the blocks in use."""
     shared, blocks, population, scratch = state
     control = shared.control[0]
-    correction = shared.calibration[control.step & 1]
     for block in population.live[start:stop]:
         _condition(shared, blocks, block, scratch.window)
-        if control.calibrate:
-            _calibrate(control, correction, blocks.clusters[block], blocks.predictives[block])
     if control.sticky:
         sticky.project(state, start, stop)
     else:
@@ -113,25 +98,3 @@ def mix(state: State) -> float:
     _weigh_components(control, state.blocks.predictives, state.population)
     control.scale = _scale(control, state.blocks.predictives, state.population)
     return _mean(control, state.blocks.predictives, state.population)
-
-
-@inner
-def _density(control: Record, predictive: Record, target: float, spread: float) -> float:
-    error = to_units(control.spec, target, predictive.loc)
-    variance = predictive.variance + to_units(control.spec, spread, 0.0) ** 2
-    return predictive.weight * math.exp(log_student(error, variance, predictive.dof))
-
-
-@entry
-def log_density(state: State, target: float, spread: float) -> float:
-    """That of the mixture that `mix` weighed, with `spread` added to each scale in squares.
-
-    It stops falling where the density underflows.
-    """
-    control, population = state.shared.control[0], state.population
-    total = 1e-300
-    for block in population.live[: control.n_live]:
-        total += _density(control, state.blocks.predictives[block], target, spread)
-    for birth in population.births:
-        total += _density(control, birth, target, spread)
-    return math.log(total) - math.log(control.spec.unit)

@@ -42,14 +42,14 @@ def _pair(prior: Prior) -> tuple[float, float]:
     return (prior[0], prior[1]) if isinstance(prior, tuple | list) else (prior, 0.0)
 
 
-def write_options(options: Options, seed: int, shared: Shared) -> None:
+def write_options(options: Options, shared: Shared) -> None:
     """What never changes for a model."""
     control = shared.control[0]
-    control["seed"] = seed
+    control["seed"] = options.seed
     control["window"] = options.window or np.iinfo(np.int64).max
     control["sticky"] = options.gate == "sticky"
     control["elliptical"] = options.sampler == "elliptical"
-    for name in ("calibrate", "subsample", "assign_on_target", "predict_new_expert"):
+    for name in ("subsample", "assign_on_target", "predict_new_expert"):
         control[name] = getattr(options, name)
     control["resample_below"] = options.resample_below
     control["gate"] = (*options.input_prior, *_pair(options.alpha_prior))

@@ -20,7 +20,6 @@ import numpy as np
 from river_tpmoe.experts.linalg import factor_size, stride_for
 from river_tpmoe.experts.particles.gates.chain import CHAIN
 from river_tpmoe.experts.particles.gates.restaurant import GATE_PRIOR
-from river_tpmoe.experts.particles.process.calibration import CALIBRATION
 from river_tpmoe.experts.particles.process.hyper import FIRST_FEATURE, RELEVANCE, SPEC
 from river_tpmoe.experts.particles.process.priors import NORMAL
 from river_tpmoe.experts.particles.process.samplers import Trial
@@ -41,7 +40,6 @@ CONTROL = np.dtype(
         ("seed", "u8"),
         ("window", "i8"),
         ("sticky", "?"),
-        ("calibrate", "?"),
         ("subsample", "?"),
         ("assign_on_target", "?"),
         ("predict_new_expert", "?"),
@@ -53,7 +51,7 @@ CONTROL = np.dtype(
         ("spec", SPEC),
         ("n_free", "i8"),
         ("spread", "f8"),  # of recent targets, in units
-        # About the row in hand.
+        # About the next row.
         ("no_unit", "?"),  # the target has no unit yet, so likelihoods mean nothing
         ("level", "f8"),  # the latest target
         ("lead", "f8"),  # ticks since the latest target
@@ -91,7 +89,7 @@ CLUSTER = np.dtype(
 #: A stored `likelihood.Evidence`.
 EVIDENCE = np.dtype([(name, "f8") for name in ("mean", "mean_variance", "squares", "count")])
 
-#: One cluster's predictive for the row in hand.
+#: One cluster's predictive for the next row.
 PREDICTIVE = np.dtype(
     [
         ("weight", "f8"),  # in the whole mixture
@@ -101,13 +99,12 @@ PREDICTIVE = np.dtype(
         ("overall", "f8"),  # the estimate of sigma^2 within `variance`
         ("conditional", "f8"),  # K_22
         ("persistence", "f8"),  # the weight of its latest target in `loc`
-        ("offset", "f8"),  # from `loc` to the last target, as far as the pull applies
         ("input_ratio", "f8"),  # the density of x, over its density under a new cluster
         ("likelihood", "f8"),
     ]
 )
 
-#: What the gate says of a particle for the row in hand, besides its odds.
+#: What the gate says of a particle for the next row, besides its odds.
 GATING = np.dtype(
     [
         ("normaliser", "f8"),
@@ -140,7 +137,7 @@ class Blocks(NamedTuple):
     moments: Floats  # (E, D + 1, D), for the paper's gate
     evidence: Records  # (E,) of EVIDENCE
     factors: Floats  # (E, factor_size(S))
-    solved: Floats  # (E, S): the row in hand, solved against the factor
+    solved: Floats  # (E, S): the next row, solved against the factor
     predictives: Records  # (E,) of PREDICTIVE
 
 
@@ -167,7 +164,6 @@ class Shared(NamedTuple):
     presence: Floats  # (D,)
     prior: Records  # (P,) of NORMAL
     free: Ints  # (P,)
-    calibration: Records  # (2,) of CALIBRATION, buffered like the particles
 
 
 class Scratch(NamedTuple):
@@ -210,7 +206,6 @@ def layout(sizes: Sizes) -> dict[str, tuple[tuple[int, ...], np.dtype[Any]]]:
         "presence": ((d,), float),
         "prior": ((p,), NORMAL),
         "free": ((p,), np.int64),
-        "calibration": ((2,), CALIBRATION),
         "clusters": ((e,), CLUSTER),
         "hyper": ((e, p), float),
         "rows": ((e, s), np.int32),

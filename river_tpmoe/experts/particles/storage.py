@@ -13,7 +13,6 @@ from river_tpmoe.checkpoint.arrays import Arrays, as_table, read, read_table, re
 from river_tpmoe.experts.particles.filter import ParticleFilter
 from river_tpmoe.experts.particles.gates.chain import LONGEST_TRIAL, MILD, REPEATED
 from river_tpmoe.experts.particles.process import hyper as at
-from river_tpmoe.experts.particles.process.calibration import CALIBRATION
 from river_tpmoe.experts.particles.sizes import sizes_at
 from river_tpmoe.experts.particles.state import CLUSTER, EMPTY, PARTICLE
 from river_tpmoe.options import Options
@@ -28,7 +27,7 @@ def latest_rows(step: int, size: int) -> Ints:
 def to_arrays(particles: ParticleFilter) -> dict[str, Any]:
     """The state. It does not depend on how much spare room the filter has."""
     control = particles.control
-    step, (shared, blocks, population, _) = int(control["step"]), particles.state
+    step, (_, blocks, population, _) = int(control["step"]), particles.state
     live = population.live[: control["n_live"]]
     numbers = np.full(len(population.live) + 1, EMPTY, np.int32)  # EMPTY indexes the last
     numbers[live] = np.arange(len(live))
@@ -49,7 +48,6 @@ def to_arrays(particles: ParticleFilter) -> dict[str, Any]:
     for name, records in (
         ("particles", population.particles[step & 1]),
         ("clusters", blocks.clusters[live]),
-        ("calibration", shared.calibration[step & 1, None]),
     ):
         arrays[name] = as_table(records)
     return arrays
@@ -95,10 +93,9 @@ def from_arrays(options: Options, n_features: int, arrays: Arrays) -> tuple[Part
         points=max(sizes.points, int(size.max(initial=0))),
     )
     restored = ParticleFilter.allocate(sizes, options.n_jobs)
-    shared, blocks, population, _ = restored.state
+    _, blocks, population, _ = restored.state
     n = len(clusters)
     held = np.arange(blocks.rows.shape[1]) < size[:, None]
-    shared.calibration[step & 1] = read_table(arrays, "calibration", CALIBRATION, 1)[0]
     population.particles[step & 1] = particles
     population.slots[step & 1, :, : slots.shape[1]] = slots
     population.labels[step & 1][:, latest_rows(step, rows)] = labels

@@ -160,7 +160,7 @@ def _clean(bank: Bank, series: Record, value: float, weight: float) -> tuple[flo
     mean, deviation = _best(bank, bank.query[0].slot)
     if not series.count:
         return value, 1.0, 0.0
-    error = (value - mean) * math.sqrt(weight)
+    error = (value - mean) * weight
     shift = min(max(series.left_out, min(error, 0.0)), max(error, 0.0))
     series.left_out, value = value - mean - error, mean + error
     error -= shift

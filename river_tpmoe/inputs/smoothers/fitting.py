@@ -7,7 +7,8 @@ import numpy as np
 from river_tpmoe.inputs.smoothers import bank as filters
 from river_tpmoe.inputs.smoothers.profiles import fit_profiles
 from river_tpmoe.inputs.smoothers.state import Bank, allocate
-from river_tpmoe.runtime.arrays import Floats, Record, Records, median
+from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.time.axis import present
 from river_tpmoe.time.timing import Rows
 
 # Ticks: forecasts are scored one period ahead, within these limits.
@@ -37,7 +38,7 @@ def _least_error(moved: float) -> float:
 
 
 def _fit_seasons(series: Record, profile: Floats, cycles: Records, rows: Rows) -> None:
-    ages = np.abs(rows.ticks - median(rows.ticks[-5:]))
+    ages = np.abs(rows.ticks - present(rows.ticks))
     near = np.flatnonzero(ages <= _LONGEST_SPAN)
     _, ticks, weights, targets, _ = rows.take(near[np.argsort(rows.ticks[near], kind="stable")])
     if len(ticks) < 4 or np.ptp(ticks) < _LEAST_TURNS * cycles["period"][0]:

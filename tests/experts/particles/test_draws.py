@@ -48,7 +48,7 @@ def test_the_threshold_decides_when_to_resample():
 def test_the_minibatch_is_uniform_over_the_experts_points():
     model = TPMoERegressor.paper(seed=1, n_particles=2000, window=5, alpha_prior=1e-6, move_rate=0)
     streams.learn(model, [({"x": i / 20}, 0.0) for i in range(20)])
-    _, blocks, population, _ = model._core.learnt.model.particles.filter.state
+    _, blocks, population, _ = model._core.learnt.model.experts[0].filter.state
     rows = blocks.rows[population.slots[0, :, 0], :5]
     assert (np.diff(rows) > 0).all()
     assert np.bincount(rows.ravel()) / 2000 == pytest.approx(np.full(20, 0.25), abs=0.04)

@@ -72,7 +72,7 @@ def test_partitions_and_predictive(assign_on_target, resample_below):
     model = filtered(
         assign_on_target=assign_on_target, resample_below=resample_below, predict_new_expert=True
     )
-    particles = model._core.learnt.model.particles.filter
+    particles = model._core.learnt.model.experts[0].filter
     found = collections.Counter()
     labels = particles.state.population.labels[5 & 1, :, :5].tolist()
     for partition, weight in zip(labels, particles.weights(), strict=True):

@@ -36,7 +36,7 @@ MODELS = {
 def dense_experts(model, x):
     """Each expert's block, and its covariance and targets with `x` as a last point."""
     model.predict_one(x)
-    shared, blocks, population, _ = model._core.learnt.model.particles.filter.state
+    shared, blocks, population, _ = model._core.learnt.model.experts[0].filter.state
     spec = shared.control[0]["spec"]
     for block in population.live[: shared.control[0]["n_live"]]:
         n, count = blocks.clusters[block][["size", "count"]].item()
@@ -90,9 +90,9 @@ def test_student_density(dof):
 
 def test_kept_factors_match_fresh_ones_after_100_000_updates():
     model = TPMoERegressor(seed=1, n_particles=1, window=32, period=None, move_rate=0, n_jobs=1)
-    streams.learn(model, streams.series(streams.noisy_sine(100_002)))
+    streams.learn(model, streams.series(streams.noisy_sine(100_003)))
     appended = 0
-    for _, blocks, block, matrix, y in dense_experts(model, {"t": 100_002}):
+    for _, blocks, block, matrix, y in dense_experts(model, {"t": 100_003}):
         n = len(y)
         appended += n - blocks.clusters[block]["fitted"]
         upper = np.linalg.cholesky(matrix[:n, :n]).T

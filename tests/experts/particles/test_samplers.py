@@ -54,7 +54,7 @@ def sample(move, n=DRAWS, spoil=False, **options):
     options = {"n_particles": 1, "alpha_prior": 1e-6, "dof_prior": 4.0, "move_rate": 0, **options}
     model = TPMoERegressor.paper(seed=0, **options)
     streams.learn(model, [({"x": x}, y) for x, y in zip(X, Y, strict=True)])
-    shared, blocks, population, scratch = model._core.learnt.model.particles.filter.state
+    shared, blocks, population, scratch = model._core.learnt.model.experts[0].filter.state
     control, block = shared.control[0], population.live[0]
     if spoil:
         shared.design[0, at.FIRST_FEATURE] = np.inf

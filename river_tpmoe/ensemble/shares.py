@@ -1,4 +1,4 @@
-"""How the opinions on the row in hand change the shares that past errors have given."""
+"""How the opinions on one row change the shares that past errors have given."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ _MUCH_LOST = 0.2  # the share that wild opinions must lose for the row to count 
 
 @inner
 def normalise(opinions: Records, shares: Floats) -> None:
-    """Share everything among the experts that have an opinion, as the first always has."""
+    """Share everything among the experts that have an opinion."""
     total = 0.0
     for k, opinion in enumerate(opinions):
-        shares[k] = (shares[k] + 1e-200 * (k == 0)) * opinion.active
+        shares[k] = (shares[k] + 1e-200 * (1e-50 if k else 1.0)) * opinion.active
         total += shares[k]
     for k in range(len(shares)):
         shares[k] /= total
@@ -80,16 +80,24 @@ def _median(opinions: Records, past: Floats, scale: float) -> int:
 
 
 @inner
+def give_way(shares: Floats, distances: Floats, anchor: int) -> float:
+    """Give one expert the share of those far from it: half, at a distance of 1. Returns the sum."""
+    lost = 0.0
+    for k, distance in enumerate(distances):
+        kept = shares[k] / (1.0 + min(distance, 1e9) ** 4)
+        lost, shares[k] = lost + shares[k] - kept, kept
+    shares[anchor] += lost
+    return lost
+
+
+@inner
 def without_wild(
-    opinions: Records, past: Floats, staleness: float, scale: float, shares: Floats
+    opinions: Records, past: Floats, staleness: float, scale: float, shares: Floats, work: Floats
 ) -> bool:
     """Give the median opinion the share of those far from it. Returns whether that was much."""
-    middle, lost = _median(opinions, past, scale), 0.0
+    middle = _median(opinions, past, scale)
     median, own = opinions[middle], math.exp(opinions[middle].log_scale)
     reach = (1.0 - staleness) * _WILD * max(own, scale) + staleness * _FAR_WILD * own
     for k, opinion in enumerate(opinions):
-        distance = abs(opinion.mean - median.mean) + abs(opinion.beyond - median.beyond)
-        kept = shares[k] / (1.0 + min(distance / reach, 1e9) ** 4)
-        lost, shares[k] = lost + shares[k] - kept, kept
-    shares[middle] += lost
-    return lost > _MUCH_LOST
+        work[k] = (abs(opinion.mean - median.mean) + abs(opinion.beyond - median.beyond)) / reach
+    return give_way(shares, work, middle) > _MUCH_LOST

@@ -1,4 +1,4 @@
-"""What each expert says of the row in hand, and how far its own scale can be trusted."""
+"""What each expert says of a row, and how far its own scale can be trusted."""
 
 from __future__ import annotations
 
@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from river_tpmoe.inputs.lags import WHOLE_STREAM
-from river_tpmoe.inputs.query import NEW, RARE
-from river_tpmoe.inputs.state import Data
-from river_tpmoe.runtime.arrays import Floats, Record, Records
+from river_tpmoe.inputs.query import ORDINARY
+from river_tpmoe.runtime.arrays import Record, Records
 from river_tpmoe.runtime.jit import inner
 
 SMALLEST, LARGEST = 1e-290, 1e295  # of a scale
@@ -20,7 +19,7 @@ OPINION = np.dtype(
         ("count", "f8"),
         ("ratio", "f8"),  # of its absolute error to its scale
         ("usual", "f8"),  # of `log_scale`, less the logarithm of the running scale
-        # About the row in hand.
+        # Working space, about one row.
         ("active", "i8"),  # whether it has an opinion
         ("mean", "f8"),  # its location, within the plausible range
         ("beyond", "f8"),  # how far outside that range its location was
@@ -41,30 +40,30 @@ _LEAST_ERROR, _MOST_ERROR, _USUAL_LOG = 0.02, 4.0, -0.4
 
 
 @inner
-def plausible_range(data: Data, query: Record) -> tuple[float, float]:
+def plausible_range(summaries: Records, facts: Record) -> tuple[float, float]:
     """The range of the series' targets, widened by half, and by more if it moves or is short."""
-    whole = data.summaries[WHOLE_STREAM]
-    own = data.summaries[query.slot]
-    if query.context in (NEW, RARE) or not own.weight:
+    whole = summaries[WHOLE_STREAM]
+    own = summaries[facts.slot]
+    if facts.context != ORDINARY or not own.weight:
         own = whole
     low, high = min(own.low, own.newest), max(own.high, own.newest)
-    margin = (high - low) * (_MARGIN + (_RANGE_ROWS + abs(query.lead)) / own.count)
-    margin += abs(own.change * query.lead)
+    margin = (high - low) * (_MARGIN + (_RANGE_ROWS + abs(facts.lead)) / own.count)
+    margin += abs(own.change * facts.lead)
     margin += (whole.high - whole.low) * _LENT_RANGE**own.count
     return max(low - margin, -LARGEST), min(high + margin, LARGEST)
 
 
 @inner
-def take(opinions: Records, given: Floats, low: float, high: float, usual: float) -> None:
-    """Read the experts' locations and scales. `usual` stands in for a scale that is missing."""
-    for k, opinion in enumerate(opinions):
-        location, scale = given[k, 0], given[k, 1]
-        opinion.active = not math.isnan(location)
-        opinion.mean = min(max(location, low), high) if opinion.active else 0.0
-        opinion.beyond = min(abs(location - opinion.mean), LARGEST) if opinion.active else 0.0
-        scale = min(max(scale * opinion.ratio, SMALLEST), LARGEST) if scale > 0.0 else usual
-        opinion.log_scale = math.log(scale)
-        opinion.doubt = opinion.log_scale - math.log(usual) - opinion.usual
+def take(
+    opinion: Record, location: float, scale: float, low: float, high: float, usual: float
+) -> None:
+    """Read an expert's location and scale. `usual` stands in for a scale that is missing."""
+    opinion.active = not math.isnan(location)
+    opinion.mean = min(max(location, low), high) if opinion.active else 0.0
+    opinion.beyond = min(abs(location - opinion.mean), LARGEST) if opinion.active else 0.0
+    scale = min(max(scale * opinion.ratio, SMALLEST), LARGEST) if scale > 0.0 else usual
+    opinion.log_scale = math.log(scale)
+    opinion.doubt = opinion.log_scale - math.log(usual) - opinion.usual
 
 
 @inner

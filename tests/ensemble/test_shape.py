@@ -61,3 +61,36 @@ def test_the_distributions_mean_is_the_prediction():
     for x, y in streams.series(SKEWED["lognormal"](np.random.default_rng(0), 400)):
         assert model.predict_dist_one(x).mean == pytest.approx(model.predict_one(x), abs=1e-9)
         model.learn_one(x, y)
+
+
+def test_the_means_of_a_long_tail_add_up_within_three_percent():
+    targets = np.random.default_rng(1).lognormal(0, 1.2, (4, 3000))
+    means = [[dist.mean for dist in predictives([({}, v) for v in y])] for y in targets]
+    assert np.sum(np.array(means)[:, 300:]) == pytest.approx(targets[:, 300:].sum(), rel=0.03)
+
+
+def test_spikes_cost_the_other_rows_little():
+    rng, clean = np.random.default_rng(1), streams.noisy_sine(1500)
+    spikes = (rng.random(1500) < 0.02) * rng.choice([-1, 1], 1500) * rng.uniform(3, 9, 1500)
+    without, among = (
+        streams.errors(TPMoERegressor(seed=1), streams.series(y))[200:][spikes[200:] == 0]
+        for y in (clean, clean + spikes)
+    )
+    assert np.mean(among**2) < 1.4 * np.mean(without**2)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_peak_of_one_row_each_day_is_not_forgotten(seed):
+    job = np.arange(96 * 21) % 96 == 24
+    y = 10 + 60 * job + np.random.default_rng(seed).normal(size=len(job))
+    errors = streams.errors(TPMoERegressor(seed=1), streams.series(y))
+    assert np.abs(errors[job][9:]).max() < 10
+
+
+def test_each_distribution_has_draws_of_its_own_and_a_seed_repeats_them():
+    def draws():
+        model = streams.learn(TPMoERegressor(seed=1), streams.regression(30))
+        return [model.predict_dist_one({"x0": 0.0}).sample() for _ in range(50)]
+
+    assert len(set(draws())) == 50
+    assert draws() == draws()

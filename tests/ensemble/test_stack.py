@@ -1,14 +1,16 @@
 """The stack's shares against SciPy, and the promise that they add up to the prediction."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 from river_tpmoe import TPMoERegressor
-from river_tpmoe.mixture import stack
+from river_tpmoe.ensemble import stack
 from river_tpmoe.runtime.jit import uncached
 from tests.stored.streams import sales
-from tests.streams import noisy_sine, opinions, regression, series
+from tests.streams import learn, noisy_sine, opinions, regression, series
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -53,15 +55,27 @@ def intermittent(n):
         pytest.param(regression(50), {"memory": 0}, id="the filter alone"),
     ],
 )
-def test_the_shares_and_means_of_debug_one_add_up_to_the_prediction(rows, options):
+def test_the_shares_means_and_moves_of_debug_one_add_up_to_the_prediction(rows, options):
     model = TPMoERegressor(seed=1, **options)
     for x, y in rows:
         shares, means = np.array(list(opinions(model, x).values())).T
         assert shares.min() >= 0
         assert shares.sum() == pytest.approx(1)
-        assert shares @ means == pytest.approx(model.predict_one(x), rel=1e-7, abs=1e-7)
-        assert shares @ means == pytest.approx(model.predict_dist_one(x).mean, rel=1e-7, abs=1e-7)
+        moves = re.findall(r"moved the prediction by (\S+)", model.debug_one(x, 12))
+        total = shares @ means + sum(map(float, moves))
+        assert total == pytest.approx(model.predict_one(x), rel=1e-7, abs=1e-7)
+        assert total == pytest.approx(model.predict_dist_one(x).mean, rel=1e-7, abs=1e-7)
         model.learn_one(x, y)
+
+
+def test_debug_one_prints_the_true_means_and_what_the_bounds_did():
+    rows = series(33.0 - np.arange(34) + 0.5 * (np.arange(34) % 3))
+    free, bounded = (learn(TPMoERegressor(seed=1, bounds=b), rows) for b in (None, (0, None)))
+    x = {"t": 34}
+    assert opinions(bounded, x) == opinions(free, x)
+    assert opinions(bounded, x)["last value"][1] == rows[-1][1]
+    [move] = re.findall(r"The bounds moved the prediction by (\S+)", bounded.debug_one(x, 12))
+    assert float(move) == pytest.approx(bounded.predict_one(x) - free.predict_one(x))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -69,7 +83,7 @@ def test_after_a_jump_the_last_value_gets_the_share_with_the_least_penalised_err
     rng, last = np.random.default_rng(seed), np.eye(4)[2]
     errors, before = rng.normal(size=(30, 4)), rng.dirichlet(np.ones(4))
     fits, shares = stack.new_stack(4, 2, 3), before.copy()
-    fits.products[stack._AFTER_JUMP] = errors.T @ errors
+    fits.products[stack.AFTER_JUMP] = errors.T @ errors
     uncached(stack._follow_jump)(fits, 0.3, shares)
 
     def loss(chance):

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from river_tpmoe.runtime.arrays import Floats, Record, Records
-from river_tpmoe.runtime.jit import inner
+from river_tpmoe.runtime.jit import entry, inner
 
 # The knots, as means in units. They lie evenly in the logarithm of 1 + 32 times that.
 _FINENESS = 32.0
@@ -30,9 +30,6 @@ FLOOR = np.dtype(
         ("rows", "f8", len(_KNOTS)),
         ("moved", "f8", len(_KNOTS)),
         ("sizes", "f8", len(_KNOTS)),
-        # Of the row in hand.
-        ("chance", "f8"),
-        ("size", "f8"),
     ]
 )
 
@@ -105,32 +102,42 @@ def limit(floor: Record, low: float, high: float) -> tuple[float, float]:
 
 
 @inner
-def predict(floor: Record, mean: float) -> None:
-    """Work out the chance and the size of a move, whose product is the distance of `mean`."""
-    if not floor.unit:
-        return
+def _hurdle(floor: Record, mean: float) -> tuple[float, float]:
+    """The chance and the size of a move, whose product is the distance of `mean`."""
     height, knot, part = _place(floor, mean)
     moved, rows = _read(floor.moved, knot, part), _read(floor.rows, knot, part)
     chance = (moved + _PRIOR_ROWS * min(max(height, _FIRST_CHANCE), 1.0)) / (rows + _PRIOR_ROWS)
     size = (_read(floor.sizes, knot, part) + _PRIOR_MOVES) / (moved + _PRIOR_MOVES)
-    floor.chance, floor.size = 1.0, floor.unit * size
-    if height:  # or else the mean has crossed the value, and the ordinary shape holds
-        floor.chance = min(chance, height / (_SMALLEST_MOVE * size), 1.0)
-        floor.size = floor.unit * height / floor.chance
+    if not height:  # the mean has crossed the value, and the ordinary shape holds
+        return 1.0, floor.unit * size
+    chance = min(chance, height / (_SMALLEST_MOVE * size), 1.0)
+    return chance, floor.unit * height / chance
+
+
+@entry
+def _move(floors: Records, mean: float) -> tuple[float, float]:
+    return _hurdle(floors[0], mean)
+
+
+@entry
+def on_its_side(floors: Records, mean: float) -> float:
+    """The nearest mean that does not lie on the value or beyond it."""
+    low, high = limit(floors[0], -math.inf, math.inf)
+    return min(max(mean, low), high)
 
 
 @inner
 def learn(floor: Record, mean: float, target: float, weight: float) -> None:
-    """Learn the row that `predict` saw."""
+    """Learn a target whose mean was `mean`."""
     if not floor.unit:
         return
-    _, knot, part = _place(floor, mean)
+    (_, knot, part), (chance, expected) = _place(floor, mean), _hurdle(floor, mean)
     if (target - floor.value) / floor.unit < 0.0:
         floor.crossed = 1.0
-    ratio = min(abs((target - floor.value) / floor.size), _LARGEST_MOVE)
+    ratio = min(abs((target - floor.value) / expected), _LARGEST_MOVE)
     moved, size, weight = (
         target != floor.value,
-        ratio * floor.size / floor.unit,
+        ratio * expected / floor.unit,
         min(weight, 1.0),
     )
     for place, share in ((knot, weight * (1.0 - part)), (knot + 1, weight * part)):
@@ -142,7 +149,7 @@ def learn(floor: Record, mean: float, target: float, weight: float) -> None:
         return
     floor.moves = min(floor.moves + weight, _MOVE_ROWS)
     rate = weight / floor.moves
-    floor.dispersion += rate * (1.0 - floor.chance) * ((ratio - 1.0) ** 2 - floor.dispersion)
+    floor.dispersion += rate * (1.0 - chance) * ((ratio - 1.0) ** 2 - floor.dispersion)
     growth = 1.0 + rate * (min(size, _LARGEST_MOVE) - 1.0)
     floor.unit *= growth
     for place in range(len(_KNOTS)):
@@ -150,11 +157,12 @@ def learn(floor: Record, mean: float, target: float, weight: float) -> None:
 
 
 def components(
-    floor: Record, mean: float, weights: Floats, locs: Floats, scales: Floats, dofs: Floats
+    floors: Records, mean: float, weights: Floats, locs: Floats, scales: Floats, dofs: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The ordinary predictive, whose mean is `mean`, reshaped as `predict` worked out."""
-    value, chance, size = floor["value"], floor["chance"], floor["size"]
-    if not floor["unit"] or chance == 1.0:
+    """The ordinary predictive, whose mean is `mean`, as a hurdle model if there is a floor."""
+    floor = floors[0]
+    value, (chance, size) = floor["value"], _move(floors, mean) if floor["unit"] else (1.0, 0.0)
+    if chance == 1.0:
         return weights, locs, scales, dofs
     spread = math.sqrt(math.log1p(max(floor["dispersion"], _LEAST_DISPERSION)))
     moves = np.exp(spread * _DEVIATES)

@@ -6,26 +6,21 @@ added to it at each forecast. The anchor follows from the history, and not from 
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.ensemble.backtest import Blend, Tested, choose_trials
+from river_tpmoe.ensemble.model import Ensemble
 from river_tpmoe.experts.calendar.breaks import find_break
 from river_tpmoe.experts.calendar.design import WINDOW, Design, Setting
-from river_tpmoe.experts.calendar.expert import Calendar
 from river_tpmoe.experts.calendar.seasons import list_seasons
 from river_tpmoe.experts.calendar.terms import Season
 from river_tpmoe.experts.calendar.year import baseline_for
-from river_tpmoe.experts.interface import Expert
-from river_tpmoe.forecast import leads
-from river_tpmoe.forecast.blend import Blend
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.past import LONGEST_SPAN, Past, as_past, in_order, own_rows
 from river_tpmoe.inputs.stream import Inputs
-from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.time.cycles import DAY
 
 _FEWEST_ROWS = 10
@@ -50,7 +45,7 @@ def _day(inputs: Inputs) -> float:
     )
 
 
-def seasons_of(inputs: Inputs) -> list[Season]:
+def _seasons(inputs: Inputs) -> list[Season]:
     """Those that the calendar expert is to try."""
     if not inputs.options.period:
         return []
@@ -62,14 +57,14 @@ def _next_anchor(n_rows: int, before_break: int) -> int:
     return n_rows + max(min(n_rows // _GROWTH_PART, (n_rows - before_break) // _BREAK_PART), 1)
 
 
-def find_anchor(inputs: Inputs, key: float) -> tuple[Past, Anchor] | None:
+def _find_anchor(inputs: Inputs, key: float) -> tuple[Past, Anchor] | None:
     """A series' rows in the order of arrival, and their anchor, unless they are too few."""
     rows = own_rows(inputs, key)
     if len(rows) < _FEWEST_ROWS:
         return None
     past, n = as_past(inputs, rows), len(rows)
     ordered = in_order(inputs, past)
-    periods = [season.period for season in seasons_of(inputs) if season.prior == 1.0]
+    periods = [season.period for season in _seasons(inputs) if season.prior == 1.0]
     broke_at = find_break(ordered.ticks, ordered.targets, ordered.features, periods, WINDOW)
     start = 0 if math.isnan(broke_at) else n - int(np.sum(past.ticks >= broke_at))
     anchor = int(np.searchsorted(rows[:, at.STEP], inputs.measured.step))
@@ -79,47 +74,49 @@ def find_anchor(inputs: Inputs, key: float) -> tuple[Past, Anchor] | None:
     return past, Anchor(anchor, broke_at if start else math.inf)
 
 
-def make_design(
-    inputs: Inputs, experts: Sequence[Expert], past: Past, anchor: Anchor
-) -> Design | None:
+def _make_design(model: Ensemble, past: Past, anchor: Anchor) -> Design | None:
     """That of the rows up to the anchor, unless they are too few or all alike."""
+    inputs, days = model.inputs, model.days.means
     past = in_order(inputs, past.take(slice(anchor.n_rows)))
     if len(past.ticks) < _FEWEST_ROWS or not np.ptp(past.targets[-WINDOW:]) > 1e-290:
         return None
-    daily = [expert.days for expert in experts if isinstance(expert, Calendar)]
     setting = Setting(
-        seasons_of(inputs),
+        _seasons(inputs),
         _day(inputs),
         inputs.kinds.categories,
         anchor.broke_at if past.ticks[-1] >= anchor.broke_at else math.nan,
-        baseline_for(daily[0], past) if daily and daily[0].size else None,
+        baseline_for(days, past) if days.size else None,
     )
     return Design(past, setting)
 
 
 class Fitted:
-    """One series up to an anchor."""
+    """One series up to an anchor, with the backtests of all but the calendar expert."""
 
-    def __init__(self, design: Design, experts: Sequence[Expert], anchor: Anchor) -> None:
-        self.design, self.anchor = design, anchor
-        self._experts, self._blends = experts, dict[frozenset[int], Blend]()
-
-    @functools.cached_property
-    def backtests(self) -> dict[Expert, Floats]:
-        """Those of the experts that have one."""
-        past = self.design.past
-        trials = leads.choose_trials(len(past.ticks))
-        found = {expert: expert.backtest(past, trials) for expert in self._experts}
-        return {expert: locations for expert, locations in found.items() if locations is not None}
+    def __init__(self, model: Ensemble, design: Design, anchor: Anchor) -> None:
+        self.design, self.anchor, self._blends = design, anchor, dict[frozenset[int], Blend]()
+        past, trials = design.past, choose_trials(len(design.past.ticks))
+        found = {expert: expert.backtest(past, trials) for expert in model.experts}
+        self.experts = [expert for expert in found if found[expert] is not None]
+        self._tested = [Tested(e.name, e.forecast_prior, np.array(found[e])) for e in self.experts]
+        self.names = ["calendar", *(tested.name for tested in self._tested)]
 
     def blend(self, lacking: frozenset[int]) -> Blend:
-        """The forecaster for rows that lack these features, which is fitted without them."""
+        """The forecaster for rows that lack these features."""
         if lacking not in self._blends:
             kept = list(self._blends.items())[1 - _MOST_BLENDS :]
-            self._blends = dict([*kept, (lacking, Blend(self.design, lacking, self.backtests))])
+            self._blends = dict([*kept, (lacking, Blend(self.design, lacking, self._tested))])
         return self._blends[lacking]
 
-    def later(self, past: Past) -> Past:
-        """The rows that have come since the anchor, but for any with an absurd time."""
-        later = past.take(slice(self.anchor.n_rows, None))
-        return later.take(np.abs(later.ticks - self.design.past.ticks[-1]) <= LONGEST_SPAN)
+
+def fitted_to(model: Ensemble, key: float) -> tuple[Fitted, Past] | None:
+    """A series' fit and the rows that have come since, unless it has too few rows or one value."""
+    if not (found := _find_anchor(model.inputs, key)):
+        return None
+    past, anchor = found
+    if key not in model.fits or model.fits[key].anchor != anchor:
+        if (design := _make_design(model, past, anchor)) is None:
+            return None
+        model.fits[key] = Fitted(model, design, anchor)
+    fitted, later = model.fits[key], past.take(slice(anchor.n_rows, None))
+    return fitted, later.take(np.abs(later.ticks - fitted.design.past.ticks[-1]) <= LONGEST_SPAN)
