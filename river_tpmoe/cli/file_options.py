@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from river_tpmoe.cli.model_options import model_option
+from river_tpmoe.files.cells import DATE_ORDERS, DECIMAL_MARKS
 from river_tpmoe.runs.options import DEFAULT_SEED
-from river_tpmoe.tables.cells import DATE_ORDERS, DECIMAL_MARKS
 
 Decorator = Callable[[Any], Any]
 
@@ -52,6 +52,11 @@ columns = _all_of(
         metavar="COLUMN",
         help="The column to predict: its name in any letter case, or words that only its name has. "
         "Repeat it for a file with a column for each series.",
+    ),
+    click.option(
+        "--sheet",
+        metavar="NAME",
+        help="The sheet of a workbook.  [default: the visible one that has the target]",
     ),
     click.option(
         "--features",
@@ -129,7 +134,8 @@ spellings = _all_of(
         "missing",
         metavar="TEXT",
         multiple=True,
-        help="Another spelling of a missing value, such as -200. Repeatable.",
+        help="Another spelling of a missing value, such as -200. Repeatable. With '', "
+        "codes such as -9999 are numbers.",
     ),
     click.option(
         "--date-order",

@@ -68,8 +68,8 @@ def _seconds(_: click.Context, __: click.Parameter, value: float) -> float:
 def run(ctx: click.Context, /, **options: Any) -> None:
     """Predict each row of a file, then learn from it.
 
-    FILE is CSV, TSV or JSON Lines, gzipped or not; Parquet; .xlsx; or - for standard input. A row
-    with an empty target is predicted and not learnt. The scores go to standard error.
+    FILE is CSV, TSV or JSON Lines, gzipped or not; Parquet; a workbook; or - for standard input. A
+    row with an empty target is predicted and not learnt. The scores go to standard error.
 
     \b
       river-tpmoe run sales.csv --target units --output predictions.csv --plot sales.png

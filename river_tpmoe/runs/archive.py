@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import river_tpmoe
+from river_tpmoe.files.bookmark import plain as bookmark_format
+from river_tpmoe.files.bookmark.keeper import Bookmark
 from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.scratch import ScratchStore
 from river_tpmoe.keyed.stores import Stored
-from river_tpmoe.runs import bookmark_format
-from river_tpmoe.runs.bookmark import Bookmark
 from river_tpmoe.runs.errors import BadState
+from river_tpmoe.runs.tracker import SavedSeries
 from river_tpmoe.runtime import atomic
 
 _MAGIC = b"PK\x03\x04"
@@ -62,11 +63,13 @@ def read(path: Path, store: ScratchStore) -> Contents:
                 data = archive.read(name)
                 stored = Stored(None, data) if name.endswith(_ROWS) else Stored(data)
                 store[tuple(map(str, group))] = stored
+            bookmark = bookmark_format.from_plain(index["bookmark"], index["version"])
+            SavedSeries.from_plain(bookmark.series)  # so that a fault shows now
             return Contents(
                 [str(name) for name in index["by"]],
                 int(index["n_samples"]),
                 river_tpmoe.from_bytes(archive.read(_BLANK)),
-                bookmark_format.from_plain(index["bookmark"], index["version"]),
+                bookmark,
             )
     except (
         zipfile.BadZipFile,

@@ -8,6 +8,11 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from river_tpmoe.files.cells import as_label
+from river_tpmoe.files.notes import counted, listed, quoted
+from river_tpmoe.files.output import open_output
+from river_tpmoe.files.output.base import Output
+from river_tpmoe.files.table import Group, Row, Table
 from river_tpmoe.keyed.backtest import Backtest, Tested, forecast_columns, forecast_values
 from river_tpmoe.keyed.counting import Counter
 from river_tpmoe.keyed.models import KeyedModels, choose_processes
@@ -21,14 +26,10 @@ from river_tpmoe.runs.errors import BadChoice
 from river_tpmoe.runs.model_options import ModelOptions
 from river_tpmoe.runs.notices import announce_compilation, note, warn
 from river_tpmoe.runs.options import BacktestOptions
-from river_tpmoe.runs.output import open_output
-from river_tpmoe.runs.output.base import Output
 from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.structure import find_structure
 from river_tpmoe.runtime.progress import progress_bar
-from river_tpmoe.tables.notes import counted, listed, quoted
-from river_tpmoe.tables.table import Group, Row, Table, as_label
 
 if TYPE_CHECKING:
     from river_tpmoe.plot.forecasts import Panel
@@ -55,7 +56,7 @@ class BacktestJob:
         options = self._options
         with contextlib.ExitStack() as stack:
             table = source.open_table(options, self._model_options.time, stack)
-            table.warns_of_order = False  # each series is sorted
+            table.order = None  # each series is sorted
             rows = source.with_holidays(self._bad_rows.good(table), table, options.holidays)
             rows = source.read_first(rows)
             announce_compilation()
@@ -95,11 +96,13 @@ class BacktestJob:
             if self._clock and not isinstance(row.x.get(self._clock), float | dt.datetime):
                 n_undated += 1
                 continue
-            self._rows.add(row._replace(group=tuple(as_label(row.cells.get(n)) for n in by)))
+            self._rows.add(row._replace(group=tuple(map(as_label, table.key_cells(row.cells, by)))))
         self._rows.finish()
         if n_undated:
             warn(f"left out {counted(n_undated, 'row')} with no time in {quoted(self._clock)}.")
-        if others := [name for name in table.usage.features if name not in (self._clock, *by)]:
+        if others := [
+            name for name in table.selection.usage().features if name not in (self._clock, *by)
+        ]:
             note(f"Taken as known in advance: {listed(others)}. --features chooses others.")
         return by
 

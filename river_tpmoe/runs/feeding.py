@@ -6,12 +6,12 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 
+from river_tpmoe.files.errors import BadRow
+from river_tpmoe.files.table import Row
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.interrupts import Interrupts
 from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.validation import FORECAST_ROWS, Validation
-from river_tpmoe.tables.errors import BadRow
-from river_tpmoe.tables.table import Row
 
 _ROWS_ALONE = 1000  # a file of up to so many is not worth the pool
 # A batch has enough rows for each group to pay for fetching its model, and enough groups to share.

@@ -10,11 +10,11 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
+from river_tpmoe.files.table import Group
 from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.predictor import Entry
 from river_tpmoe.runs.series import SeriesInfo
 from river_tpmoe.runs.tracker import Tracker
-from river_tpmoe.tables.table import Group
 
 # With this many of a series' rows in the input, older ones in the state are not needed.
 _ENOUGH_ROWS = 200

@@ -6,14 +6,14 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
+from river_tpmoe.files.notes import counted
+from river_tpmoe.files.table import Group, Row
 from river_tpmoe.keyed.models import choose_processes
 from river_tpmoe.keyed.predictor import Result
 from river_tpmoe.runs.horizon import Horizon
 from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.validation import FORECAST_ROWS, Validation
 from river_tpmoe.runtime.progress import Show
-from river_tpmoe.tables.notes import counted
-from river_tpmoe.tables.table import Group, Row
 
 _HELD_ROWS = 20_000  # of all the groups that are on the pool at once
 

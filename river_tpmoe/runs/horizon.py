@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from river_tpmoe.estimators.layout import layout_of
+from river_tpmoe.files.notes import listed, quoted
+from river_tpmoe.files.output.times import TimeWriter
+from river_tpmoe.files.table import Group, Row, Table
 from river_tpmoe.keyed.holidays import with_holiday
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.predictor import Entry, Result
@@ -25,8 +28,6 @@ from river_tpmoe.runs.errors import BadChoice
 from river_tpmoe.runs.notices import note, warn
 from river_tpmoe.runs.series import SeriesInfo
 from river_tpmoe.runs.tracker import Tracker
-from river_tpmoe.tables.notes import listed, quoted
-from river_tpmoe.tables.table import Group, Row, Table
 
 # If more rows than this share their time with the row before, the next time is unknown.
 _TIED = 1 / 3
@@ -44,7 +45,8 @@ class Horizon:
         self._holidays = holidays
         self._table = table
         self._tracker = tracker
-        self._unknown = set(table.usage.features) - {tracker.structure.clock}
+        self._writer = TimeWriter(table, tracker.structure.clock or table.target)
+        self._unknown = set(table.selection.usage().features) - {tracker.structure.clock}
         self._varying: set[str] = set()
         self._undated: list[Group] = []
         self._guessed: list[Group] = []
@@ -62,7 +64,7 @@ class Horizon:
         for step in range(self._n_rows):
             row = Row(0, cells, x, None)
             if clock and times:
-                time, written = times[step], self._table.cells_for(clock, times[step])
+                time, written = times[step], self._writer.cells_for(times[step])
                 numbers = dict.fromkeys(written, time) if isinstance(time, float) else {}
                 own = with_holiday({**x, clock: time}, time, self._holidays)
                 row = Row(0, cells | written, own, None, numbers=numbers)
@@ -75,7 +77,9 @@ class Horizon:
 
     def report(self) -> None:
         tracker = self._tracker
-        if varying := [name for name in self._table.usage.features if name in self._varying]:
+        if varying := [
+            name for name in self._table.selection.usage().features if name in self._varying
+        ]:
             note(
                 f"The future rows have no {listed(varying)}. To give such values, add rows with an "
                 "empty target to the input."
@@ -106,8 +110,9 @@ class Horizon:
         is_plain = structure.tied < _TIED and (dated or calendar.is_regular)
         if not is_plain and structure.clock != layout_of(model().regressor).clock:
             return None
+        zone = self._table.source.zones.get(self._table.column_of(structure.clock or ""))
         try:
-            if isinstance(last, dt.datetime) and (zone := self._table.zone_of(structure.clock)):
+            if isinstance(last, dt.datetime) and zone:
                 return times_in_zone(last, _readings(info), calendar, self._n_rows, zone)
             return times_after(last, calendar, self._n_rows)
         except OverflowError:

@@ -8,13 +8,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from river_tpmoe.estimators.layout import layout_of
+from river_tpmoe.files.bookmark.keeper import BookmarkKeeper, skip_learnt
+from river_tpmoe.files.notes import counted
+from river_tpmoe.files.output import open_output
+from river_tpmoe.files.table import Row, Table
 from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.predictor import Entry, Predictor, read_levels
 from river_tpmoe.keyed.scratch import ScratchStore
 from river_tpmoe.runs import source, summary
 from river_tpmoe.runs.bad_rows import BadRows
-from river_tpmoe.runs.bookmark import BookmarkKeeper, skip_learnt
 from river_tpmoe.runs.feeding import Feeder
 from river_tpmoe.runs.forecasters import Forecasters
 from river_tpmoe.runs.future import write_future
@@ -22,15 +25,12 @@ from river_tpmoe.runs.interrupts import Interrupts
 from river_tpmoe.runs.model_options import ModelOptions, check_clock
 from river_tpmoe.runs.notices import announce_compilation, note, warn
 from river_tpmoe.runs.options import RunOptions
-from river_tpmoe.runs.output import open_output
 from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.state import StateFile, regressor_in
 from river_tpmoe.runs.stored_rows import History
 from river_tpmoe.runs.tracker import SavedSeries, Tracker
 from river_tpmoe.runs.validation import Validation, added_columns
 from river_tpmoe.runtime.progress import progress_bar
-from river_tpmoe.tables.notes import counted
-from river_tpmoe.tables.table import Row, Table
 
 
 class Job:
@@ -73,7 +73,7 @@ class Job:
             self._holidays = state.choose_holidays(self._holidays)
             state.announce()
             if state.usage:
-                table.resume(state.usage)
+                table.selection.resume(state.usage)
         rows = source.with_holidays(self._bad_rows.good(table), table, self._holidays)
         rows = source.read_first(rows)
         if saved is None:
@@ -103,7 +103,7 @@ class Job:
         def new_tracker() -> Tracker:
             return Tracker(
                 table,
-                saved.series if saved else SavedSeries(),
+                SavedSeries.from_plain(saved.series) if saved else SavedSeries(),
                 lambda: layout_of(models.get(()).regressor).series,
                 history,
                 horizon=options.horizon > 0,
@@ -112,7 +112,7 @@ class Job:
 
         tracker, keeper, output = new_tracker(), None, None
         if saved and not options.relearn:
-            rows, keeper = skip_learnt(rows, saved, lambda row: tracker.add(row, None))
+            rows, keeper = skip_learnt(table, rows, saved, lambda row: tracker.add(row, None))
             tracker = tracker if keeper else new_tracker()
         if options.output:
             output = open_output(options.output, table, added_columns(self._predictor))
@@ -139,17 +139,17 @@ class Job:
     def _validate(
         self, validation: Validation, rows: Iterator[Row], interrupts: Interrupts
     ) -> None:
-        lines = validation.table.lines
+        origin = validation.table.source
         with (
             validation.saving(self._options.save_every),
             progress_bar(wanted=self._options.may_show_progress(), delay=0.0) as bar,
         ):
 
             def show(n_done: int, n_read: int) -> None:
-                read = lines.bytes_done / lines.size if lines.size else None
+                read = origin.share_read()
                 bar(f"{n_done:,} rows", read and read * n_done / max(n_read, 1))
 
-            Feeder(validation, self._bad_rows, interrupts, show).feed(rows, is_file=lines.seekable)
+            Feeder(validation, self._bad_rows, interrupts, show).feed(rows, is_file=origin.is_file)
 
     def _forecast(self, validation: Validation, interrupts: Interrupts) -> None:
         if not (validation.output or self._picture):

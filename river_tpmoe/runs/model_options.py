@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import river_tpmoe
+from river_tpmoe.files.cells import fold
+from river_tpmoe.files.notes import quoted
 from river_tpmoe.runs.errors import BadChoice, BadState
 from river_tpmoe.runs.options import DEFAULT_SEED
-from river_tpmoe.tables.cells import fold
-from river_tpmoe.tables.notes import quoted
 
 
 class ModelOptions:

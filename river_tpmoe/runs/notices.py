@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-import logging
-
-log = logging.getLogger("river_tpmoe.runs")
-
-
-def note(message: str) -> None:
-    log.info(message)
-
-
-def warn(message: str) -> None:
-    log.warning(message)
+from river_tpmoe.files.notes import log as log
+from river_tpmoe.files.notes import note as note
+from river_tpmoe.files.notes import warn as warn
 
 
 def announce_compilation() -> None:

@@ -9,11 +9,11 @@ import sys
 from pathlib import Path
 from typing import Any, cast
 
+from river_tpmoe.files.output import check_format
+from river_tpmoe.files.output.base import STANDARD_STREAM as STANDARD_STREAM
 from river_tpmoe.runs import paths
 from river_tpmoe.runs.errors import BadChoice, explaining_os_errors
 from river_tpmoe.runs.notices import note
-from river_tpmoe.runs.output import check_format
-from river_tpmoe.runs.output.base import STANDARD_STREAM as STANDARD_STREAM
 
 DEFAULT_SEED = 0
 DEFAULT_LEVEL = 0.95
@@ -40,6 +40,7 @@ class Options:
     date_order: str | None
     decimal: str | None
     encoding: str | None
+    sheet: str | None
 
     def open_input(self) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
         if self.file != STANDARD_STREAM:

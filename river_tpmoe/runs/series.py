@@ -9,9 +9,9 @@ import itertools
 import math
 from typing import Any
 
+from river_tpmoe.files.table import Row
 from river_tpmoe.keyed.predictor import FutureRows
 from river_tpmoe.keyed.times import Time, in_order, reading
-from river_tpmoe.tables.table import Row
 
 # Up to two times count as typos if they lie 8 of the longest nearby steps beyond the other rows.
 _MOST_STRAYS, _STRAY_STEPS, _STEPS_AROUND = 2, 8, 6

@@ -8,49 +8,38 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+from river_tpmoe.files.choices import Choices, Missing
+from river_tpmoe.files.output.base import STANDARD_STREAM
+from river_tpmoe.files.table import Row, Table
 from river_tpmoe.keyed import holidays
 from river_tpmoe.runs import paths
 from river_tpmoe.runs.errors import BadChoice, BadInput, Unavailable
 from river_tpmoe.runs.locking import locked
-from river_tpmoe.runs.notices import note, warn
 from river_tpmoe.runs.options import Options
-from river_tpmoe.runs.output.base import STANDARD_STREAM
-from river_tpmoe.tables.converted import convert
-from river_tpmoe.tables.lines import Lines
-from river_tpmoe.tables.notes import Notes
-from river_tpmoe.tables.table import Row, Table
-from river_tpmoe.tables.wide import WideTable
 
 
 def open_table(
     options: Options, time: str | None, stack: contextlib.ExitStack, state: Path | None = None
 ) -> Table:
     """Check the files, and read the input's header. `time` names the clock."""
-    stream, notes = stack.enter_context(options.open_input()), Notes(note, warn)
+    stream = stack.enter_context(options.open_input())
     options.check_files(stream, state)
     if state:
         stack.enter_context(locked(state))
-    target, *others = dict.fromkeys(options.targets)
-    decimal = options.decimal
-    if converted := convert(stream, target, decimal or ".", notes):
-        lines = Lines(stack.enter_context(converted.stream), "utf-8", notes=notes)
-        lines.column_types, decimal = converted.column_types, decimal or "."
-    else:
-        hints = [*options.targets, *(options.features or []), *(options.by or [])]
-        lines = Lines(stream, options.encoding, hints, notes)
-    table = (WideTable if others else Table)(
-        lines,
-        target,
+    choices = Choices(
+        options.targets,
         options.features,
-        other_targets=others,
-        by=options.by or (),
-        time=time,
-        missing=options.missing,
-        decimal=decimal,
-        date_order=options.date_order,
+        options.by or (),
+        time.split(",") if time else (),
+        Missing(options.missing),
+        options.decimal,
+        options.date_order,
+        options.encoding,
+        options.sheet,
     )
-    if options.output and options.output != STANDARD_STREAM and not lines.seekable:
-        paths.check_not_piped_from("--output", options.output, lines.first_bytes)
+    table = Table(stream, choices)
+    if options.output and options.output != STANDARD_STREAM and not table.source.is_file:
+        paths.check_not_piped_from("--output", options.output, table.source.first_bytes)
     return table
 
 
@@ -81,7 +70,7 @@ def _with_holidays(rows: Iterator[Row], table: Table, code: str) -> Iterator[Row
         if name is None:
             dates = [name for name, value in row.x.items() if isinstance(value, dt.datetime)]
             name = table.clock if table.clock in dates else next(iter(dates), None)
-            if name is None and not table.usage.awaited:
+            if name is None and not table.selection.usage().awaited:
                 raise BadChoice(
                     "--holidays needs a column of dates among the features: add it to --features, "
                     "and write its cells like 2024-01-31"

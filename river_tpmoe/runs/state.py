@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import river_tpmoe
+from river_tpmoe.files.bookmark import plain as bookmark_format
+from river_tpmoe.files.bookmark.keeper import Bookmark
+from river_tpmoe.files.cells import fold
+from river_tpmoe.files.notes import counted, quoted
+from river_tpmoe.files.selection import Usage
 from river_tpmoe.keyed.models import KeyedModels
 from river_tpmoe.keyed.scratch import ScratchStore
-from river_tpmoe.runs import archive, bookmark_format, paths
-from river_tpmoe.runs.bookmark import Bookmark
+from river_tpmoe.runs import archive, paths
 from river_tpmoe.runs.errors import BadState, explaining_os_errors
 from river_tpmoe.runs.notices import note, warn
+from river_tpmoe.runs.tracker import SavedSeries
 from river_tpmoe.runtime import atomic
-from river_tpmoe.tables.cells import fold
-from river_tpmoe.tables.notes import counted, quoted
-from river_tpmoe.tables.selection import Usage
 
 _MAX_BOOKMARK_BYTES = 1 << 27
 
@@ -107,7 +109,9 @@ class StateFile:
             with open(self.bookmark_path, "rb") as file:
                 content = json.loads(file.read(_MAX_BOOKMARK_BYTES))
             entry = content["bookmarks"][self._digest]
-            return bookmark_format.from_plain(entry, content["version"])
+            bookmark = bookmark_format.from_plain(entry, content["version"])
+            SavedSeries.from_plain(bookmark.series)  # so that a fault shows now
+            return bookmark
         except (OSError, *bookmark_format.MALFORMED):
             return None
 

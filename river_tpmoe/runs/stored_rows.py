@@ -8,8 +8,8 @@ import pickle
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from river_tpmoe.files.table import Group, Row
 from river_tpmoe.keyed.scratch import Database
-from river_tpmoe.tables.table import Group, Row
 
 HISTORY_ROWS = 4096  # of each series: as many as a model remembers by default
 _PAGE = 1000  # rows that are written or read at once

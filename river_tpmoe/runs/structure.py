@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from river_tpmoe.tables.table import Row
+from river_tpmoe.files.table import Row
 
 MOSTLY_TIED = 0.75  # with more rows tied than this, a feature is too coarse to place them by
 

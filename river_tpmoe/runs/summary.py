@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import shlex
 
+from river_tpmoe.files.notes import counted, quoted, spelt
 from river_tpmoe.keyed.names import key_name
 from river_tpmoe.keyed.summary import aligned
 from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.scores import group_table
 from river_tpmoe.runs.tracker import Predicted, Tracker
-from river_tpmoe.tables.notes import counted, quoted, spelt
 
 
 def report_series(tracker: Tracker) -> None:

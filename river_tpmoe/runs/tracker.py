@@ -10,6 +10,8 @@ import collections
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from river_tpmoe.files.cells import as_label
+from river_tpmoe.files.table import Group, Row, Table
 from river_tpmoe.keyed.names import NearKeys
 from river_tpmoe.keyed.predictor import FutureRows, Result
 from river_tpmoe.runs.notices import warn
@@ -18,7 +20,6 @@ from river_tpmoe.runs.scores import Scores
 from river_tpmoe.runs.series import SeriesInfo, Times
 from river_tpmoe.runs.stored_rows import History
 from river_tpmoe.runs.structure import Structure, find_structure
-from river_tpmoe.tables.table import Group, Row, Table, as_label, as_level
 
 MAX_ALARMS_LISTED = 100
 
@@ -40,6 +41,17 @@ class SavedSeries(NamedTuple):
 
     structure: Structure = Structure()
     infos: tuple[dict[str, Any], ...] = ()
+
+    def to_plain(self) -> dict[str, Any]:
+        return {**self.structure._asdict(), "tracks": self.infos}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> SavedSeries:
+        for info in plain["tracks"]:
+            SeriesInfo.from_plain(info)  # so that a fault shows now
+        series, clock = tuple(map(str, plain["series"])), plain["clock"] and str(plain["clock"])
+        structure = Structure(series, clock, float(plain["tied"]), int(plain["n_rows"]))
+        return cls(structure, tuple(plain["tracks"]))
 
 
 class Tracker:
@@ -89,7 +101,7 @@ class Tracker:
                     info.learnt_times = Times()
 
     def key(self, row: Row) -> Group:
-        return tuple(as_label(row.cells.get(name)) for name in self.key_columns)
+        return tuple(map(as_label, self._table.key_cells(row.cells, self.key_columns)))
 
     def future(self, key: Group) -> FutureRows:
         return self.infos[key].future if key in self.infos else FutureRows()
@@ -132,8 +144,11 @@ class Tracker:
         series = None if self._table.by else saved.series or self._of_model()
         rows = [entry.row for entry in kept]
         # A column that the model is not given may still name the series.
-        for name in [] if self._table.by else self._table.unused_categories()[:_MOST_UNUSED]:
-            rows = [r._replace(x={name: as_level(r.cells.get(name)), **r.x}) for r in rows]
+        for name in (
+            [] if self._table.by else self._table.selection.unused_categories()[:_MOST_UNUSED]
+        ):
+            level = self._table.choices.missing.level
+            rows = [r._replace(x={name: level(r.cells.get(name)) or "", **r.x}) for r in rows]
         found = find_structure(rows, self._table.clock, series)
         if found.n_rows < saved.n_rows and (saved.series or not found.series):
             found = saved if saved.clock else saved._replace(clock=found.clock, tied=found.tied)
@@ -147,7 +162,7 @@ class Tracker:
     def _enter(self, entry: Predicted) -> None:
         (row, result), key = entry, self.key(entry.row)
         if key not in self.infos:
-            self.infos[key] = SeriesInfo([row.cells.get(name) for name in self.key_columns])
+            self.infos[key] = SeriesInfo(self._table.key_cells(row.cells, self.key_columns))
             if self._table.by and (warning := self._near.add(key)):
                 warn(f"the groups {warning}.")
         info = self.infos[key]

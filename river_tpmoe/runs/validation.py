@@ -11,20 +11,20 @@ import time
 from collections.abc import Callable, Iterator
 
 from river_tpmoe.checkpoint import CheckpointError
+from river_tpmoe.files.bookmark.keeper import BookmarkKeeper
+from river_tpmoe.files.errors import BadRow
+from river_tpmoe.files.output.base import Added, Output, Position
+from river_tpmoe.files.table import Group, Row, Table
 from river_tpmoe.keyed.models import KeyedModels, choose_processes
 from river_tpmoe.keyed.predictor import Predictor, Result, interval_columns
 from river_tpmoe.keyed.scratch import ScratchFailure, ScratchStore
-from river_tpmoe.runs.bookmark import BookmarkKeeper
 from river_tpmoe.runs.errors import Unavailable
 from river_tpmoe.runs.forecasters import Forecasters
 from river_tpmoe.runs.interrupts import Interrupts
 from river_tpmoe.runs.notices import warn
-from river_tpmoe.runs.output.base import Added, Output, Position
 from river_tpmoe.runs.state import StateFile
 from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.tracker import Tracker
-from river_tpmoe.tables.errors import BadRow
-from river_tpmoe.tables.table import Group, Row, Table
 
 #: The most rows that are forecast at once.
 FORECAST_ROWS = 4096
@@ -156,9 +156,9 @@ class Validation:
                 bookmark = dataclasses.replace(
                     self.keeper.bookmark,
                     level=self.predictor.levels[-1],
-                    usage=self.table.usage,
+                    usage=self.table.selection.usage(),
                     holidays=self.holidays,
-                    series=self.tracker.to_save(),
+                    series=self.tracker.to_save().to_plain(),
                 )
                 self.state.save(self.models, self.table.by, bookmark, self.n_learnt)
                 self.n_saved = self.n_learnt

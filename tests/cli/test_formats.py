@@ -87,14 +87,14 @@ def test_a_workbook_has_dates_and_may_have_a_title(cli, sales):
     [
         ("pyarrow", "in.parquet"),
         ("pyarrow", "in.xlsx --output out.parquet"),
-        ("openpyxl", "in.xlsx"),
+        ("python-calamine", "in.xlsx"),
         ("holidays", "in.xlsx --holidays NZ"),
     ],
 )
 def test_a_missing_package_gets_its_command(cli, sales, monkeypatch, package, options):
     frame_of(sales()).to_parquet("in.parquet")
     frame_of(sales()).to_excel("in.xlsx")
-    monkeypatch.setitem(sys.modules, package, None)
+    monkeypatch.setitem(sys.modules, package.replace("-", "_"), None)
     assert f"pip install {package}" in cli(f"run {options} --target y", code=5).stderr
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from river_tpmoe.runs.output.text import defuse
+from river_tpmoe.files.output.text import defuse
 
 
 @pytest.mark.parametrize("text", ["=1+1", "@SUM(A1)", "+A1", "-2+3", " =1", "\t=1", "\r1", "＝1"])

@@ -47,7 +47,8 @@ def test_a_feature_out_of_order_is_no_axis(cli, series, drawn):
 
 
 def test_one_row_without_a_target_can_be_drawn(cli):
-    cli("run - --target y --plot a.png", input="t,y\n1,\n")
+    cli("run - --target y --state model", input="t,y\n0,5\n")
+    cli("run - --target y --state model --plot a.png", input="t,y\n1,\n")
     assert image.imread("a.png").std() > 0
 
 

@@ -3,14 +3,17 @@
 import json
 import shutil
 import statistics
+import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import river_tpmoe
 from river_tpmoe.cli import main
 from river_tpmoe.estimators.layout import layout_of
 from tests import stored
+from tests.stored import record_files
 
 FLAGS = [(name, flag) for name, flags in stored.SURFACE["commands"].items() for flag in flags]
 
@@ -85,3 +88,30 @@ def test_a_released_bookmark_passes_over_rows_that_were_bad_then(cli):
     command = "run input.csv --target load --state state.tpmoe --skip-bad-rows"
     assert "30 learnt, 30 scored" in cli(command).stderr
     assert "Skipped 111 rows" in cli(command).stderr
+
+
+@pytest.mark.parametrize("name", record_files.INPUTS)
+def test_a_state_from_any_format_goes_on_at_the_right_row(cli, name):
+    """The release digested these rows as text, and took the subtotals of the report for data."""
+    shutil.unpack_archive(stored.FOLDER / "v3-files.zip")
+    n_series, more = 1 + (name == "wide.parquet"), []
+    if name == "western.csv":  # for which another code page is guessed now
+        assert "--encoding cp1252" in cli("", *record_files.command(name, name), code=4).stderr
+        more = ["--encoding", "cp1252"]
+    [output] = Path().glob(f"{name}.out.*")
+    read = pd.read_parquet if output.suffix == ".parquet" else pd.read_csv
+    before = read(output)
+    for file, n_skipped, n_learnt in (
+        (name, 20, 0),
+        (f"grown-{name}", 20, 4),
+        (f"grown-{name}", 24, 0),
+    ):
+        said = cli("", *record_files.command(name, file), *more).stderr
+        assert f"Skipped {n_skipped * n_series} rows" in said
+        assert f": {n_learnt * n_series} learnt" in said
+    after = read(output)
+    assert list(after) == list(before) and len(after) == len(before) + 4 * n_series
+    assert list(after["prediction"][: len(before)]) == list(before["prediction"])
+    if "--by" in record_files.INPUTS[name][1]:
+        with zipfile.ZipFile(f"{name}.state") as state:
+            assert len(json.loads(state.read("index.json"))["groups"]) == 2

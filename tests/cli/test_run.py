@@ -104,7 +104,7 @@ def test_output_formats(cli, parse):
 
 
 def test_json_keys_that_miss_the_csv_header_are_named(cli, parse, monkeypatch):
-    monkeypatch.setattr("river_tpmoe.tables.json_lines.SAMPLE_LINES", 1)
+    monkeypatch.setattr("river_tpmoe.files.formats.json_lines.SAMPLE_LINES", 1)
     result = cli("run - --target y --output -", input='{"a": [1], "y": 1}\n{"y": 2, "b": 3}\n')
     assert [(row["a"], row["y"]) for row in parse(result.stdout)] == [("[1]", "1"), ("", "2")]
     assert "'b' first appears on line 2" in result.stderr
@@ -223,3 +223,13 @@ def test_closed_standard_streams(cli, series, parse, monkeypatch, capsys):
         with pytest.raises(UsageError, match="standard output is closed"):
             main(arguments, standalone_mode=False)
     assert [row["site"] for row in parse(capsys.readouterr().out)] == ["shop 0", "shop 1", "shop 0"]
+
+
+def test_a_new_model_needs_a_target_to_learn_from(cli):
+    Path("in.csv").write_text("t,y\n1,\n2,NA\n")
+    Path("out.csv").write_text("precious")
+    command = "run in.csv --target y --horizon 1 --state state --output out.csv"
+    assert "no row has a value in 'y'" in cli(command, code=3).stderr
+    assert Path("out.csv").read_text() == "precious"
+    cli("run - --target y --state state", input="t,y\n0,5\n")
+    assert "2 without a target" in cli(command).stderr

@@ -1,14 +1,11 @@
-import itertools
+import io
 import os
 from pathlib import Path
 
 import pytest
 
 import river_tpmoe
-from river_tpmoe.runs.bookmark import BookmarkKeeper, skip_learnt
-from river_tpmoe.runs.output.base import Position
 from river_tpmoe.runtime import atomic
-from river_tpmoe.tables.table import Row
 
 RUN = "run - --target y --state model"
 
@@ -86,16 +83,18 @@ def test_new_rows_that_start_like_the_old_are_all_learnt(cli):
     assert learnt() == 10
 
 
-def test_new_rows_are_not_held_back():
-    def rows(start):
-        return (Row(i, {"y": str(i)}, {}, float(i)) for i in itertools.count(start))
+def test_new_rows_are_not_held_back(cli):
+    class OneRow(io.BytesIO):
+        def seekable(self):
+            return False
 
-    keeper = BookmarkKeeper("y")
-    for row in itertools.islice(rows(0), 100):
-        keeper.add(row, Position())
-    source = rows(500)
-    assert next(skip_learnt(source, keeper.bookmark, lambda row: None)[0]).y == 500
-    assert next(source).y == 501
+        def read1(self, size=-1):
+            assert (data := super().read1(size)) or "500," in Path("out.csv").read_text()
+            return data
+
+    cli(RUN, input="y\n" + "".join(f"{i}\n" for i in range(20)))
+    cli(f"{RUN} --output out.csv", input=OneRow(b"y\n500\n"))
+    assert learnt() == 21
 
 
 def test_overlapping_dates_and_lost_features_are_pointed_out(cli, series):
@@ -159,3 +158,14 @@ def test_a_failure_between_the_two_files_resumes_from_the_old_pair(cli, series, 
     assert "cannot write --state model" in failed.stderr
     assert "Skipped 10 rows" in cli(f"{RUN} --output out.csv", input=series()).stderr
     assert Path("out.csv").read_text() == whole
+
+
+def test_a_later_batch_is_read_as_the_first_was(cli, parse):
+    days = [f"24/01/{day}" for day in range(26, 32)] + ["24/02/01", "24/02/02"]
+    cli(
+        RUN,
+        input="d,y\n"
+        + "".join(f"{d},{y}\n" for d, y in zip(days, [1, 2, 999.9, 3] * 2, strict=True)),
+    )
+    result = cli(f"{RUN} --horizon 1 --output -", input="d,y\n24/02/03,999.9\n24/02/04,2\n")
+    assert parse(result.stdout)[-1]["d"] == "24/02/05" and learnt() == 7

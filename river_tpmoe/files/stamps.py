@@ -1,0 +1,106 @@
+"""Moments that no single cell spells out: a date beside its time of day, or a date in digits."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+import re
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from river_tpmoe.files import cells, day_times
+from river_tpmoe.files.day_times import Style
+from river_tpmoe.files.names import words_of
+
+_HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "hhmmss", "stunde", "uhrzeit", "heure", "hora", "ora"}
+_TIME_WORDS = _HOUR_WORDS | {"time", "tod", "clock", "zeit", "tijd", "tid", "время", "时间", "時刻"}
+_QUALIFIERS = {"of", "the", "day", "local", "utc", "gmt", "mm", "ss"}
+_QUALIFIERS |= {"ending", "beginning", "start"}
+_DATE_WORDS = {"date", "day", "dt", "ds", "datum", "fecha", "time", "timestamp", "datetime"}
+_MONTH_WORDS = {"month", "period", "yearmonth", "yyyymm"}
+_MONTH_DIGITS = len("yyyymm")
+_DIGITS = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\d\d)?")
+_PADDED = re.compile(r"0\d{3}(\d\d)?|0\d[.,]\d\d")  # no quantity is written so
+_MOSTLY = 0.9
+_FEWEST_STEPS = 3
+
+
+class Stamp(NamedTuple):
+    """How a column becomes a moment."""
+
+    in_digits: bool = False  # as 20240131, which would otherwise be a number
+    time_column: str | None = None
+    style: Style = Style.CLOCK
+
+
+def from_digits(text: str) -> dt.datetime | None:
+    """Read 202401, 20240131, or that with the hour, the minute and the second."""
+    if not (digits := _DIGITS.fullmatch(text)):
+        return None
+    year, month, day, hour, minute, second = digits.groups()
+    try:
+        time = dt.time(int(hour or 0), int(minute or 0), int(second or 0))
+        return dt.datetime.combine(dt.date(int(year), int(month), int(day or 1)), time)
+    except ValueError:
+        return None
+
+
+def find_stamps(sample: Mapping[str, list[str]], named: Collection[str]) -> dict[str, Stamp]:
+    """`sample` has each column's first cells. The user has said that the `named` tell the time."""
+    columns, texts = list(sample), {name: list(filter(None, own)) for name, own in sample.items()}
+    stamps = {
+        n: Stamp(True) for n in columns if texts[n] and _is_in_digits(n, texts[n], n in named)
+    }
+    days = [name for name in columns if _holds_days(texts[name], name in stamps)]
+    others = [name for name in columns if name not in days and name not in stamps]
+    styles = {name: style for name in days and others if (style := _style_of(texts[name]))}
+    for day in sorted(days, key=lambda name: name not in named):
+        place = columns.index(day) + 0.5  # the time usually follows its date
+        for name in sorted(styles, key=lambda n: (n not in named, abs(columns.index(n) - place))):
+            if name in named or _tells_the_time(sample, day, name, styles[name]):
+                stamps[day] = Stamp(day in stamps, name, styles.pop(name))
+                break
+    return stamps
+
+
+def _style_of(texts: list[str]) -> Style | None:
+    """A glance at a few cells spares most columns the full reading."""
+    glance = (style.read(text) for text in texts[:_FEWEST_STEPS] for style in Style)
+    return day_times.find_style(texts) if any(glance) else None
+
+
+def _is_in_digits(name: str, texts: list[str], is_named: bool) -> bool:
+    hints = _MONTH_WORDS if len(texts[0]) == _MONTH_DIGITS else _DATE_WORDS
+    return (is_named or not hints.isdisjoint(words_of(name))) and all(
+        len(text) == len(texts[0]) and from_digits(text) for text in texts
+    )
+
+
+def _holds_days(texts: list[str], in_digits: bool) -> bool:
+    """Whether a column has dates, and no time of day of its own."""
+
+    def moment(text: str) -> dt.datetime | None:
+        value = from_digits(text) if in_digits else [*cells.date_readings(text).values(), None][0]
+        return value if isinstance(value, dt.datetime) else None
+
+    if not any(map(moment, texts[:_FEWEST_STEPS])):
+        return False
+    found = [value for value in map(moment, texts) if value]
+    return len(found) >= _MOSTLY * len(texts) and all(m.time() == dt.time() for m in found)
+
+
+def _tells_the_time(sample: Mapping[str, list[str]], day: str, name: str, style: Style) -> bool:
+    """Tell a time of day from a duration or a count: by its name, or by rising within each date."""
+    words = set(words_of(name)) - set(words_of(day)) - _QUALIFIERS
+    is_plain = bool(words) and words <= _TIME_WORDS
+    is_number = style not in (Style.CLOCK, Style.SPAN)
+    is_padded = any(map(_PADDED.fullmatch, sample[name]))
+    if is_plain and (not is_number or is_padded or words & _HOUR_WORDS):
+        return True
+    if is_number and not is_plain:
+        return False
+    pairs = zip(sample[day], map(style.read, sample[name]), strict=True)
+    times = [(date, time.seconds) for date, time in pairs if date and time]
+    rises = [b > a for (one, a), (other, b) in itertools.pairwise(times) if one == other and a != b]
+    one_way = max(sum(rises), len(rises) - sum(rises))
+    return len(rises) >= _FEWEST_STEPS and one_way >= _MOSTLY * len(rises)
