@@ -20,17 +20,13 @@ from river_tpmoe.files.notes import note, quoted, warn
 
 _SAMPLE = 20  # records that show which columns hold values
 _MOST_UNIT_ROWS, _MOST_FOOTNOTES = 3, 50
-_MOST_LABELS, _MOST_TOTALS = 10_000, 100  # that are remembered
+_MOST_LABELS, _MOST_TOTALS = 200, 100  # that are remembered
 _ROUNDING = 1e-3
 _TYPED = {int, float, dt.date, dt.datetime}
 _LONE_NUMBER = re.compile(r"(?<![\w^/-])\d")
 _SUM = re.compile(r"\b((grand |sub-?)?totals?|sum|\w*summe|gesamt\w*|\w*ergebnis)\b:?|^all$", re.I)
 _STATISTIC = re.compile(r"(average|avg|mean|median|min|minimum|max|maximum|count)\W*", re.I)
-
-
-@functools.lru_cache(maxsize=256)
-def _names_a_sum(text: str) -> bool:
-    return bool(_SUM.search(text))
+_names_a_sum = functools.lru_cache(maxsize=64)(_SUM.search)
 
 
 class Body:
@@ -83,9 +79,8 @@ class Body:
                 if self._is_remark(record, is_set_off):
                     remarks.append(record)
                     continue
-            if remarks:
-                yield from remarks
-                remarks.clear()
+            yield from remarks
+            remarks.clear()
             had_gap = has_gap and bool(self._last_keys)
             yield record
         if remarks:
@@ -114,13 +109,16 @@ class Body:
         name, lead = next(found, ("", None))
         if not isinstance(lead, str) or (lead.lstrip()[:1].isdigit() and not is_set_off):
             return False
-        if name == self._label and lead in self._labels and not record.problem:
-            return False
         if self._missing.present(lead) is None or cells.is_value(cells.clean(lead)):
             return False
         row = self._filled(record)
-        if name not in self._valued and not record.problem:  # it may be a new level
-            return len(row) == 1 and (is_set_off or (self._is_dated and name == self._label))
+        if name not in self._valued and not record.problem:  # it may ask about a level
+            is_new = lead not in self._labels and (
+                self._is_dated or len(self._labels) < _MOST_LABELS
+            )
+            return (
+                len(row) == 1 and is_new and (is_set_off or self._is_dated and name == self._label)
+            )
         if is_set_off:
             return sum(cells.is_value(row.get(name)) for name in self._valued) <= 1
         has_target = name == self._target or cells.number_readings(row.get(self._target))
@@ -134,7 +132,7 @@ class Body:
         target that is the sum of the rows since the start or since an earlier total.
         """
         key, label = record.cells.get(self._key), record.cells.get(self._label)
-        is_labelled = isinstance(label, str) and _names_a_sum(label)
+        is_labelled = isinstance(label, str) and bool(_names_a_sum(label))
         if type(key) not in _TYPED and self._key and not self._is_key(key):
             is_total = self._is_total_without_key(record, y)
         else:  # a series named Total sums the rows of its own date
@@ -151,15 +149,13 @@ class Body:
             self._sum, self._n_terms = self._sum + y, self._n_terms + 1
         if not self._last_keys or key != self._last_keys[-1]:
             self._last_keys = [*self._last_keys[-1:], key]
-        if isinstance(label, str) and len(self._labels) < _MOST_LABELS and self._is_dated:
+        if isinstance(label, str) and len(self._labels) < _MOST_LABELS:
             self._labels.add(label)
         return False
 
     def _is_key(self, raw: Any) -> bool:
         key = self._missing.present(raw)
-        if not isinstance(key, str) or self._key not in self._valued:
-            return key is not None
-        return key.isdecimal() or bool(cells.date_readings(key) or cells.number_readings(key))
+        return cells.is_value(key) if self._key in self._valued else key is not None
 
     def _is_total_without_key(self, record: Record, y: float | None) -> bool:
         row = self._filled(record)

@@ -7,6 +7,7 @@ about one or about a thousand, and 01/02/2024 is in January or in February. So a
 
 from __future__ import annotations
 
+import contextlib
 import datetime as dt
 import decimal
 import functools
@@ -15,24 +16,15 @@ import re
 import unicodedata
 from typing import Any
 
-from river_tpmoe.inputs.text import PLACEHOLDERS
-
 DECIMAL_MARKS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 Value = float | dt.datetime | dt.timedelta
 
-# The model's own few spellings, and those of other programs.
-_MISSING = PLACEHOLDERS | {
-    "", "n.a.", "n.a", "n/d", "nan", "-nan", "nat", "<na>", "(null)", "none", "nil", "missing",
-    "undefined", "\\n", "..", "...", "---", "–", "—",
-    "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
-}  # fmt: skip
-# What reports and devices put in a value's place: a row of one mark, a spreadsheet's error in any
-# language, or words that say that there is none.
-_PLACEHOLDER = re.compile(
-    r"([-–—*#?.…:_/])(?: ?\1)*|#[^\W\d]+(?:/0)?[!?]|#?[(<\[]?(?:"
-    r"unavailable|unknown|missing|empty|blank|n[./]?[ad]\.?|k\. ?a\.|n\. ?v\."
+# Nothing, a row of one mark, a spreadsheet's error in any language, or words for absence.
+_MISSING = re.compile(
+    r"|([-–—*#?.…:_/])(?: ?\1)*|#[^\W\d]+(?:/0)?[!?]|#nv|-?nan|nat|none|nil|undefined|\\n"
+    r"|#?[(<\[]?(?:null|unavailable|unknown|missing|empty|blank|n[./]?[ad]\.?|k\. ?a\.|n\. ?v\."
     r"|no[ _-]?(?:data|value|reading)|not[ _-]?(?:available|applicable|reported|recorded|measured)"
     r")[)>\]]?",
     re.IGNORECASE,
@@ -105,13 +97,7 @@ def present(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell if cell == cell else None
     text = clean(cell) if cell.strip(",;") else ""  # as two programs in turn leave them
-    return None if text.casefold() in _MISSING or is_placeholder(text) else text
-
-
-def is_placeholder(cell: str) -> bool:
-    """Whether `cell` says that its value is absent, in other than the programs' usual spellings."""
-    is_usual = len(cell) > _LONGEST or cell.casefold() in _MISSING
-    return not is_usual and bool(_PLACEHOLDER.fullmatch(cell))
+    return None if len(text) <= _LONGEST and _MISSING.fullmatch(text) else text
 
 
 def is_value(cell: Any) -> bool:
@@ -171,24 +157,17 @@ def date_readings(cell: Any) -> dict[str, Value]:
 @functools.lru_cache(maxsize=64)  # the series of a panel share each date
 def _read_date(cell: str) -> dict[str, Value]:
     text = _CJK_DATE.sub(r"\1-\2-\3", " ".join(cell.split()))
-    try:
-        value = _orderless(text)
-    except (ValueError, ArithmeticError):
-        value = None
-    if value is not None:
-        return dict.fromkeys(DATE_ORDERS, value)
+    with contextlib.suppress(ValueError, ArithmeticError):
+        if (value := _orderless(text)) is not None:
+            return dict.fromkeys(DATE_ORDERS, value)
     if not (triple := _TRIPLE.fullmatch(text)):
         return {}
     first, _, second, third, time = triple.groups()
-    if len(first) == 4:
-        value = _moment(first, second, third, time)
-        return dict.fromkeys(DATE_ORDERS, value) if value else {}
-    readings = {
-        "dmy": _moment(third, second, first, time),
-        "mdy": _moment(third, first, second, time),
-        "ymd": _moment(first, second, third, time),
-    }
-    return {order: moment for order, moment in readings.items() if moment}
+    parts = (third, second, first), (third, first, second), (first, second, third)
+    moments = (
+        [_moment(*parts[2], time)] * 3 if len(first) == 4 else [_moment(*p, time) for p in parts]
+    )
+    return {order: moment for order, moment in zip(DATE_ORDERS, moments, strict=True) if moment}
 
 
 def in_utc(moment: dt.datetime) -> dt.datetime:
@@ -209,7 +188,7 @@ def _orderless(text: str) -> dt.datetime | dt.timedelta | None:
         hours, minutes, seconds, half = clock.groups(default="")
         hour = int(hours) % 12 + 12 * (half.upper() == "PM") if half else int(hours)
         return dt.timedelta(
-            hours=hour, minutes=int(minutes), seconds=float(seconds.replace(",", ".") or 0)
+            0, 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", ".") or 0)
         )
     if _SHORT_MONTH.fullmatch(text):
         return dt.datetime.strptime(text, "%b-%y")  # how a spreadsheet shows a month
@@ -224,7 +203,8 @@ def _moment(year: str, month: str, day: str, time: str | None) -> dt.datetime | 
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        date = dt.datetime(_full_year(int(year), len(year) == 4), int(month), int(day))
+        full_year = int(year) if len(year) == 4 else _full_year(int(year))
+        date = dt.datetime(full_year, int(month), int(day))
         if time is None:
             return date
         time = _DOTTED_TIME.sub(lambda dotted: dotted[0].replace(".", ":"), time)
@@ -235,25 +215,20 @@ def _moment(year: str, month: str, day: str, time: str | None) -> dt.datetime | 
         return None
 
 
-def _full_year(year: int, has_century: bool = False) -> int:
+def _full_year(year: int) -> int:
     """Two digits are a year from 1969 to 2068, as for `strptime`, whatever today's date."""
-    return year if has_century or year > 99 else 1969 + (year - 69) % 100
-
-
-@functools.cache
-def _parser() -> Any:
-    from dateutil import parser
-
-    return parser.parser(
-        type("Years", (parser.parserinfo,), {"convertyear": staticmethod(_full_year)})()
-    )
+    return 1969 + (year - 69) % 100
 
 
 def _parse(text: str, default: dt.datetime) -> dt.datetime:
+    from dateutil import parser
+
     # In an export GMT+0100 is an hour ahead. dateutil would read it as POSIX does, an hour behind.
     text = _NAME_BEFORE_OFFSET.sub("", text)
     # A zone's name is ignored, since one name stands for several zones. An offset counts.
-    moment = _parser().parse(text, default=default, tzinfos=lambda name, offset: offset)
+    moment = parser.parse(text, default=default, tzinfos=lambda name, offset: offset)
+    if f"{moment.year:04}" not in text:
+        moment = moment.replace(year=_full_year(moment.year))
     return _with_fixed_offset(moment)
 
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 import collections
 import datetime as dt
 import enum
-import math
-import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from river_tpmoe.files import cells, regularity
 from river_tpmoe.files.body import Body
@@ -23,7 +21,6 @@ from river_tpmoe.files.variety import Variety
 _VOTES = 20  # cells that decide a column's kind
 _DATES_KEPT = 2000  # distinct ones, that show how regular each reading is
 _DOUBTFUL_YEARS = range(2030, 2069)  # if they were written with two digits
-_FOUR_DIGITS = re.compile(r"\d{4}")
 _WORDING = {".": "a decimal point", ",": "a decimal comma"}
 _WORDING |= {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"}
 
@@ -115,23 +112,22 @@ class Columns(dict[str, Column]):
 
     def arrived(self, record: Record) -> None:
         """Take a pipe's next record. A file's records are all within reach from the start."""
-        if self._observe(record):
+        if record.line > self._last_line:
             self._ahead = self._body.ahead()
+            self._observe(record)
 
-    def _observe(self, record: Record) -> bool:
-        if record.line <= self._last_line:
-            return False
+    def _observe(self, record: Record) -> None:
         self._last_line = record.line
         for name, raw in record.cells.items():
             room = name in self or len(self) <= MAX_COLUMNS
             if room and (cell := self._missing.present(raw)) is not None:
                 self[name].observe(cell)
-        return True
 
     def look_ahead(self, enough: Callable[[], object]) -> None:
         """Gather evidence until there is enough. All questions share one pass over a file."""
         while not enough() and (record := next(self._ahead, None)):
-            self._observe(record)
+            if record.line > self._last_line:
+                self._observe(record)
 
     def has_values(self, name: str) -> bool:
         self.look_ahead(lambda: self[name].votes)
@@ -160,19 +156,16 @@ class Columns(dict[str, Column]):
         """Return a row's value in a column of numbers or dates, or None if it is missing."""
         column = self[name]
         cell: Any = row.get(name)
-        value: Value
         if type(cell) is column.value_type is dt.datetime:
             return cell
-        is_number = type(cell) is float or type(cell) is int
-        if is_number and column.kind is Kind.NUMBER and abs(cell) <= self._largest:
-            value = float(cell)
+        if type(cell) in (float, int) and column.kind is Kind.NUMBER and abs(cell) <= self._largest:
+            value: Value = float(cell)
         elif (cell := self._missing.present(cell)) is None:
             return None
         else:
             value = self._read(line, name, cell)
-        if value in self._missing.numbers or (value in CODES and self._is_code(name, value)):
-            return None
-        return value
+        is_code = value in self._missing.numbers or (value in CODES and self._is_code(name, value))
+        return None if is_code else value
 
     def _read(self, line: int, name: str, cell: Any) -> Value:
         column, kind = self[name], self.kind(name)
@@ -196,20 +189,17 @@ class Columns(dict[str, Column]):
             raise BadRow(line, f"{quoted(cell)} is not a {kind.value} {how}", name)
         too_large = isinstance(value, float) and abs(value) > self._largest
         if too_large and value not in self._missing.numbers:
-            is_infinite = value in (math.inf, -math.inf)
-            size = "not a finite number" if is_infinite else f"beyond {self._largest:g}"
+            size = "not a finite number" if "inf" in str(value) else f"beyond {self._largest:g}"
             raise BadRow(line, f"{quoted(cell)} is {size}", name)
         column.value_type = column.value_type or type(value)
         if type(value) is not column.value_type:
             raise BadRow(line, f"{quoted(cell)} mixes dates with times that have no date", name)
-        return self._in_century(column, cell, value) if isinstance(value, dt.datetime) else value
-
-    def _in_century(self, column: Column, cell: Any, moment: dt.datetime) -> dt.datetime:
-        if moment.year in _DOUBTFUL_YEARS and not _FOUR_DIGITS.search(as_text(cell)):
+        year = value.year if isinstance(value, dt.datetime) else 0
+        if year in _DOUBTFUL_YEARS and str(year) not in as_text(cell):
             self.look_ahead(lambda: False)
-            if moment.year in regularity.years_of_last_century(column.years):
-                return moment.replace(year=moment.year - 100)
-        return moment
+            if column.years >= set(range(year, 2069)) | {1969}:  # they pass from 68 to 69
+                return cast(dt.datetime, value).replace(year=year - 100)
+        return value
 
     def _is_code(self, name: str, value: Any) -> bool:
         """Whether a number that is spelt like a code for a missing value is one."""
@@ -223,9 +213,8 @@ class Columns(dict[str, Column]):
                 so = f"but is read as a number. If it is one, pass --na {spelt(value)}"
                 if column.codes[value]:
                     so = "and counts as missing. If it is a true value, pass --na ''"
-                warn(
-                    f"{spelt(value)} in {quoted(name)} looks like a code for a missing value, {so}."
-                )
+                found = f"{spelt(value)} in {quoted(name)}"
+                warn(f"{found} looks like a code for a missing value, {so}.")
         return column.codes.get(value, False)
 
     def _choose(self, line: int, name: str, cell: str, choices: dict[str, Value]) -> str:

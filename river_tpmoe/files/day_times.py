@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import datetime as dt
 import enum
 import re
@@ -34,6 +35,19 @@ class Style(enum.StrEnum):
     HHMM = "hhmm"
     HHMMSS = "hhmmss"
 
+    @staticmethod
+    def of(texts: Sequence[str]) -> Style | None:
+        """Return the style in which these cells are times of day, if there is one."""
+        if not any(style.read(text) for text in texts[:3] for style in Style):
+            return None  # a glance spares most columns the full reading
+        counts, styles = collections.Counter(texts), [Style.CLOCK, Style.SPAN]
+        if 2 * len(numbers := list(filter(_DECIMAL.fullmatch, counts))) > len(counts):
+            styles = [_numeric_style(numbers)]
+        elif len({tuple(_SPAN.split(text)[1:]) for text in counts}) > _MOST_OFFSETS:
+            styles.reverse()
+        n_read = {style: sum(n for t, n in counts.items() if style.read(t)) for style in styles}
+        return next((style for style in styles if n_read[style] >= _FITTING * len(texts)), None)
+
     def read(self, text: str) -> DayTime | None:
         """Return the time of day, or None if `text` is none in this style.
 
@@ -60,23 +74,6 @@ class Style(enum.StrEnum):
 class DayTime(NamedTuple):
     seconds: float  # since midnight, up to a whole day
     zone: dt.tzinfo | None = None
-
-
-def find_style(texts: Sequence[str]) -> Style | None:
-    """Return the style in which these cells are times of day, if there is one."""
-    distinct = set(texts)
-    numbers = [text for text in distinct if _DECIMAL.fullmatch(text)]
-    if 2 * len(numbers) > len(distinct):
-        styles = [_numeric_style(numbers)]
-    elif len({tuple(_SPAN.split(text)[1:]) for text in distinct}) > _MOST_OFFSETS:
-        styles = [Style.SPAN, Style.CLOCK]
-    else:
-        styles = [Style.CLOCK, Style.SPAN]
-    for style in styles:
-        unread = {text for text in distinct if style.read(text) is None}
-        if texts and sum(text not in unread for text in texts) >= _FITTING * len(texts):
-            return style
-    return None
 
 
 def _numeric_style(numbers: list[str]) -> Style:

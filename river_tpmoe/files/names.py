@@ -60,8 +60,10 @@ def resolve_all(wanted: Sequence[str], names: Sequence[str], option: str) -> lis
     return list(dict.fromkeys(found))
 
 
-def distinct(cells: Sequence[str]) -> list[str]:
+def distinct(cells: Sequence[str], target: str) -> list[str]:
     """Return a name for each header cell, numbering the empty and the repeated ones."""
+    if len(whole_matches(target, cells)) > 1:
+        raise BadChoice(f"the input has several columns named {quoted(target)}")
     names: dict[str, None] = {}
     for position, cell in enumerate(cells, 1):
         name = clean(cell) or f"column {position}"

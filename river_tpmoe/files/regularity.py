@@ -46,14 +46,6 @@ def is_on_an_odd_day(times: Times) -> bool:
     return len(times) > 2 and len({time.day for time in times}) == 1 and 1 < times[0].day < 30
 
 
-def years_of_last_century(years: set[int]) -> range:
-    """Return those to move back, where two-digit years went from 2068 to 1969."""
-    first = 2069
-    while 1969 in years and first - 1 in years:
-        first -= 1
-    return range(first, 2069)
-
-
 class OrderCheck:
     """Warns, once for each column, when the dates of a group go back."""
 

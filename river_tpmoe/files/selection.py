@@ -13,10 +13,9 @@ from river_tpmoe.files.choices import Choices
 from river_tpmoe.files.columns import Columns, Kind
 from river_tpmoe.files.errors import BadChoice, BadInput
 from river_tpmoe.files.formats.source import Record, Source
-from river_tpmoe.files.moments import Moments
 from river_tpmoe.files.names import spelling_in
 from river_tpmoe.files.notes import listed, note, quoted, warn
-from river_tpmoe.files.stamps import Stamp, find_stamps
+from river_tpmoe.files.stamps import Moments, Stamp, find_stamps
 
 _STAMP_ROWS = 2000  # that show how dates and times are written
 

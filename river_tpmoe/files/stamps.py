@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import collections
 import datetime as dt
 import itertools
 import re
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from river_tpmoe.files import cells, day_times
+from river_tpmoe.files import cells
+from river_tpmoe.files.columns import Columns
 from river_tpmoe.files.day_times import Style
+from river_tpmoe.files.errors import BadRow
 from river_tpmoe.files.names import words_of
+from river_tpmoe.files.notes import quoted, warn
 
 _HOUR_WORDS = {"hour", "hr", "hh", "hhmm", "hhmmss", "stunde", "uhrzeit", "heure", "hora", "ora"}
 _TIME_WORDS = _HOUR_WORDS | {"time", "tod", "clock", "zeit", "tijd", "tid", "время", "时间", "時刻"}
@@ -23,6 +27,7 @@ _DIGITS = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\d\d)?")
 _PADDED = re.compile(r"0\d{3}(\d\d)?|0\d[.,]\d\d")  # no quantity is written so
 _MOSTLY = 0.9
 _FEWEST_STEPS = 3
+_EXAMPLES = 1500  # more than a day's minutes
 
 
 class Stamp(NamedTuple):
@@ -31,6 +36,52 @@ class Stamp(NamedTuple):
     in_digits: bool = False  # as 20240131, which would otherwise be a number
     time_column: str | None = None
     style: Style = Style.CLOCK
+
+
+class Moments:
+    """`examples` has each column's last cells with their values, to write later ones like them."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.stamps: dict[str, Stamp] = {}
+        self.examples: dict[str, collections.deque[tuple[Any, Any]]] = collections.defaultdict(
+            lambda: collections.deque(maxlen=_EXAMPLES)
+        )
+        self._columns, self._warned = columns, set[str]()
+
+    def read(self, line: int, name: str, row: Mapping[str, Any]) -> cells.Value | None:
+        """Return a row's value in a column of dates. Half of a moment is missing."""
+        if (stamp := self.stamps.get(name)) and stamp.in_digits:
+            value = self._part(line, name, row, from_digits, "a date")
+        elif value := self._columns.value(line, name, row):
+            self._remember(name, row[name], value)
+        if not (stamp and stamp.time_column and isinstance(value, dt.datetime)):
+            return value
+        read = stamp.style.read
+        if not (time := self._part(line, stamp.time_column, row, read, "a time of day")):
+            return None
+        try:
+            moment = value + dt.timedelta(seconds=time.seconds)
+            cells.in_utc(moment := moment.replace(tzinfo=time.zone or value.tzinfo))
+        except OverflowError:
+            raise BadRow(line, f"{quoted(row[name])} is at the end of the calendar", name) from None
+        return moment
+
+    def _part(self, line: int, name: str, row: Mapping[str, Any], read: Any, what: str) -> Any:
+        """Text is a bad row. A value, such as hour 25 when the clocks go back, is only no time."""
+        if (value := read(text := self._columns.text(row.get(name)))) is not None:
+            self._remember(name, text, value)
+        elif text:
+            problem = BadRow(line, f"{quoted(text)} is not {what}", name, text)
+            if not cells.is_value(text):
+                raise problem
+            if name not in self._warned:
+                self._warned.add(name)
+                warn(f"{problem}. Such rows are used without a time.")
+        return value
+
+    def _remember(self, name: str, cell: Any, value: Any) -> None:
+        if not (examples := self.examples[name]) or examples[-1][0] != cell:
+            examples.append((cell, value))
 
 
 def from_digits(text: str) -> dt.datetime | None:
@@ -53,7 +104,7 @@ def find_stamps(sample: Mapping[str, list[str]], named: Collection[str]) -> dict
     }
     days = [name for name in columns if _holds_days(texts[name], name in stamps)]
     others = [name for name in columns if name not in days and name not in stamps]
-    styles = {name: style for name in days and others if (style := _style_of(texts[name]))}
+    styles = {name: style for name in days and others if (style := Style.of(texts[name]))}
     for day in sorted(days, key=lambda name: name not in named):
         place = columns.index(day) + 0.5  # the time usually follows its date
         for name in sorted(styles, key=lambda n: (n not in named, abs(columns.index(n) - place))):
@@ -61,12 +112,6 @@ def find_stamps(sample: Mapping[str, list[str]], named: Collection[str]) -> dict
                 stamps[day] = Stamp(day in stamps, name, styles.pop(name))
                 break
     return stamps
-
-
-def _style_of(texts: list[str]) -> Style | None:
-    """A glance at a few cells spares most columns the full reading."""
-    glance = (style.read(text) for text in texts[:_FEWEST_STEPS] for style in Style)
-    return day_times.find_style(texts) if any(glance) else None
 
 
 def _is_in_digits(name: str, texts: list[str], is_named: bool) -> bool:

@@ -17,10 +17,10 @@ from river_tpmoe.files.columns import Columns
 from river_tpmoe.files.errors import BadChoice, BadInput, BadRow
 from river_tpmoe.files.formats import open_source
 from river_tpmoe.files.formats.source import Record
-from river_tpmoe.files.moments import Moments
 from river_tpmoe.files.notes import listed, note, quoted
 from river_tpmoe.files.regularity import OrderCheck
 from river_tpmoe.files.selection import Selection
+from river_tpmoe.files.stamps import Moments
 
 Group = tuple[str, ...]
 
@@ -71,8 +71,7 @@ class Table:
 
     def key_cells(self, row: Mapping[str, Any], columns: Sequence[str]) -> list[Any]:
         """Return the cells that name a row's series, as JSON can store them."""
-        is_plain = not self.source.is_typed
-        cells = map(row.get, columns)
+        cells, is_plain = map(row.get, columns), self.source.lines is not None
         return [c if is_plain or isinstance(c, str | int | None) else as_text(c) for c in cells]
 
     def __iter__(self) -> Iterator[Row | BadRow]:

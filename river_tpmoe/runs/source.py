@@ -38,8 +38,9 @@ def open_table(
         options.sheet,
     )
     table = Table(stream, choices)
-    if options.output and options.output != STANDARD_STREAM and not table.source.is_file:
-        paths.check_not_piped_from("--output", options.output, table.source.first_bytes)
+    lines = table.source.lines
+    if options.output and options.output != STANDARD_STREAM and lines and not lines.seekable:
+        paths.check_not_piped_from("--output", options.output, lines.first_bytes)
     return table
 
 

@@ -33,6 +33,7 @@ COLUMNS = {
     "text": [" 007", "", None, "NA", "a\r\nb", "=1"],
     "long text": ["x" * 1_100_000, *"abcde"],
     "category": pa.array(["38", "40"] * 3).dictionary_encode(),
+    "view": pa.array("abcdef", pa.string_view()),
     "list": [[i, None] for i in range(N)],
     "struct": [{"at": day} for day in DAYS],
     "nothing": pa.nulls(N),
@@ -131,3 +132,8 @@ def test_a_grown_file_is_known_again_though_a_type_has_changed(cli):
     cli(f"{RUN} --state state")
     pd.DataFrame({"y": [1, 2, 4, 3, None]}).assign(t=lambda f: f.index).to_parquet("in.parquet")
     assert "Skipped 3 rows" in cli(f"{RUN} --state state").stderr
+
+
+def test_a_target_that_is_there_twice_is_refused(cli):
+    parquet.write_table(pa.table([[1], [2]], names=["y", "y"]), "in.parquet")
+    assert "several columns named 'y'" in cli(RUN, code=2).stderr

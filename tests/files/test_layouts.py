@@ -169,3 +169,8 @@ def test_the_name_of_a_row_is_no_target(read, ending, target):
     rows = [["Region", *(row[0] for row in NORTH)], ["Elm", *range(8)], ["Fir", *range(8)]]
     with pytest.raises(BadChoice, match="names the row on line"):
         read(saved(rows, ending), target)
+
+
+def test_a_question_after_a_gap_is_no_footnote(read):
+    assert read("shop,y\nA,1\nB,2\n\nA,\n")[2:] == [({"shop": "A"}, None)]
+    assert len(read("shop,y\nA,1\nB,2\n\nSource: ERP,\n")) == 2

@@ -18,13 +18,20 @@ from typing import Any
 from river_tpmoe.files import cells
 from river_tpmoe.files.bookmark.digest import Digest, Spell
 from river_tpmoe.files.columns import Kind
-from river_tpmoe.files.formats.lines import Text
+from river_tpmoe.files.formats.lines import Lines
 from river_tpmoe.files.formats.parquet import Parquet
 from river_tpmoe.files.formats.workbook import Sheet
 from river_tpmoe.files.table import Row, Table
 
 _MOST_DATE_COLUMNS = 4  # for which every choice of formats is tried
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+# What version 1 took for missing.
+_MISSING = {
+    "na", "n/a", "#n/a", "null", "?", "-", "--", ".",
+    "", "n.a.", "n.a", "n/d", "nan", "-nan", "nat", "<na>", "(null)", "none", "nil", "missing",
+    "undefined", "\\n", "..", "...", "---", "–", "—",
+    "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
+}  # fmt: skip
 
 
 def digests(table: Table, first: Row, strict_columns: Collection[str]) -> Iterator[Digest]:
@@ -33,12 +40,16 @@ def digests(table: Table, first: Row, strict_columns: Collection[str]) -> Iterat
 
     def spell_unless_bad(spell: Spell, row: Row) -> list[Any] | None:
         texts = (cell for name, cell in row.cells.items() if strict and cells.fold(name) in strict)
-        return None if any(cells.is_placeholder(cells.as_label(t)) for t in texts) else spell(row)
+        return None if any(map(_was_unknown, map(cells.as_label, texts))) else spell(row)
 
     for spell, advice in _spellings(table, first):
         checked = functools.partial(spell_unless_bad, spell)
         yield Digest(checked, advice=advice)
         yield Digest(checked, has_totals=True, advice=advice)
+
+
+def _was_unknown(text: str) -> bool:
+    return cells.present(text) is None and text.casefold() not in _MISSING
 
 
 class LearntTotals:
@@ -61,10 +72,10 @@ class LearntTotals:
 
 def _spellings(table: Table, first: Row) -> Iterator[tuple[Spell, str]]:
     source = table.source
-    if isinstance(source, Text):
+    if source.lines:
         yield lambda row: list(row.cells.values()), ""
         advice = "the state has learnt these rows as cp1252 text. Pass --encoding cp1252"
-        yield functools.partial(_as_western, source), advice
+        yield functools.partial(_as_western, source.lines), advice
         return
     for mark in ".,":
         if isinstance(source, Parquet):
@@ -80,9 +91,9 @@ def _spellings(table: Table, first: Row) -> Iterator[tuple[Spell, str]]:
                 yield functools.partial(_of_sheet, source, mark, formats, has_ints), ""
 
 
-def _as_western(source: Text, row: Row) -> list[Any]:
+def _as_western(lines: Lines, row: Row) -> list[Any]:
     """A few accents were always taken for cp1252."""
-    encoding = source.lines.encoding or "utf-8"
+    encoding = lines.encoding or "utf-8"
     if encoding.startswith("utf"):
         return list(row.cells.values())
     return [

@@ -20,7 +20,7 @@ def open_source(stream: io.BufferedIOBase, choices: Choices) -> source.Source:
     if choices.sheet is not None:
         raise BadChoice("--sheet is for a workbook that is given as a file, and the input is none")
     if magic == b"PAR1\x15":
-        return parquet.Parquet(stream)
+        return parquet.Parquet(stream, choices.targets[0])
     text = lines.Lines(stream, choices.encoding)
     reader = json_lines.JsonLines if json_lines.is_json_lines(text) else delimited.Delimited
     return reader(text, choices)

@@ -10,7 +10,7 @@ from river_tpmoe.files.choices import Choices
 from river_tpmoe.files.errors import BadInput
 from river_tpmoe.files.formats.grid import Grid
 from river_tpmoe.files.formats.header import ROWS_CHECKED, GridRow, Header, candidates
-from river_tpmoe.files.formats.lines import MAX_LINE, Line, Lines, Text
+from river_tpmoe.files.formats.lines import MAX_LINE, Line, Lines
 from river_tpmoe.files.formats.source import SAMPLE_LINES, check_width
 
 _DELIMITERS = ",;\t|"
@@ -18,15 +18,17 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line 
 _MAX_ROW_LINES = 1000  # of one row, through line breaks inside quotes
 
 
-class Delimited(Text, Grid):
+class Delimited(Grid):
+    lines: Lines
+
     def __init__(self, lines: Lines, choices: Choices) -> None:
         csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE))  # our limits come first
-        Text.__init__(self, lines)
-        Grid.__init__(self, _find_header(lines, choices), choices)
+        self.lines, self.is_file = lines, lines.seekable
+        super().__init__(_find_header(lines, choices), choices)
         self.delimiter = self._header.place if len(self.names) > 1 else None
 
     def _rows(self, ahead: bool) -> Iterator[GridRow]:
-        return _split(self._lines(ahead), self._header.place, self._header.line)
+        return _split(self.lines.reader(ahead), self._header.place, self._header.line)
 
 
 def _find_header(lines: Lines, choices: Choices) -> Header | None:
@@ -62,27 +64,23 @@ def _split(lines: Lines, delimiter: str, start: int) -> Iterator[GridRow]:
 
 def _cells(first: Line, lines: Lines, delimiter: str) -> list[str]:
     """Return the cells of the row that starts at `first`, or none if a quote stays open."""
-    more: list[Line] = []
-    exhausted = False
+    taken = [first]
 
     def texts() -> Iterator[str]:
-        nonlocal exhausted
         size = len(first.text)
         yield first.text + "\n"
-        while size <= MAX_LINE and len(more) < _MAX_ROW_LINES and (line := lines.take()):
-            more.append(line)
+        while size <= MAX_LINE and len(taken) <= _MAX_ROW_LINES and (line := lines.take()):
+            taken.append(line)
             size += len(line.text)
             yield line.text + "\n"
-        exhausted = True
+        raise csv.Error
 
-    row = next(csv.reader(texts(), delimiter=delimiter, skipinitialspace=True))
-    if more and not exhausted:
-        # A stray quote swallows rows up to the next quote, which then stands in mid-cell.
-        again = (line.text + "\n" for line in (first, *more))
-        try:
+    try:
+        row = next(csv.reader(texts(), delimiter=delimiter, skipinitialspace=True))
+        if len(taken) > 1:  # a stray quote swallows rows up to the next one, which is in mid-cell
+            again = (line.text + "\n" for line in taken)
             next(csv.reader(again, delimiter=delimiter, skipinitialspace=True, strict=True))
-        except csv.Error:
-            exhausted = True
-    if exhausted:
-        lines.pending.extendleft(reversed(more))
-    return [] if exhausted else row
+    except csv.Error:
+        lines.pending.extendleft(reversed(taken[1:]))
+        return []
+    return row

@@ -27,10 +27,8 @@ class Grid(Source):
                 f"--target {target} names the row on line {header.line}, and no column. The input "
                 "needs a column for each series, and a row for each time"
             )
-        if len(names.whole_matches(choices.targets[0], header.cells)) > 1:
-            raise BadChoice(f"line {header.line} has several columns named {target}")
         self._header = header
-        self.names = names.distinct(header.cells)
+        self.names = names.distinct(header.cells, choices.targets[0])
         self.aside = self.names[_own_width(header) :]
         if header.line > 1:
             above = counted(header.line - 1, "line")

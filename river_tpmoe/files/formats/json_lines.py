@@ -11,8 +11,8 @@ from typing import Any
 from river_tpmoe.files import cells, names
 from river_tpmoe.files.choices import Choices
 from river_tpmoe.files.errors import BadInput, BadRow
-from river_tpmoe.files.formats.lines import Line, Lines, Text
-from river_tpmoe.files.formats.source import SAMPLE_LINES, Record, check_width
+from river_tpmoe.files.formats.lines import Line, Lines
+from river_tpmoe.files.formats.source import SAMPLE_LINES, Record, Source, check_width
 from river_tpmoe.files.notes import listed, quoted, warn
 
 _SEARCHED_FOR_TARGET = 100_000  # records
@@ -39,13 +39,14 @@ def is_json_lines(lines: Lines) -> bool:
     return bool(_OBJECT.match(first.text))
 
 
-class JsonLines(Text):
+class JsonLines(Source):
     """Keys are columns. `names` starts with those of the first lines and grows with new ones."""
 
+    lines: Lines
     delimiter = None
 
     def __init__(self, lines: Lines, choices: Choices) -> None:
-        super().__init__(lines)
+        self.lines, self.is_file = lines, lines.seekable
         self.names, target = [], choices.targets[0]
         self._known: set[str] = set()
         self._spellings: dict[str, str] = {}
@@ -70,19 +71,17 @@ class JsonLines(Text):
                 break
 
     def records(self, *, ahead: bool) -> Iterator[Record]:
-        return self._parse(self._lines(ahead), register=not ahead)
+        return self._parse(self.lines.reader(ahead), register=not ahead)
 
     def _parse(self, lines: Lines, *, register: bool) -> Iterator[Record]:
         while line := lines.take():
-            if not _NOT_DATA.match(line.text):
-                try:
-                    found = self._name_cells(line.number, _load(line), register=register)
-                except BadRow as problem:
-                    yield Record(line.number, {}, problem)
-                else:
-                    yield Record(line.number, found)
+            try:
+                if not _NOT_DATA.match(line.text):
+                    yield Record(line.number, self._name_cells(line.number, _load(line), register))
+            except BadRow as problem:
+                yield Record(line.number, {}, problem)
 
-    def _name_cells(self, line: int, found: dict[str, Any], *, register: bool) -> dict[str, Any]:
+    def _name_cells(self, line: int, found: dict[str, Any], register: bool) -> dict[str, Any]:
         """Return the object with each key in the spelling that it first had."""
         check_width(line, len(found))
         named = {}

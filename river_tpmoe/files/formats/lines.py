@@ -12,7 +12,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from river_tpmoe.files.errors import BadInput, explaining_os_errors
-from river_tpmoe.files.formats.source import Source
 from river_tpmoe.files.notes import warn
 
 MAX_LINE = 1 << 20  # characters
@@ -20,7 +19,6 @@ MAX_LINE = 1 << 20  # characters
 _CHUNK = 1 << 16
 _GZIP = b"\x1f\x8b"
 _LINE_END = re.compile(r"\r\n?|\n")
-_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 # What Windows and spreadsheets write.
 _ENCODINGS = [
     "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030", "cp932",
@@ -56,10 +54,10 @@ class Lines:
         reader.pending.extend(lines)
         return reader
 
-    def ahead(self) -> Lines:
-        """Return a second reader: of a file from its start, or of what a pipe has brought."""
-        if not self.seekable:
-            return Lines.of(self.pending)
+    def reader(self, ahead: bool) -> Lines:
+        """To look `ahead`, that is a second one: of a whole file, or of what a pipe has brought."""
+        if not (ahead and self.seekable):
+            return Lines.of(self.pending) if ahead else self
         self._stream.seek(self._start)
         twin = Lines(self._stream)
         twin._first = self
@@ -138,17 +136,17 @@ class Lines:
             if not chunk:
                 return
             data = data[end:]
-        decoder = codecs.getincrementaldecoder(first.encoding)("surrogateescape")
+        decoder = codecs.getincrementaldecoder(first.encoding)()
         try:
             yield from map(decoder.decode, itertools.chain([data], chunks))
             yield decoder.decode(b"", final=True)
         except UnicodeError as error:
-            raise self._not_valid() from error
-
-    def _not_valid(self) -> BadInput:
-        return BadInput(
-            f"line {self._count + 1} is not valid {self._first.encoding}: check --encoding"
-        )
+            if isinstance(error, UnicodeDecodeError):  # the lines before it come first
+                yield error.object[: error.start].decode(
+                    error.encoding.replace("charmap", first.encoding)
+                )
+            where = f"line {self._count + 1}"
+            raise BadInput(f"{where} is not valid {first.encoding}: check --encoding") from error
 
     def _split(self, texts: Iterator[str]) -> Iterator[list[Line]]:
         rest, after_return = "", False
@@ -158,33 +156,15 @@ class Lines:
             # Only the first line can be long: the others lie within one chunk.
             if len(whole[0] if whole else rest) > MAX_LINE:
                 raise BadInput(f"line {self._count + 1} is longer than {MAX_LINE:,} characters")
-            yield from self._number(whole)
-        yield from self._number([rest] if rest else [])
+            if whole:
+                yield self._number(whole)
+        if rest:
+            yield self._number([rest])
 
-    def _number(self, texts: list[str]) -> Iterator[list[Line]]:
-        valid = itertools.takewhile(lambda t: t.isascii() or not _ESCAPED_BYTE.search(t), texts)
+    def _number(self, texts: list[str]) -> list[Line]:
+        first, self._count = self._count + 1, self._count + len(texts)
         # Files that were joined have a byte-order mark at each seam. DOS ends a file with Ctrl-Z.
-        lines = [Line(n, text.strip("\ufeff\x1a")) for n, text in enumerate(valid, self._count + 1)]
-        self._count += len(lines)
-        if lines:
-            yield lines
-        if len(lines) < len(texts):
-            raise self._not_valid()
-
-
-class Text(Source):
-    """A format that is made of lines."""
-
-    is_typed = False
-
-    def __init__(self, lines: Lines) -> None:
-        self.lines, self.is_file, self.first_bytes = lines, lines.seekable, lines.first_bytes
-
-    def share_read(self) -> float | None:
-        return self.lines.share_read()
-
-    def _lines(self, ahead: bool) -> Lines:
-        return self.lines.ahead() if ahead else self.lines
+        return [Line(n, text.strip("\ufeff\x1a")) for n, text in enumerate(texts, first)]
 
 
 def _detect(text: bytes) -> str:

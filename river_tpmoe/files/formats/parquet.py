@@ -24,7 +24,7 @@ _reading = functools.partial(reading, "a Parquet file", "pyarrow", "parquet")
 class Parquet(Source):
     """The index of a pandas frame comes first, as it does in CSV."""
 
-    def __init__(self, stream: io.BufferedIOBase) -> None:
+    def __init__(self, stream: io.BufferedIOBase, target: str) -> None:
         with _reading():
             import pyarrow as pa
             from pyarrow import parquet
@@ -45,7 +45,7 @@ class Parquet(Source):
         fields = [schema[i] for i in self._order]
         header = [n for n, _ in self._ranges] + [f.name * (f.name != _PANDAS_INDEX) for f in fields]
         check_width(1, len(header))
-        self.names = names.distinct(header)
+        self.names = names.distinct(header, target)
         self.row_names = self.names[0] if header[:1] == [""] else None
         stored = dict(zip(self.names[len(self._ranges) :], fields, strict=True))
         self.places = dict(zip(stored, self._order, strict=True))  # in the file

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from river_tpmoe.files.errors import BadInput, BadRow, Unavailable, missing_package
+from river_tpmoe.files.formats.lines import Lines
 
 MAX_COLUMNS = 10_000
 SAMPLE_LINES = 200
@@ -24,9 +25,8 @@ class Source(abc.ABC):
     """The records of an input, and what its format says about the columns."""
 
     names: list[str]
+    lines: Lines | None = None  # of a format that is text
     is_file = True  # and no pipe, whose next row may take hours to come
-    is_typed = True  # and no text
-    first_bytes = b""  # of a pipe
     delimiter: str | None = ","
     row_names: str | None = None  # the column that holds them
     aside: Collection[str] = ()  # columns that stand beside the table
@@ -36,7 +36,7 @@ class Source(abc.ABC):
 
     def share_read(self) -> float | None:
         """Return how far the records have got, or None for a pipe."""
-        return self._share_read
+        return self.lines.share_read() if self.lines else self._share_read
 
     @abc.abstractmethod
     def records(self, *, ahead: bool) -> Iterator[Record]:

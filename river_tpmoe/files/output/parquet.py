@@ -107,7 +107,7 @@ class ParquetOutput(Output):
         else:
             earlier = pa.chunked_array([pa.nulls(len(self._earlier))])
         if (own := self._copied.get(name)) is not None:
-            parts = [own.take(pa.array(self._places, pa.int64())), texts[len(self._places) :]]
+            parts = [_taken(own, self._places), texts[len(self._places) :]]
             is_number = pa.types.is_integer(own.type) or pa.types.is_decimal(own.type)
             likely = [own.type, *([pa.float64()] if is_number else _DATES)]
         parts.insert(0, earlier)
@@ -134,6 +134,13 @@ def _likely_types(kinds: set[type], is_added: bool) -> list[pa.DataType]:
         return list(_DATES)
     exact = {bool: pa.bool_(), int: pa.int64(), dt.date: pa.date32()}
     return [*(kind for own, kind in exact.items() if kinds == {own}), pa.float64()]
+
+
+def _taken(column: pa.ChunkedArray, places: Sequence[int]) -> pa.ChunkedArray:
+    try:
+        return column.take(pa.array(places, pa.int64()))
+    except pa.ArrowNotImplementedError:  # as for views of strings
+        return pa.chunked_array([c for i in places for c in column[i : i + 1].chunks], column.type)
 
 
 def _cast(part: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -25,6 +25,7 @@ class TimeWriter:
     def __init__(self, table: Table, feature: str) -> None:
         self._name = name = table.column_of(feature)
         self._possible = table.columns[name].possible
+        self._has_commas = bool(table.source.lines) and self._possible[Kind.NUMBER] == {","}
         _, self._time_column, self._style = table.moments.stamps.get(name, Stamp())
         self._date, self._time = Spelling(), Spelling()
         for cell, moment in list(table.moments.examples[name])[-_EXAMPLES:]:
@@ -42,8 +43,7 @@ class TimeWriter:
         """Return the cells that would be read as this value."""
         if not isinstance(value, dt.datetime):
             text = spelt(round(value, _MOST_DECIMALS))
-            has_commas = self._possible[Kind.NUMBER] == {","}
-            return {self._name: text.replace(".", ",") if has_commas else text}
+            return {self._name: text.replace(".", ",") if self._has_commas else text}
         if self._time_column is None:
             return {self._name: self._as_date(value)}
         day = dt.datetime.combine(value.date(), dt.time())
