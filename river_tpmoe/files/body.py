@@ -96,7 +96,7 @@ class Body:
         if len(record.cells) == 1 or any(map(cells.is_value, row.values())):
             return False
         texts = [n for n in self._valued if isinstance(row.get(n), str)]
-        texts += [n for n in self._valued if cells.as_label(record.cells.get(n)) == "-"]
+        texts += [n for n in self._valued if record.cells.get(n) == "-" and not self._start]
         # "about 5" is a bad target, where "m3/s" is a unit.
         return len(texts) > bool(_LONE_NUMBER.search(cells.as_text(row.get(self._target))))
 
@@ -113,17 +113,15 @@ class Body:
             return False
         row = self._filled(record)
         if name not in self._valued and not record.problem:  # it may ask about a level
-            is_new = lead not in self._labels and (
-                self._is_dated or len(self._labels) < _MOST_LABELS
-            )
-            return (
-                len(row) == 1 and is_new and (is_set_off or self._is_dated and name == self._label)
-            )
+            knows_levels = self._is_dated or len(self._labels) < _MOST_LABELS
+            is_apart = is_set_off or (self._is_dated and name == self._label)
+            return len(row) == 1 and is_apart and knows_levels and lead not in self._labels
         if is_set_off:
             return sum(cells.is_value(row.get(name)) for name in self._valued) <= 1
+        if len(row) == 1 and (record.problem or self._is_dated):
+            return True
         has_target = name == self._target or cells.number_readings(row.get(self._target))
-        n_values = sum(map(cells.is_value, row.values()))
-        return (not has_target and n_values <= 1) or bool(record.problem and len(row) == 1)
+        return not has_target and sum(map(cells.is_value, row.values())) <= 1
 
     def is_total(self, record: Record, y: float | None) -> bool:
         """Whether a row sums up others. Show it every row, in order.

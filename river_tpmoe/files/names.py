@@ -14,9 +14,8 @@ _MOST_COMMAS = 3  # in one name
 
 
 def whole_matches(wanted: str, names: Sequence[str]) -> list[str]:
-    exact = [name for name in names if name == clean(wanted)]
-    folded = fold(wanted)
-    return exact or [name for name in names if fold(name) == folded]
+    exact, folded = clean(wanted), fold(wanted)
+    return [n for n in names if n == exact] or [n for n in names if fold(n) == folded]
 
 
 def partial_matches(wanted: str, names: Sequence[str]) -> list[str]:
@@ -41,7 +40,7 @@ def resolve(wanted: str, names: Sequence[str], option: str) -> str:
         advice = f" Did you mean {quoted(folded[close[0]])}?" if close else ""
         raise BadChoice(
             f"{option}: there is no column {quoted(wanted)}.{advice} "
-            f"The columns are {listed(list(names))}."
+            f"The columns are {listed(names)}."
         )
     if not whole:
         note(f"{option} {quoted(wanted)} is taken to mean the column {quoted(found[0])}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 
 log = logging.getLogger("river_tpmoe.runs")  # the command line prints it to standard error
 note = log.info  # what was done with the input
@@ -24,6 +25,6 @@ def spelt(value: object) -> str:
     return str(value).removesuffix(" 00:00:00").removesuffix(".0")
 
 
-def listed(names: list[str], limit: int = 20) -> str:
+def listed(names: Sequence[str], limit: int = 20) -> str:
     more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(map(quoted, names[:limit])) + more

@@ -113,10 +113,8 @@ class Selection:
                 kept = stamp._replace(time_column=time if time in names else None)
                 stamps[spelling_in(names, date)] = kept
         else:
-            rows = [
-                first,
-                *itertools.islice((r for r in ahead if r.line > first.line), _STAMP_ROWS),
-            ]
+            later = (record for record in ahead if record.line > first.line)
+            rows = [first, *itertools.islice(later, _STAMP_ROWS)]
             free = [name for name in names if name not in self._reserved]
             texts = {name: [self._columns.text(r.cells.get(name)) for r in rows] for name in free}
             for date, stamp in find_stamps(texts, timed).items():
@@ -130,7 +128,7 @@ class Selection:
                 note(f"Joined {quoted(date)} and {quoted(time)}.")
         if len(set(timed) - self._reserved) > 1:
             how = "one column, or a date and its time of day"
-            raise BadChoice(f"--time takes {how}, not {listed(list(timed))}")
+            raise BadChoice(f"--time takes {how}, not {listed(timed)}")
 
     def features(self, record: Record) -> list[Feature]:
         """Return the features, with any that start in this row."""
@@ -154,10 +152,8 @@ class Selection:
         return name, self.feature_name(name), self._moments.read if is_date else self._columns.value
 
     def _is_wanted(self, name: str) -> bool:
-        chosen = self._asked.features
-        return (
-            chosen is None or name in chosen or name == self.clock
-        ) and name not in self._reserved
+        chosen, is_free = self._asked.features, name not in self._reserved
+        return is_free and (chosen is None or name in chosen or name == self.clock)
 
     def _may_join(self, name: str) -> bool:
         is_asked_for = self._asked.features is not None or name == self.clock
@@ -171,11 +167,9 @@ class Selection:
 
     def _role(self, name: str, cell: Any) -> Role | None:
         """Return None until the column starts. In a category, "None" is a level like any other."""
-        if name in self._roles:
-            return (
-                self._roles[name] if self._is_on_trial(name, Role.CATEGORY) else self._decide(name)
-            )
-        if self._asked.missing.present(cell) is not None:
+        if name in self._roles and self._is_on_trial(name, Role.CATEGORY):
+            return Role.CATEGORY
+        if name in self._roles or self._asked.missing.present(cell) is not None:
             return self._decide(name)
         is_saved = self.saved and self.feature_name(name) in self.saved.categories
         has_level = self._asked.missing.level(cell) and (is_saved or self._columns.has_values(name))
@@ -218,9 +212,7 @@ class Selection:
         categories = listed([name for name, role in new.items() if role is Role.CATEGORY])
         kinds = f" Read as categories: {categories}." if categories else ""
         if is_first:
-            note(
-                f"Target: {listed([*self._asked.targets])}. Features: {features or 'none'}.{kinds}"
-            )
+            note(f"Target: {listed(self._asked.targets)}. Features: {features or 'none'}.{kinds}")
         elif features:
             note(f"Features that start on line {line}: {features}.{kinds}")
         for role in Role:

@@ -99,9 +99,8 @@ def from_digits(text: str) -> dt.datetime | None:
 def find_stamps(sample: Mapping[str, list[str]], named: Collection[str]) -> dict[str, Stamp]:
     """`sample` has each column's first cells. The user has said that the `named` tell the time."""
     columns, texts = list(sample), {name: list(filter(None, own)) for name, own in sample.items()}
-    stamps = {
-        n: Stamp(True) for n in columns if texts[n] and _is_in_digits(n, texts[n], n in named)
-    }
+    in_digits = [n for n in columns if texts[n] and _is_in_digits(n, texts[n], n in named)]
+    stamps = dict.fromkeys(in_digits, Stamp(in_digits=True))
     days = [name for name in columns if _holds_days(texts[name], name in stamps)]
     others = [name for name in columns if name not in days and name not in stamps]
     styles = {name: style for name in days and others if (style := Style.of(texts[name]))}

@@ -97,7 +97,7 @@ class Table:
                 note(f"Left out, having no values: {listed(unused)}.")
 
     def _check_targets(self) -> None:
-        targets = list(self.choices.targets)
+        targets = self.choices.targets
         if not self.selection.saved and not any(map(self.columns.has_values, targets)):
             raise BadInput(f"no row has a value in {listed(targets)}, so there is nothing to learn")
 

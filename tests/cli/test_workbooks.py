@@ -55,7 +55,7 @@ def test_several_sheets_of_data_are_named(cli):
     assert "'old', 'new'. Name one with --sheet" in cli(RUN, code=2).stderr
     assert "3 learnt" in cli(f"{RUN} --sheet OLD").stderr
     assert "6 learnt" in cli(f"{RUN} --features price").stderr
-    assert "The sheets are 'old', 'new'" in cli(f"{RUN} --sheet newer", code=2).stderr
+    assert "none of the sheets: 'old', 'new'" in cli(f"{RUN} --sheet newer", code=2).stderr
     assert (
         "--sheet is for a workbook"
         in cli("run - --target y --sheet a", input="y\n1\n", code=2).stderr

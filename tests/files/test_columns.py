@@ -33,6 +33,7 @@ def test_chosen_features(read):
         (TABLE, "Wind Sped", None, "Did you mean 'Wind Speed'"),
         ("Cost report\na;b\n1,5;2\n", "cost", None, "The columns are 'a', 'b'"),
         ("min y,max y\n1,2\n", "y", None, "fits several columns: 'min y', 'max y'"),
+        ("a,b,\n1,2,\n", "", None, "no column ''"),
         ("y,y\n1,2\n", "y", None, "several columns named 'y'"),
         ('{"a": 1}\n', "y", None, "The columns are 'a'"),
         (TABLE, "price", ["gust"], "--features: there is no column 'gust'"),

@@ -174,3 +174,11 @@ def test_the_name_of_a_row_is_no_target(read, ending, target):
 def test_a_question_after_a_gap_is_no_footnote(read):
     assert read("shop,y\nA,1\nB,2\n\nA,\n")[2:] == [({"shop": "A"}, None)]
     assert len(read("shop,y\nA,1\nB,2\n\nSource: ERP,\n")) == 2
+
+
+def test_a_footnote_may_stand_under_the_target(read):
+    assert len(read("y,date\n1,2024-01-01\n2,2024-01-02\nSource: ERP,\n")) == 2
+
+
+def test_a_target_after_a_spacer_is_in_the_table_however_few_its_values(read):
+    assert read("a,,y\n1,,\n2,,\n3,,\n,,4\n")[-1] == ({}, 4)

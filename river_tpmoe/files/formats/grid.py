@@ -78,8 +78,8 @@ class Grid(Source):
 
 
 def _own_width(header: Header) -> int:
-    """The table has its unbroken row of names, and any further column that most rows fill."""
-    first = next(i for i, cell in enumerate(header.cells) if cell)
+    """The table has the names that adjoin the target, and each later column that most rows fill."""
+    first = header.column or next(i for i, cell in enumerate(header.cells) if cell)
     named = [*header.cells, ""].index("", first)
     for end in range(len(header.cells), named, -1):
         if 2 * sum(any(row[end - 1 : end]) for row in header.below) > len(header.below):

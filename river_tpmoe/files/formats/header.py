@@ -30,7 +30,7 @@ class Header:
 
     def __init__(self, row: GridRow, below: list[GridRow], place: str, choices: Choices) -> None:
         self.line, self.place, self.below = row.line, place, [other.cells for other in below]
-        whole = names.whole_matches(target := choices.targets[0], row.cells)
+        whole = names.whole_matches(target := choices.targets[0], [*filter(None, row.cells)])
         found = whole or names.partial_matches(target, row.cells)
         self.match = 2 if whole else len(found[:1])  # 1 if a cell only holds the target's name
         self.has_row_names = bool(found) and _has_row_names(row, below[:ROWS_CHECKED], place)

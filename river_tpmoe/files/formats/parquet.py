@@ -35,20 +35,21 @@ class Parquet(Source):
             described = {column["field_name"]: column for column in pandas.get("columns", [])}
             index = pandas.get("index_columns", [])
             # An index in equal steps is stored only as its description.
-            self._ranges = [
-                (str(level["name"]), range(level["start"], level["stop"], level["step"]))
-                for level in index
-                if isinstance(level, dict) and level["name"] not in (None, *schema.names)
-            ]
-        self._ranges = [(n, r) for n, r in self._ranges if len(r) == self._file.metadata.num_rows]
-        self._order = sorted(range(len(schema)), key=lambda i: schema[i].name not in index)
-        fields = [schema[i] for i in self._order]
+            levels = [level for level in index if isinstance(level, dict)]
+            spans = {i["name"]: range(i["start"], i["stop"], i["step"]) for i in levels}
+        self._ranges = [
+            (str(name), span)
+            for name, span in spans.items()
+            if name not in (None, *schema.names) and len(span) == self._file.metadata.num_rows
+        ]
+        order = sorted(range(len(schema)), key=lambda i: schema[i].name not in index)
+        fields = [schema[i] for i in order]
         header = [n for n, _ in self._ranges] + [f.name * (f.name != _PANDAS_INDEX) for f in fields]
         check_width(1, len(header))
         self.names = names.distinct(header, target)
         self.row_names = self.names[0] if header[:1] == [""] else None
         stored = dict(zip(self.names[len(self._ranges) :], fields, strict=True))
-        self.places = dict(zip(stored, self._order, strict=True))  # in the file
+        self.places = dict(zip(stored, order, strict=True))  # in the file
         self.categories, self.zones, self._periods = set[str](), dict[str, dt.tzinfo](), {}
         for name, field in stored.items():
             about = described.get(field.name, {})

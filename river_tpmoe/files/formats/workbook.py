@@ -29,20 +29,14 @@ class Sheet(Grid):
 
     def __init__(self, stream: io.BufferedIOBase, choices: Choices) -> None:
         with _reading():
-            import python_calamine as calamine
+            from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-            self._book, self._stream = calamine.CalamineWorkbook.from_filelike(stream), stream
-        sheets = [
-            s for s in self._book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
-        every = [sheet.name for sheet in sheets]
-        tried = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
-        if (wanted := choices.sheet) is not None and not (
-            tried := names.whole_matches(wanted, every)
-        ):
-            raise BadChoice(
-                f"--sheet: there is no {quoted(wanted)}. The sheets are {listed(every)}."
-            )
+            self._book, self._stream = CalamineWorkbook.from_filelike(stream), stream
+        sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        every, wanted = [sheet.name for sheet in sheets], choices.sheet
+        tried = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        if wanted is not None and not (tried := names.whole_matches(wanted, every)):
+            raise BadChoice(f"--sheet {quoted(wanted)} is none of the sheets: {listed(every)}")
         header = self._choose(tried, choices)
         if len(every) > 1 and wanted is None:
             hidden = listed([name for name in every if name not in tried])
@@ -73,9 +67,8 @@ class Sheet(Grid):
             merged = sheet_xml.merged_in_ods(self._stream, name)
             sheet = self._book.get_sheet_by_name(name, load_merged_cells=merged is None)
             rows: Any = sheet.to_python(False, n_rows, preserve_errors=True, empty_as_none=True)
-            unsaved = [
-                p for p in sheet_xml.unsaved_formulas(self._stream, name) if p[0] < len(rows)
-            ]
+            formulas = sheet_xml.unsaved_formulas(self._stream, name)
+            unsaved = [(line, column) for line, column in formulas if line < len(rows)]
         width = max((column + 1 for _, column in unsaved), default=0)
         for row in rows:
             row[:] = [*map(_shown, row), *[None] * (width - len(row))]
