@@ -27,7 +27,7 @@ def frame(n):
 
 
 def typed(n, path):
-    table = frame(n).astype({"price": "f4"}).assign(wait=pd.Timedelta(90, "s"))
+    table = frame(n).astype({"price": "f4"}).assign(wait=pd.to_timedelta(range(n), "s"))
     table["day"] = table["day"].dt.tz_localize("Europe/Berlin")
     table.assign(shop=pd.Categorical(["38", "40"] * (n // 2))).set_index("day").to_parquet(path)
 

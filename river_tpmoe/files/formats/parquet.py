@@ -108,7 +108,7 @@ def python_values(array: Any) -> list[Any]:
             return _moments(array.cast(pa.timestamp("us", kind.tz), safe=False))
         if pa.types.is_duration(kind):
             counts = array.cast(pa.duration("us"), safe=False).cast(pa.int64())
-            return [count and count / 1e6 for count in counts.to_pylist()]
+            return [None if count is None else count / 1e6 for count in counts.to_pylist()]
         if pa.types.is_time(kind):
             return array.cast(pa.time64("us"), safe=False).to_pylist()
         if pa.types.is_float32(kind):  # 0.1, and not 0.10000000149
