@@ -11,7 +11,7 @@ from river_tpmoe.distribution.clipped import clipped_mean
 # A tail that is cut off on one side only adds to the mean, without limit as its dof falls to 1.
 _LEAST_DOF = 2.5
 # A mean at or beyond a bound would leave a single point, which no target could differ from.
-_LEAST_SHRINKAGE = 0.5
+_LEAST_SHRINKAGE = 0.3
 # A component that sits on a bound stands for that very value, so it goes this many scales beyond.
 _BEYOND = 8.0
 

@@ -17,6 +17,8 @@ from river_tpmoe.inputs.state import Data
 from river_tpmoe.runtime.arrays import Ints, Record, Records
 from river_tpmoe.runtime.jit import entry, inner
 
+_LEAST_OF_MOVE = 0.5  # the stack's scale, as a part of the mean move from a floor
+
 
 class Combination(NamedTuple):
     """For K experts."""
@@ -104,7 +106,9 @@ def learn(state: Combination, data: Data, query: Query, given: Ticket, target: f
     level = table.to_units(data.table.status[0], verdict.centre)
     scale.learn(state.scale, query, verdict, level, usual / stretch, error / stretch)
     floor.learn(state.floor[0], verdict.mean, target, facts.weight)
-    stack.learn(state.stack, state.opinions, facts, verdict, target, usual)
+    # Between two moves from a floor the running scale collapses, which would favour the floor.
+    steady = max(usual, _LEAST_OF_MOVE * abs(state.floor[0].unit))
+    stack.learn(state.stack, state.opinions, facts, verdict, target, steady)
     if data.timing[0].series[0] >= 0:  # the next row is of another series
         state.stack.status[0].after_jump = -1
     if not facts.staleness:

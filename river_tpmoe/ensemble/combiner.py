@@ -69,8 +69,9 @@ class Combiner:
         other = Smoothers if self.inputs.has_series else RunningMean if self.has_floor else None
         fits = self.state.stack
         fits.status["default"] = default = max(_place_of(other, experts), 0)
-        fits.prior[:], fits.prior[default] = 0.0, 1.0 - _SMOOTHERS_PRIOR
-        fits.prior[max(_place_of(Smoothers, experts), 0)] += _SMOOTHERS_PRIOR
+        beside = 0.0 if self.has_floor else _SMOOTHERS_PRIOR
+        fits.prior[:], fits.prior[default] = 0.0, 1.0 - beside
+        fits.prior[max(_place_of(Smoothers, experts), 0)] += beside
 
     @functools.cached_property
     def _shape(self) -> Floats:

@@ -15,6 +15,7 @@ def test_the_command_gives_what_the_class_does(cli, sales, figures, by):
     options = options.replace(",store", "") if by else options
     result = cli(f"backtest - {options} --output out.parquet", input=frame[::-1].to_csv())
     found = pd.read_parquet("out.parquet").sort_values(["store", "date"], ignore_index=True)
+    found = found.astype(expected.dtypes)  # pandas 2 reads the dates in another unit
     pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-9 if by else 0.05)
     errors = found[["prediction", "naive"]].sub(found["y"], axis=0).abs().groupby(found["store"])
     for store, (ours, naive) in errors.mean().iterrows():

@@ -66,3 +66,12 @@ def test_a_target_that_leaves_its_floor_for_good_is_followed():
     dists = streams.predictives(small(), streams.series(y))[-70:]
     assert streams.rmse([dist.mean - 200 for dist in dists]) < 3
     assert np.median([dist.interval(0.9).width for dist in dists]) < 10
+
+
+@pytest.mark.parametrize("seed", [9, 10])
+def test_long_runs_without_a_sale_do_not_pull_the_mean_to_zero(seed):
+    rng = np.random.default_rng(seed)
+    y = (rng.random(800) < 0.04) * (1.0 + rng.poisson(4, 800))
+    means = [dist.mean for dist in streams.predictives(small(), [({}, v) for v in y])]
+    so_far = np.cumsum(y) / np.arange(1, 801)
+    assert np.mean(means[200:]) > 0.7 * np.mean(so_far[199:-1])
