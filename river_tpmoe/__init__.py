@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from river_tpmoe.estimators.anomaly import TPMoEAnomalyDetector
     from river_tpmoe.estimators.forecaster import TPMoEForecaster
     from river_tpmoe.estimators.regressor import GPMoERegressor, TPMoERegressor
-    from river_tpmoe.keyed.frames.forecaster import KeyedForecaster
+    from river_tpmoe.panel.frames.forecaster import KeyedForecaster
 
 __all__ = [
     "CheckpointError",
@@ -33,7 +33,7 @@ __all__ = [
 _HOMES = {
     "CheckpointError": "checkpoint",
     "GPMoERegressor": "estimators.regressor",
-    "KeyedForecaster": "keyed.frames.forecaster",
+    "KeyedForecaster": "panel.frames.forecaster",
     "StudentTMixture": "distribution",
     "TPMoEAnomalyDetector": "estimators.anomaly",
     "TPMoEForecaster": "estimators.forecaster",

@@ -15,7 +15,8 @@ from river_tpmoe.checkpoint.errors import CheckpointError
 from river_tpmoe.checkpoint.legacy import version_1
 
 VERSION = 4
-MAX_BYTES = 1 << 30  # of a checkpoint, both as stored and with its arrays unpacked
+MAX_BYTES = 1 << 36  # of a checkpoint as it is stored
+MAX_GROWTH = 1 << 30  # the bytes that unpacking its arrays may add to that
 MAX_HEADER_BYTES = 1 << 24
 
 _MAGIC = b"\x89TPMOE\r\n"  # as in PNG, a transfer in text mode breaks it
@@ -45,7 +46,7 @@ def pack(header: dict[str, Any], arrays: dict[str, np.ndarray], *, limited: bool
     head = text.encode("utf-8", "surrogatepass")
     size = PREAMBLE.size + len(head) + sum(map(len, blocks)) + _DIGEST_BYTES
     if limited:
-        _check_limits(len(head), max(size, sum(array.nbytes for array in arrays.values())))
+        _check_limits(len(head), size, sum(array.nbytes for array in arrays.values()))
     parts, digest = (
         [PREAMBLE.pack(_MAGIC, VERSION, len(head), size), head, *blocks],
         hashlib.sha256(),
@@ -67,8 +68,12 @@ def _compress(compressor: zstandard.ZstdCompressor, raw: bytes) -> tuple[str, by
     return "zstd", packed if len(sample) == len(raw) else compressor.compress(raw)
 
 
-def _check_limits(header_size: int, size: int) -> None:
-    for what, found, limit in ("state", size, MAX_BYTES), ("header", header_size, MAX_HEADER_BYTES):
+def _check_limits(header_size: int, size: int, unpacked: int = 0) -> None:
+    for what, found, limit in (
+        ("state", size, MAX_BYTES),
+        ("unpacked state", unpacked, size + MAX_GROWTH),
+        ("header", header_size, MAX_HEADER_BYTES),
+    ):
         if found > limit:
             raise CheckpointError(
                 f"too large for a checkpoint: the {what} takes {found:,} bytes, "
@@ -120,7 +125,7 @@ def unpack(data: bytes, *, limited: bool) -> tuple[int, dict[str, Any], dict[str
     entries = header["arrays"]
     sizes = [_unpacked_size(dtype, shape) for _, dtype, shape, _, _ in entries]
     if limited:
-        _check_limits(header_size, sum(sizes))
+        _check_limits(header_size, size, sum(sizes))
     arrays, decompressor = {}, zstandard.ZstdDecompressor()
     for (name, dtype, shape, codec, length), n_bytes in zip(entries, sizes, strict=True):
         if not 0 <= length <= len(body) - position:

@@ -23,7 +23,7 @@ from river_tpmoe.runtime.atomic import write_atomically
 # The only classes that a checkpoint can name. Each is imported when a checkpoint first names it.
 _ESTIMATORS = {
     "GPMoERegressor": "river_tpmoe.estimators.regressor:GPMoERegressor",
-    "KeyedForecaster": "river_tpmoe.keyed.frames.forecaster:KeyedForecaster",
+    "KeyedForecaster": "river_tpmoe.panel.frames.forecaster:KeyedForecaster",
     "TPMoEAnomalyDetector": "river_tpmoe.estimators.anomaly:TPMoEAnomalyDetector",
     "TPMoEForecaster": "river_tpmoe.estimators.forecaster:TPMoEForecaster",
     "TPMoERegressor": "river_tpmoe.estimators.regressor:TPMoERegressor",
@@ -118,7 +118,8 @@ def load(path: str | os.PathLike[str]) -> Any:
             start = file.read(container.PREAMBLE.size)
             size = container.declared_size(start)
             # One byte more than declared shows whether anything follows.
-            return from_bytes(start + file.read(size - len(start) + 1))
+            most = min(size, os.fstat(file.fileno()).st_size or size)
+            return from_bytes(start + file.read(most - len(start) + 1))
         except CheckpointError as error:
             raise CheckpointError(f"{os.fsdecode(path)}: {error}") from error.__cause__
 

@@ -56,7 +56,7 @@ class EnvironmentFailure(click.ClickException):
 def explaining_errors() -> Iterator[None]:
     """Give each way in which a run can fail its exit code."""
     from river_tpmoe.checkpoint import CheckpointError
-    from river_tpmoe.keyed.scratch import ScratchFailure
+    from river_tpmoe.panel.scratch import ScratchFailure
 
     try:
         yield

@@ -18,6 +18,7 @@ Decorator = Callable[[Any], Any]
 FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 _FILE_OR_DASH = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)
 LONGEST_HORIZON = 1_000_000
+_MISSING = {"auto": "auto", "0": 0, "unknown": None, "none": None}
 
 
 def _all_of(*options: Decorator) -> Decorator:
@@ -83,6 +84,15 @@ columns = _all_of(
         metavar="CODE",
         help="Add the public holidays of a country, such as US or DE-BY, as a feature.",
     ),
+    click.option(
+        "--missing",
+        type=click.Choice(list(_MISSING), case_sensitive=False),
+        default="auto",
+        show_default=True,
+        callback=lambda _, __, choice: _MISSING[choice],
+        help="What a forecast takes a time without a row for: 0, as in a list of sales, or "
+        "unknown, which is also called none.",
+    ),
 )
 
 
@@ -131,7 +141,6 @@ spellings = _all_of(
     ),
     click.option(
         "--na",
-        "missing",
         metavar="TEXT",
         multiple=True,
         help="Another spelling of a missing value, such as -200. Repeatable. With '', "

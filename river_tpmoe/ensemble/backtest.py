@@ -133,6 +133,9 @@ class Blend:
         kept = ~(past.ticks[trials.origins] < design.setting.broke_at)
         trials = Trials(trials.origins[kept], trials.rows[kept])
         errors = self._learn(errors[kept], ahead[kept], _worth(trials, past))
+        centres = warp.undo((means[kept] * self._at(ahead[kept])[0]).sum(axis=1))
+        #: The blend's centre in each trial, and the target.
+        self.tried = centres, past.targets[trials.rows]
         self._shape = shape.fit(errors, len(np.unique(trials.rows)), _SHAPE_PRIOR_ROWS)
         if past.is_intermittent():  # the sales lie in a tail that is not measured
             self._shape = shape.centred(self._shape)

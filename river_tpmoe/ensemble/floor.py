@@ -156,6 +156,18 @@ def learn(floor: Record, mean: float, target: float, weight: float) -> None:
         floor.sizes[place] /= growth
 
 
+@entry
+def _learn_many(floors: Records, means: Floats, targets: Floats) -> None:
+    for i, mean in enumerate(means):
+        learn(floors[0], mean, targets[i], 1.0)
+
+
+def taught(floors: Records, means: Floats, targets: Floats) -> Records:
+    """A copy that has learnt some targets, with the means that they were given."""
+    _learn_many(floors := floors.copy(), means, targets)
+    return floors
+
+
 def components(
     floors: Records, mean: float, weights: Floats, locs: Floats, scales: Floats, dofs: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:

@@ -95,6 +95,7 @@ def _of_series(
     for i in range(first, len(steps)):
         if 0.0 < ahead[i] <= _LONGEST_LEAD:
             groups.setdefault(fitted.design.features.lacking(future.features[i]), []).append(i)
+    has_streamed = not math.isnan(past.predicted[-1])  # else it has no errors to go by
     lowest = -math.inf if past.targets.min() < 0.0 else 0.0
     for lacking, places in groups.items():
         which, blend = np.array(places), fitted.blend(lacking)
@@ -105,15 +106,19 @@ def _of_series(
         limits[:, 1] = np.maximum(limits[:, 1], blend.process.range[1])
         blended = blend.forecast(later, future, which, ahead[which], others, limits)
         quantiles = np.clip(blended.quantiles, -LARGEST, LARGEST)
+        floors = combiner.state.floor
+        floors = floors if has_streamed else floor.taught(floors, *blend.tried)
         # A floor takes what lies below it.
         tables = shape.components(quantiles, -math.inf if combiner.has_floor else lowest)
         for i, table, shares, locations in zip(
             places, tables, blended.shares.tolist(), blended.locations.tolist(), strict=True
         ):
             said = list(zip(fitted.names, shares, locations, strict=True))
-            mean, mixture = _on_floor(combiner.state.floor, table)
+            mean, mixture = _on_floor(floors, table)
             own = Forecast(mean, mixture, future.ticks[i], ahead[i], said, blend)
-            is_next = not lacking and _is_next(inputs, steps[i], queries[i], is_table)
+            is_next = (
+                has_streamed and not lacking and _is_next(inputs, steps[i], queries[i], is_table)
+            )
             yield skipped + i, _with_stream(model, own, queries[i]) if is_next else own
 
 

@@ -15,6 +15,7 @@ from river_tpmoe.ensemble.combiner import Combiner
 from river_tpmoe.ensemble.tickets import SHARE, Ticket
 from river_tpmoe.experts.calendar.days import Days
 from river_tpmoe.experts.interface import Expert
+from river_tpmoe.inputs.loading import corrected
 from river_tpmoe.inputs.measuring import measure
 from river_tpmoe.inputs.query import Outcome, Query
 from river_tpmoe.inputs.stream import Inputs
@@ -103,9 +104,9 @@ class Ensemble:
         """The memory that its arrays take."""
         return _nbytes((self.experts, self.combiner, self.days), set())
 
-    def _refit(self, n_features: int, kinds: Kinds) -> None:
+    def _refit(self, before: Inputs, n_features: int, kinds: Kinds) -> None:
         """Measure the stream again, and put all that follows from it in place at once."""
-        self._latest, before = (None, None), self.inputs
+        self._latest = None, None
         inputs, old = measure(before, n_features, kinds), {type(e): e for e in self.experts}
         experts = [
             _refitted(old[kind], inputs) if kind in old else kind(inputs)
@@ -123,15 +124,20 @@ class Ensemble:
         if n_features == self.inputs.n_features and kinds == self.inputs.kinds:
             return self
         other = copy.copy(self)
-        other._refit(n_features, kinds)
+        other._refit(self.inputs, n_features, kinds)
         return other
+
+    def correct(self, place: int, x: list[float], y: float) -> None:
+        """Replace a row of the history, and fit the experts again. Past errors stay counted."""
+        self.catch_up()
+        self._refit(corrected(self.inputs, place, x, y), len(x), self.inputs.kinds)
 
     def catch_up(self) -> int:
         """Finish learning the latest row, measure the stream if that is due, and give the step."""
         if self._caught_up < 0:
             self.finish()
             if self.inputs.is_due():
-                self._refit(self.inputs.n_features, self.inputs.kinds)
+                self._refit(self.inputs, self.inputs.n_features, self.inputs.kinds)
             self._caught_up = self.inputs.step
         return self._caught_up
 

@@ -51,6 +51,11 @@ class Answer(NamedTuple):
     step: Step
     found: Prediction | Forecast
 
+    @property
+    def is_streams(self) -> bool:
+        """Whether it rests on the rows that the experts have learnt one by one."""
+        return isinstance(self.found, Prediction)
+
 
 class Core:
     """A model's options and all that it has learnt. Whoever calls it holds `lock`."""
@@ -88,11 +93,24 @@ class Core:
         return 0 if self._learnt is None else self._learnt.model.step
 
     @property
+    def has_unit(self) -> bool:
+        """Whether the target has varied. Until then, the width of a prediction is a guess."""
+        if not self.n_samples:
+            return False
+        self.learnt.model.catch_up()
+        return bool(self.learnt.model.inputs.units["unit"])
+
+    @property
     def nbytes(self) -> int:
         """The memory that the arrays take."""
         return 0 if self._learnt is None else self._learnt.model.nbytes + self._tickets.nbytes
 
-    def _read_target(self, y: Any) -> float:
+    def replace(self, model: Ensemble, columns: dict[Hashable, int]) -> None:
+        """Take on a model that was made elsewhere."""
+        self._learnt, self._asked = Learnt(model, columns), (None, 0)
+
+    def read_target(self, y: Any) -> float:
+        """A target as a float, if it lies within the bounds."""
         target, (low, high) = features.read_target(y), self._bounds
         if not low <= target <= high:
             raise ValueError(f"the target y is {target}, outside bounds={self.options.bounds!r}")
@@ -133,12 +151,12 @@ class Core:
     ) -> tuple[list[float], float, float, dict[Hashable, int], Kinds]:
         """Check a row. Returns its values, target and weight, and the features with its own."""
         weight = features.read_weight(w)
-        target = self._read_target(y) if weight else features.read_target(y)
+        target = self.read_target(y) if weight else features.read_target(y)
         row, new = features.read_row(x, columns, kinds.categories)
         if new and weight:
             columns, categories = features.add_columns(new, columns, kinds.categories)
             row += [new[name] for name in list(columns)[len(row) :]]
-            kinds = self._with_names(kinds._replace(categories=categories), columns)
+            kinds = self.with_names(kinds._replace(categories=categories), columns)
             if kinds.clock in categories:
                 raise TypeError(
                     f"clock={self.options.clock!r} must be a date or a number, not text"
@@ -148,7 +166,7 @@ class Core:
             kinds = kinds._replace(dates=tuple(sorted(dates.union(kinds.dates))))
         return row, target, weight, columns, kinds
 
-    def _with_names(self, kinds: Kinds, columns: Mapping[Hashable, int]) -> Kinds:
+    def with_names(self, kinds: Kinds, columns: Mapping[Hashable, int]) -> Kinds:
         """`kinds`, with what follows from the features' names."""
         clock = columns.get(self.options.clock, -1) if self._names_clock else -1
         return kinds._replace(clock=clock, parts=part_columns(columns))
@@ -259,7 +277,7 @@ class Core:
         if arrays:
             self._start_compiling()
             options = dataclasses.replace(self.options, seed=self._entropy)
-            kinds, self._tickets = self._with_names(Kinds(), columns), self._tickets.emptied()
+            kinds, self._tickets = self.with_names(Kinds(), columns), self._tickets.emptied()
             model = storage.from_arrays(
                 experts_for(options),
                 options,

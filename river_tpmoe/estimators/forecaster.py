@@ -60,27 +60,31 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
         """Learn the next value of the series, with any features that go with it."""
         self._model.learn_one({} if x is None else x, y)
 
+    def _future(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Step]]:
+        core = core_of(self._model)
+        return core, core.steps(read_future(horizon, xs, core.learnt.columns))
+
     def forecast(self, horizon: int, xs: Iterable[Features] | None = None) -> list[float]:
         """Return the predictive mean of each of the next `horizon` steps."""
         with self._lock:
-            core = core_of(self._model)
-            return list(map(core.mean_of, core.forecast(_steps(core, horizon, xs))))
+            core, steps = self._future(horizon, xs)
+            return list(map(core.mean_of, core.forecast(steps)))
 
     def forecast_dist(
         self, horizon: int, xs: Iterable[Features] | None = None
     ) -> list[StudentTMixture]:
         """Return the predictive distribution of each of the next `horizon` steps."""
         with self._lock:
-            core = core_of(self._model)
-            return list(map(core.dist_of, core.forecast(_steps(core, horizon, xs))))
+            core, steps = self._future(horizon, xs)
+            return list(map(core.dist_of, core.forecast(steps)))
 
     def debug_one(
         self, horizon: int = 2, xs: Iterable[Features] | None = None, digits: int = 5
     ) -> str:
         """Explain the last step of a forecast: the experts' shares, and the seasons in use."""
         with self._lock:
-            core = core_of(self._model)
-            if not (steps := _steps(core, horizon, xs)):
+            core, steps = self._future(horizon, xs)
+            if not steps:
                 raise ValueError(
                     "horizon must be 1 or more, since its last step is the one explained"
                 )
@@ -102,7 +106,10 @@ def _with_index(frame: Any, learnt: Collection[Hashable]) -> Any:
     return frame.reset_index(levels) if levels else frame
 
 
-def _steps(core: Core, horizon: int, xs: Iterable[Features] | None) -> list[Step]:
+def read_future(
+    horizon: int, xs: Iterable[Features] | None, learnt: Collection[Hashable]
+) -> list[Mapping[Any, Any]]:
+    """The features of each step."""
     check_horizon(horizon)
     if isinstance(xs, Mapping) and len(xs) != horizon:
         raise ValueError(
@@ -110,16 +117,17 @@ def _steps(core: Core, horizon: int, xs: Iterable[Features] | None) -> list[Step
             "pass a list of dicts, or a data frame"
         )
     if hasattr(xs, "columns"):
-        xs = rows_of(_with_index(xs, core.learnt.columns))
+        xs = rows_of(_with_index(xs, learnt))
     given = [None] * horizon if xs is None else list(xs)
     if len(given) != horizon:
         raise ValueError(f"xs must have one entry for each of {horizon} steps, got {len(given)}")
     rows = [{} if x is None else x for x in given]
-    steps = core.steps(rows)
-    for key, meant in misspellings(rows, core.learnt.columns):
+    if wrong := [type(x).__name__ for x in rows if not hasattr(x, "items")]:
+        raise TypeError(f"x must be a dict of features, got a {wrong[0]}")
+    for key, meant in misspellings(rows, learnt):
         message = f"xs has {key!r}, which was never learnt and is ignored. Did you mean {meant!r}?"
-        warnings.warn(message, stacklevel=3)
-    return steps
+        warnings.warn(message, stacklevel=4)
+    return rows
 
 
 def misspellings(

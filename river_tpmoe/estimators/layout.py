@@ -33,11 +33,6 @@ def _inputs(regressor: TPMoERegressor) -> Inputs:
     return model.inputs
 
 
-def has_unit(model: TPMoERegressor) -> bool:
-    """Whether the target has varied. Until then, the width of a prediction is a guess."""
-    return model.n_samples > 0 and bool(_inputs(model).units["unit"])
-
-
 def layout_of(model: TPMoERegressor) -> Layout:
     """Return the features that a model has learnt, and the part that each plays."""
     inputs, names = _inputs(model), list(core_of(model).learnt.columns)

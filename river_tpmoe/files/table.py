@@ -32,6 +32,7 @@ class Row(NamedTuple):
     y: float | None
     group: Group = ()
     numbers: Mapping[str, float | None] = {}  # by column, the cells that were read as numbers
+    is_old: bool = False  # whether an earlier run has learnt it
 
 
 class Table:

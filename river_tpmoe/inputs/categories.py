@@ -58,6 +58,19 @@ def new_levels(columns: Sequence[int], before: Levels | None = None) -> Levels:
     return Levels(fit, categories, table)
 
 
+def of_keys(columns: Sequence[int], keys: Floats, step: int) -> Levels:
+    """The commonest levels of some rows. Their effects have yet to be fitted."""
+    levels = new_levels(columns)
+    levels.fit["count"] = min(len(keys), _LARGEST_COUNT)
+    for category, table, own in zip(levels.categories, levels.table, keys.T, strict=True):
+        found, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+        kept = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
+        category["size"], table = len(kept), table[: len(kept)]
+        table["key"], table["seen"] = found[kept], step
+        table["count"] = np.minimum(counts[kept], _LARGEST_COUNT)
+    return levels
+
+
 @inner
 def encode(levels: Levels, features: Floats, keys: Floats, found: Ints) -> None:
     """Move each key from `features` to `keys`, and leave its effect, or NaN for a new level.

@@ -162,7 +162,7 @@ def add_columns(
     new: Mapping[Hashable, float], columns: Mapping[Hashable, int], categories: tuple[int, ...]
 ) -> tuple[dict[Hashable, int], tuple[int, ...]]:
     """The columns and the categories once the `new` features have joined them."""
-    names = _in_fixed_order(new)
+    names = in_fixed_order(new)
     wider = {name: column for column, name in enumerate([*columns, *names])}
     return wider, categories + tuple(wider[name] for name in names if isinstance(new[name], Key))
 
@@ -187,6 +187,6 @@ def too_many_features(name: Hashable) -> ValueError:
     )
 
 
-def _in_fixed_order(names: Mapping[Hashable, Any]) -> list[Hashable]:
+def in_fixed_order(names: Mapping[Hashable, Any]) -> list[Hashable]:
     """Keys of any types, in an order that does not depend on the dict's."""
     return sorted(names, key=lambda name: (type(name).__name__, repr(name).casefold(), repr(name)))

@@ -19,6 +19,7 @@ from river_tpmoe.runtime.jit import inner
 ORDINARY_ERROR = 7.0
 _FARTHEST = 1e60  # scales
 _LEVEL_SCALE = 3.0  # median distances from the median; a series' level may wander that far
+_STRETCH = 64  # rows whose changes share a scale
 
 
 @inner
@@ -36,3 +37,15 @@ def with_hindsight(keys: Floats, targets: Floats) -> Floats:
         if len(moves):
             weights[own] = weight_of(distances / _LEVEL_SCALE / moves[(len(moves) - 1) // 2])
     return weights
+
+
+def of_spikes(targets: Floats) -> Floats:
+    """The weights of one series' rows, from how far each lies from the nearer of its neighbours."""
+    changes = np.abs(np.diff(targets))
+    if 2 * np.count_nonzero(changes) <= len(changes):  # a move of a flat series is no outlier
+        return np.ones(len(targets))
+    stretches = np.array_split(changes, max(len(changes) // _STRETCH, 1))
+    usual = [np.sort(own)[3 * len(own) // 4] for own in stretches]
+    scales = np.maximum(np.repeat(usual, list(map(len, stretches))), np.median(changes))
+    sizes = np.concatenate([[np.inf], changes / scales, [np.inf]])
+    return weight_of(np.minimum(sizes[1:], sizes[:-1]))

@@ -11,8 +11,8 @@ from quixstreams import State
 
 from river_tpmoe.kafka import storage
 from river_tpmoe.kafka.messages import Rejected
-from river_tpmoe.keyed import predictor
-from river_tpmoe.keyed.cache import ModelCache
+from river_tpmoe.panel import predictor
+from river_tpmoe.panel.cache import ModelCache
 
 logger = logging.getLogger("river_tpmoe.kafka")
 

@@ -20,7 +20,7 @@ from river_tpmoe.kafka.faults import Unreachable, Waits
 from river_tpmoe.kafka.messages import Observation, Reader, Rejected
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.results import Results
-from river_tpmoe.keyed.models import check_blank
+from river_tpmoe.panel.models import check_blank
 
 Place = tuple[str, int, int]  # topic, offset, timestamp
 

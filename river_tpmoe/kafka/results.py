@@ -8,7 +8,7 @@ from typing import Any
 
 from river_tpmoe.kafka.messages import Rejected
 from river_tpmoe.kafka.meter import Meter
-from river_tpmoe.keyed.predictor import Entry, Predictor, Result, read_levels
+from river_tpmoe.panel.predictor import Entry, Predictor, Result, read_levels
 
 MAX_HORIZON = 1000  # a result then stays far under a broker's default limit of 1 MB
 

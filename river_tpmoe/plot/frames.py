@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import collections
+import functools
 import itertools
+import math
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
-from river_tpmoe.keyed.frames.reading import Frame, Key, Roles, as_frame
-from river_tpmoe.keyed.names import key_name
+from river_tpmoe.panel.frames.reading import Frame, Roles, as_frame
+from river_tpmoe.panel.names import key_name
+from river_tpmoe.panel.table import Key
 from river_tpmoe.plot.figure import MAX_PANELS
 from river_tpmoe.plot.forecasts import Panel, Window, draw_forecasts
 from river_tpmoe.plot.style import new_figure
@@ -66,7 +69,7 @@ def _read(frame: Any, name: str, by: Sequence[Hashable], time: Hashable, target:
     if name == "history":  # its features need not be ones that a model would take
         needed = [*by, time, target]
         frame = as_frame(frame, name, needed)[:, needed].to_native()
-    return Frame(frame, name, Roles(tuple(by), time, target, _ANYWHERE, None), None)
+    return Frame(frame, name, Roles(tuple(by), time, target, _ANYWHERE))
 
 
 def _find_target(columns: list[Hashable], special: list[Hashable]) -> Hashable:
@@ -77,18 +80,22 @@ def _find_target(columns: list[Hashable], special: list[Hashable]) -> Hashable:
 
 
 def _panel(forecast: Frame, past: Frame | None, key: Key) -> Panel:
-    _, times, xs, means = forecast.series(key)
-    places = collections.defaultdict(list)
-    for place, x in enumerate(xs):
-        places[x.get("cutoff")].append(place)
+    rows, form = forecast.series(key), forecast.schema.time
     ends = [re.fullmatch(r"lower_([\d.]+)", str(name)) for name in forecast.other_columns]
     levels = [end[1] for end in ends if end and f"upper_{end[1]}" in forecast.other_columns]
-    windows = []
-    for cutoff, own in places.items():
-        column = {name: [xs[i].get(name) for i in own] for name in forecast.other_columns}
+    cutoffs, windows, axis = rows.column("cutoff"), [], form.axis(None)
+    for cutoff in np.unique(cutoffs).tolist():
+        own = rows if math.isnan(cutoff) else rows.take(cutoffs == cutoff)
+        column = {name: values.tolist() for name, values in own.features.items()}
         bands = {float(p) / 100: (column[f"lower_{p}"], column[f"upper_{p}"]) for p in levels}
-        cutoff = None if cutoff is None else forecast.schema.time.read(cutoff)
-        shown = [times[i] for i in own], [means[i] for i in own]
-        windows.append(Window(*shown, bands, cutoff, column.get("naive")))  # type: ignore[arg-type]
-    seen = past.series(key) if past else None
-    return Panel(key_name(key), seen.times if seen else [], seen.ys if seen else [], windows)
+        read = functools.partial(axis.time, offset=0.0) if "cutoff" in rows.dates else form.read
+        at = None if math.isnan(cutoff) else read(cutoff)
+        windows.append(
+            Window(axis.times(own), own.targets.tolist(), bands, at, column.get("naive"))
+        )
+    if past is None:
+        return Panel(key_name(key), [], [], windows)
+    seen = past.series(key)
+    return Panel(
+        key_name(key), past.schema.time.axis(None).times(seen), seen.targets.tolist(), windows
+    )

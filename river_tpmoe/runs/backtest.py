@@ -2,27 +2,37 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
-import datetime as dt
 import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from river_tpmoe.files.cells import as_label
 from river_tpmoe.files.notes import counted, listed, quoted
 from river_tpmoe.files.output import open_output
 from river_tpmoe.files.output.base import Output
 from river_tpmoe.files.table import Group, Row, Table
-from river_tpmoe.keyed.backtest import Backtest, Tested, forecast_columns, forecast_values
-from river_tpmoe.keyed.counting import Counter
-from river_tpmoe.keyed.models import KeyedModels, choose_processes
-from river_tpmoe.keyed.names import NearKeys, key_name, key_names
-from river_tpmoe.keyed.predictor import Predictor, read_levels
-from river_tpmoe.keyed.summary import BacktestScores
-from river_tpmoe.keyed.times import in_order
+from river_tpmoe.inputs.series import Series
+from river_tpmoe.panel.forecasts import (
+    Forecasts,
+    Tested,
+    count_windows,
+    forecast_columns,
+    forecast_values,
+)
+from river_tpmoe.panel.missing import with_zeros
+from river_tpmoe.panel.names import NearKeys, key_name, key_names
+from river_tpmoe.panel.predictor import Predictor, read_levels
+from river_tpmoe.panel.summary import BacktestScores
+from river_tpmoe.panel.times import Time, in_order
+from river_tpmoe.panel.work import choose_processes, for_each
 from river_tpmoe.runs import source
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.errors import BadChoice
+from river_tpmoe.runs.future_rows import RowMaker, as_series, judged
 from river_tpmoe.runs.model_options import ModelOptions
 from river_tpmoe.runs.notices import announce_compilation, note, warn
 from river_tpmoe.runs.options import BacktestOptions
@@ -46,9 +56,9 @@ class BacktestJob:
         self._picture = Picture(options.plot) if options.plot else None
         self._model_options = ModelOptions(options.model_options, options.seed, options.time)
         self._bad_rows = BadRows(skips=options.skip_bad_rows)
-        predictor = Predictor(read_levels(options.levels), medians=True)
-        self._test = Backtest(predictor, options.horizon, options.windows)
-        self._scores = BacktestScores(predictor.levels)
+        self._predictor = Predictor(read_levels(options.levels), medians=True)
+        self._scores = BacktestScores(self._predictor.levels)
+        self._blanks: dict[Group, list[float]] = collections.defaultdict(list)
         self._clock: str | None = None
         self._panels: list[Panel] = []
 
@@ -60,16 +70,23 @@ class BacktestJob:
             rows = source.with_holidays(self._bad_rows.good(table), table, options.holidays)
             rows = source.read_first(rows)
             announce_compilation()
-            bounds = self._model_options.new_model(None).bounds
-            rows = (r for r in self._bad_rows.within(bounds, rows, table.target) if r.y is not None)
+            blank = self._model_options.new_model(table.clock)
+            rows = self._bad_rows.within(blank.bounds, rows, table.target)
             self._rows = stack.enter_context(contextlib.closing(Batch()))
-            by = self._read(table, rows)
+            self._by = by = self._read(table, rows)
+            first = next((row for row, _ in self._rows), Row(0, {}, {}, None))
+            self._maker = RowMaker(table, self._clock, first.x.get(self._clock or ""))  # type: ignore[arg-type]
+            axis, places = self._maker.axis, self._rows.places
+            grid, verdict = judged(
+                options.missing, lambda: (self._series(k)[1] for k in places), axis
+            )
+            self._task = Forecasts.of(blank, axis, grid, verdict, options.holidays, self._predictor)
             keys, output = self._choose_series(), None
             if options.output:
-                added = ["cutoff", *forecast_columns(self._test.predictor.levels), "naive"]
+                added = ["cutoff", *forecast_columns(self._predictor.levels), "naive"]
                 output = open_output(options.output, table, added)
                 stack.callback(output.close)
-            self._forecast(table, keys, output)
+            self._forecast(table, keys, output, blank.n_jobs)
         each = f" for each of {len(keys):,} series" if by else ""
         rows_each = counted(options.horizon, "row")
         note(f"Forecast {rows_each} from up to {counted(options.windows, 'cutoff')}{each}.")
@@ -87,16 +104,24 @@ class BacktestJob:
     def _read(self, table: Table, rows: Iterator[Row]) -> list[str]:
         """Store the rows by series, and return the columns that tell those apart."""
         sample = list(itertools.islice(rows, _SAMPLE_ROWS))
-        structure = find_structure(sample, table.clock, None if table.by else ())
+        structure = find_structure(
+            [row for row in sample if row.y is not None], table.clock, None if table.by else ()
+        )
         by, self._clock = table.by or list(map(table.column_of, structure.series)), structure.clock
         if by and not table.by:
             note(f"The rows form series, told apart by {listed(by)}. Each gets its own model.")
         n_undated = 0
         for row in itertools.chain(sample, rows):
-            if self._clock and not isinstance(row.x.get(self._clock), float | dt.datetime):
+            key, time = (
+                tuple(map(as_label, table.key_cells(row.cells, by))),
+                row.x.get(self._clock or ""),
+            )
+            if row.y is None:
+                self._blanks[key] += [in_order(time)] if isinstance(time, Time) else []
+            elif self._clock and not isinstance(time, Time):
                 n_undated += 1
-                continue
-            self._rows.add(row._replace(group=tuple(map(as_label, table.key_cells(row.cells, by)))))
+            else:
+                self._rows.add(row._replace(group=key))
         self._rows.finish()
         if n_undated:
             warn(f"left out {counted(n_undated, 'row')} with no time in {quoted(self._clock)}.")
@@ -110,52 +135,72 @@ class BacktestJob:
         places, horizon, near = self._rows.places, self._options.horizon, NearKeys()
         for warning in filter(None, map(near.add, places)):
             warn(f"the groups {warning}.")
-        keys = [key for key in places if self._test.count_windows(len(places[key]))]
+        sizes = {key: len(own) for key, own in places.items()}
+        if self._task.zeros:
+            sizes = {key: self._filled(key).size for key in places}
+        keys = [key for key in places if count_windows(sizes[key], horizon, self._options.windows)]
         if not keys:
             raise BadChoice(f"--horizon {horizon} needs a series with more rows than that")
-        if short := [key for key in places if len(places[key]) <= horizon]:
+        if short := [key for key in places if sizes[key] <= horizon]:
             warn(f"series of up to {counted(horizon, 'row')} are left out: {key_names(short)}.")
         return keys
 
-    def _series(self, key: Group) -> list[Row]:
-        rows, clock = self._rows.rows_of(key), self._clock
-        return sorted(rows, key=lambda row: in_order(row.x[clock])) if clock else rows  # type: ignore[arg-type]
+    def _series(self, key: Group) -> tuple[list[Row], Series]:
+        """Its rows in the order of time, as the input has them and as numbers."""
+        rows: list[Any] = self._rows.rows_of(key)
+        if not (clock := self._clock):
+            return rows, Series.of(((n, r.x, r.y) for n, r in enumerate(rows, 1)), Series())
+        rows.sort(key=lambda row: in_order(row.x[clock]))
+        series = as_series(((row.x, row.y) for row in rows), clock, Series())
+        return rows, series._replace(blanks=np.array(self._blanks.get(key, [])))
 
-    def _forecast(self, table: Table, keys: list[Group], output: Output | None) -> None:
-        first = self._rows.rows_of(keys[0])[0].x.get(self._clock or "")
-        clock = self._clock if isinstance(first, dt.datetime) else table.clock
-        models, places = KeyedModels(self._model_options.new_model(clock), {}), self._rows.places
-        processes = choose_processes(models.blank.n_jobs, len(keys), self._rows.n_rows)
-        found: dict[Group, list[Tested]] = {}
-        with progress_bar(wanted=self._options.may_show_progress()) as show:
-            counter = Counter(show, len(keys), sum(len(places[key]) for key in keys))
+    def _filled(self, key: Group) -> Series:
+        return with_zeros(self._series(key)[1], self._task.zeros)
 
-            def arguments(key: Group) -> tuple[Any, ...]:
-                rows = self._series(key)
-                return [row.x for row in rows], [row.y for row in rows], counter
+    def _forecast(
+        self, table: Table, keys: list[Group], output: Output | None, n_jobs: int | None
+    ) -> None:
+        options, found, done = self._options, dict[Group, list[Tested]](), itertools.count(1)
+        processes = choose_processes(n_jobs, 2 * options.windows * len(keys), 0)
+        with progress_bar(wanted=options.may_show_progress()) as show:
+
+            def arguments(key: Group) -> tuple[Series, int, int]:
+                return self._filled(key), options.horizon, options.windows
 
             def take(key: Group, tested: list[Tested]) -> None:
                 found[key] = tested
-                counter.finish_series(len(places[key]))
+                show(f"{(n := next(done)):,} of {len(keys):,} series", n / len(keys))
 
             for start in range(0, len(keys), _SERIES_AT_ONCE):
                 part = keys[start : start + _SERIES_AT_ONCE]
-                models.map(self._test.run, part, arguments, take, processes)
+                for_each(self._task.backtest, part, arguments, take, processes)
                 for key in part:
-                    self._record(key, found.pop(key), output)
+                    self._record(table, key, found.pop(key), output)
         if output:
             output.flush()
 
-    def _record(self, key: Group, tested: list[Tested], output: Output | None) -> None:
-        rows = self._series(key)
-        ys: list[Any] = [row.y for row in rows]
-        times: list[Any] = [r.x[self._clock] if self._clock else n for n, r in enumerate(rows, 1)]
+    def _record(
+        self, table: Table, key: Group, tested: list[Tested], output: Output | None
+    ) -> None:
+        rows, given = self._series(key)
+        series = with_zeros(given, self._task.zeros)
+        ys, times = series.targets.tolist(), list[Any](self._maker.times(series))
+        times = times if self._clock else list(map(int, times))
+        is_given = np.isin(series.times, given.times)
+        own = dict(zip(np.flatnonzero(is_given).tolist(), rows, strict=True))
+        cells = dict(zip(self._by, table.key_cells(rows[0].cells, self._by), strict=True))
         self._scores.add(key, tested, ys)
         for place, cutoff, result, naive in tested if output else ():
             assert output is not None
-            output.write(rows[place], [times[cutoff], *forecast_values(result), naive])
+            row = own.get(place) or self._maker.row({**cells, table.target: "0"}, {}, times[place])
+            row = (
+                row
+                if place in own
+                else row._replace(y=0.0, numbers={**row.numbers, table.target: 0.0})
+            )
+            output.write(row, [times[cutoff], *forecast_values(result), naive])
         if self._picture and len(self._panels) < self._picture.n_panels:
-            self._panels.append(_panel(key, times, ys, tested, self._test.predictor.levels))
+            self._panels.append(_panel(key, times, ys, tested, self._predictor.levels))
 
 
 def _panel(

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from river import datasets as of_river
 
 from river_tpmoe import datasets
-from river_tpmoe.estimators.regressor import TPMoERegressor
-from river_tpmoe.estimators.remembered import naive_forecast
-from river_tpmoe.keyed.predictor import Entry, Predictor, Result
-from river_tpmoe.keyed.summary import coverage_name
+from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
+from river_tpmoe.estimators.rows import naive_forecast
+from river_tpmoe.panel.predictor import Entry, Predictor, Result
+from river_tpmoe.panel.summary import coverage_name
 from river_tpmoe.runs.options import DEFAULT_LEVEL
 from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.plot_points import PlotPoints
@@ -99,7 +99,8 @@ def show_tour(seed: int, picture: Picture | None, say: Say) -> None:
     xs, ys = map(list, zip(*months[-_FORECAST_MONTHS:], strict=True))
     results = _PREDICTOR.forecast(airline.model, xs)
     say(f"\nThe next {_FORECAST_MONTHS} months, all forecast at once.")
-    say(_forecast_scores(results, naive_forecast(airline.model.regressor, xs), ys))
+    core = core_of(airline.model.regressor)
+    say(_forecast_scores(results, naive_forecast(core, core.steps(xs)), ys))
     for x, result in zip(xs, results, strict=True):
         airline.points.add(x["month"], None, result)
 

@@ -1,127 +1,165 @@
-"""`--horizon`: the rows that follow each series' last one."""
+"""`--horizon`: forecast the rows that follow each series' last one, and write them."""
 
 from __future__ import annotations
 
-import datetime as dt
-import functools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from river_tpmoe.estimators.layout import layout_of
-from river_tpmoe.files.notes import listed, quoted
-from river_tpmoe.files.output.times import TimeWriter
-from river_tpmoe.files.table import Group, Row, Table
-from river_tpmoe.keyed.holidays import with_holiday
-from river_tpmoe.keyed.names import key_name
-from river_tpmoe.keyed.predictor import Entry, Result
-from river_tpmoe.keyed.times import (
-    MOST_TIMES,
-    Time,
-    choose_calendar,
-    in_order,
-    times_after,
-    times_in_zone,
-)
+from river_tpmoe.estimators.regressor import core_of
+from river_tpmoe.estimators.rows import remembered
+from river_tpmoe.files.notes import counted, listed, quoted
+from river_tpmoe.files.table import Group
+from river_tpmoe.inputs.series import Series
+from river_tpmoe.panel.forecasts import Forecasts
+from river_tpmoe.panel.missing import Missing, Verdict
+from river_tpmoe.panel.names import key_name
+from river_tpmoe.panel.predictor import Result
+from river_tpmoe.panel.table import Panel
+from river_tpmoe.panel.times import Time, TooFar, in_order
+from river_tpmoe.panel.work import choose_processes, for_each
 from river_tpmoe.runs.errors import BadChoice
+from river_tpmoe.runs.future_rows import RowMaker, as_series, judged
 from river_tpmoe.runs.notices import note, warn
-from river_tpmoe.runs.series import SeriesInfo
-from river_tpmoe.runs.tracker import Tracker
+from river_tpmoe.runs.stored_rows import HISTORY_ROWS
+from river_tpmoe.runs.structure import TIED
+from river_tpmoe.runs.validation import FORECAST_ROWS, Validation
+from river_tpmoe.runtime.progress import Show
 
-# If more rows than this share their time with the row before, the next time is unknown.
-_TIED = 1 / 3
-
-
-def _readings(info: SeriesInfo) -> np.ndarray:
-    return np.union1d(info.learnt_times.readings, info.future_times.readings)
+_HELD_ROWS = 20_000  # of all the series that are on the pool at once
 
 
 class Horizon:
-    """Makes the future rows of the series that the input has."""
+    """A series with times is forecast from its rows, and one without by the run's own model."""
 
-    def __init__(self, n_rows: int, table: Table, tracker: Tracker, holidays: str | None) -> None:
-        self._n_rows = n_rows
-        self._holidays = holidays
-        self._table = table
-        self._tracker = tracker
-        self._writer = TimeWriter(table, tracker.structure.clock or table.target)
-        self._unknown = set(table.selection.usage().features) - {tracker.structure.clock}
-        self._varying: set[str] = set()
+    def __init__(self, run: Validation, n_steps: int, missing: Missing) -> None:
+        """The tracker must have seen the last row."""
+        self._run, self._n_steps, self._tracker = run, n_steps, run.tracker
+        self._clock, self._keys = run.tracker.structure.clock or "", list(run.tracker.seen)
+        times = (info.times.latest for info in run.tracker.infos.values())
+        example = next((time for time in times if time is not None), None)
+        self._maker = RowMaker(run.table, self._clock or None, example)
+        self._panel = Panel().updated(map(self._rows_of, self._keys if self._clock else ()))
+        axis = self._maker.axis
+        grid, verdict = (
+            judged(missing, self._panel.values, axis)
+            if self._panel
+            else (self._panel.grid, Verdict())
+        )
+        if verdict.zeros:  # a series that this input lacks has sold nothing
+            others = [key for key in run.tracker.infos if key not in run.tracker.seen]
+            self._panel = self._panel.updated(map(self._rows_of, others))
+            self._keys += [key for key in others if key in self._panel]
+        self._task = Forecasts.of(
+            run.models.blank, axis, grid, verdict, run.holidays, run.predictor
+        )
         self._undated: list[Group] = []
         self._guessed: list[Group] = []
 
-    def rows(self, key: Group, model: Callable[[], Entry]) -> Iterator[Row]:
-        """Yield each future row of a series. `model` gives its model, which is rarely needed."""
-        info, clock = self._tracker.infos[key], self._tracker.structure.clock
-        x = {name: value for name, value in (info.steady or {}).items() if name != clock}
-        self._varying |= self._unknown - x.keys()
-        cells: dict[str, Any] = dict.fromkeys(self._table.names)
-        cells.update(zip(self._tracker.key_columns, info.cells, strict=True))
-        times = self._times(info, model) if clock else None
-        if clock and not times:
-            self._undated.append(key)
-        for step in range(self._n_rows):
-            row = Row(0, cells, x, None)
-            if clock and times:
-                time, written = times[step], self._writer.cells_for(times[step])
-                numbers = dict.fromkeys(written, time) if isinstance(time, float) else {}
-                own = with_holiday({**x, clock: time}, time, self._holidays)
-                row = Row(0, cells | written, own, None, numbers=numbers)
-            yield row
+    def _rows_of(self, key: Group) -> tuple[Group, Series]:
+        """Those that the model has from earlier runs, and those of this input."""
+        tracker, info, series = self._tracker, self._tracker.infos[key], Series()
+        if info.n_learnt > min(info.n_in_input, HISTORY_ROWS):
+            core = core_of(self._run.models.get(key if self._run.table.by else ()).regressor)
+            own = {name: (info.steady or {}).get(name) for name in tracker.structure.series}
+            series = remembered(core, self._clock, own)
+        series = series.merged(as_series(tracker.history.after(key, 0), self._clock, series))
+        latest = -math.inf if info.times.latest is None else in_order(info.times.latest)
+        return key, series.take(series.times <= latest)._replace(blanks=np.array(info.blanks))
 
-    def check(self, key: Group, result: Result) -> None:
-        """Take note of a series whose forecast is a guess."""
-        if not (self._tracker.infos[key].n_learnt and result.has_unit):
+    def _has_step(self, key: Group) -> bool:
+        """Whether the series' times show what the next one is."""
+        axis, own = self._task.axis, np.unique(self._panel[key].readings)
+        if (calendar := axis.calendar(own)) is None:
+            return False
+        if self._tracker.structure.tied < TIED and (axis.is_dated or calendar.is_regular):
+            return True
+        return self._clock == layout_of(self._run.forecasters.for_row(key).regressor).clock
+
+    def write(self, show: Show) -> None:
+        keys, size = self._keys, max(_HELD_ROWS // self._n_steps, 1)
+        for start in range(0, len(keys), size):
+            part, found = keys[start : start + size], dict[Group, Any]()
+
+            def take(key: Group, result: Any, found: Any = found, start: int = start) -> None:
+                found[key] = result
+                show(f"{(n := start + len(found)):,} series forecast", n / len(keys))
+
+            timed = [key for key in part if key in self._panel and self._has_step(key)]
+            processes = choose_processes(self._run.models.blank.n_jobs, 2 * len(timed), 0)
+            try:
+                for_each(self._task.beyond, timed, self._arguments, take, processes)
+            except TooFar:
+                raise BadChoice(f"--horizon {self._n_steps} reaches beyond the year 9999") from None
+            for key in part:
+                self._write(key, found.get(key))
+        self._report()
+
+    def _arguments(self, key: Group) -> tuple[Series, Series, int]:
+        series, planned = self._panel[key], self._tracker.future(key).latest
+        return (
+            series,
+            as_series(((x, math.nan) for x in planned), self._clock, series),
+            self._n_steps,
+        )
+
+    def _without_times(self, key: Group, x: dict[str, Any]) -> Iterator[tuple[None, Result]]:
+        model, before = self._run.forecasters.for_row(key), self._tracker.future(key)
+        self._undated += [key] * bool(self._clock)
+        for start in range(0, self._n_steps, FORECAST_ROWS):
+            xs = [x] * min(self._n_steps - start, FORECAST_ROWS)
+            yield from (
+                (None, result) for result in self._run.predictor.forecast(model, xs, before)
+            )
+            before = before.then(xs)
+
+    def _write(self, key: Group, found: tuple[Series, list[Result]] | None) -> None:
+        tracker, info = self._tracker, self._tracker.infos[key]
+        x = {name: value for name, value in (info.steady or {}).items() if name != self._clock}
+        cells, points = (
+            dict(zip(tracker.key_columns, info.cells, strict=True)),
+            tracker.plot_points(key),
+        )
+        pairs: Iterator[tuple[Time | None, Result]] = (
+            zip(self._maker.times(found[0]), found[1], strict=True)
+            if found
+            else self._without_times(key, x)
+        )
+        for time, result in pairs:
+            self._run.write(self._maker.row(cells, x, time), result)
+            if points:
+                points.add(time, None, result)
+        if not (info.n_learnt and result.has_unit):
             self._guessed.append(key)
 
-    def report(self) -> None:
-        tracker = self._tracker
+    def _report(self) -> None:
+        tracker, keys = self._tracker, self._keys
+        each = f" for each of {len(keys):,} series" if len(keys) > 1 else ""
+        note(f"Forecast {counted(self._n_steps, 'row')}{each}.")
         if varying := [
-            name for name in self._table.selection.usage().features if name in self._varying
+            name
+            for name in self._run.table.selection.usage().features
+            if name != self._clock
+            and any(name not in (tracker.infos[k].steady or {}) for k in keys)
         ]:
             note(
                 f"The future rows have no {listed(varying)}. To give such values, add rows with an "
                 "empty target to the input."
             )
-        if not tracker.structure.clock:
+        if not self._clock:
             note("No feature tells the time, so the future rows have none. --time names a column.")
         if self._undated:
-            which = (
-                "" if len(self._undated) == len(tracker.seen) else f" of {_named(self._undated)}"
-            )
+            which = "" if len(self._undated) == len(keys) else f" of {_named(self._undated)}"
             note(
-                f"{quoted(tracker.structure.clock)} shows no step from row to row, so the future "
+                f"{quoted(self._clock)} shows no step from row to row, so the future "
                 f"rows{which} leave it empty."
             )
         if self._guessed:
             which = f" of {_named(self._guessed)}" if tracker.key_columns else ""
             warn(f"the target{which} has not had two different values, so the forecast is a guess.")
-
-    def _times(self, info: SeriesInfo, model: Callable[[], Entry]) -> list[Time] | None:
-        known = [t.latest for t in (info.learnt_times, info.future_times) if t.latest is not None]
-        if not known:
-            return None
-        last, structure = max(known, key=in_order), self._tracker.structure
-        dated = isinstance(last, dt.datetime)
-        calendar = choose_calendar(_readings(info), self._pooled_readings, dated)
-        if calendar is None:
-            return None
-        is_plain = structure.tied < _TIED and (dated or calendar.is_regular)
-        if not is_plain and structure.clock != layout_of(model().regressor).clock:
-            return None
-        zone = self._table.source.zones.get(self._table.column_of(structure.clock or ""))
-        try:
-            if isinstance(last, dt.datetime) and zone:
-                return times_in_zone(last, _readings(info), calendar, self._n_rows, zone)
-            return times_after(last, calendar, self._n_rows)
-        except OverflowError:
-            raise BadChoice(f"--horizon {self._n_rows} reaches beyond the year 9999") from None
-
-    @functools.cached_property
-    def _pooled_readings(self) -> np.ndarray:
-        every = np.concatenate([_readings(info) for info in self._tracker.infos.values()])
-        return np.unique(every)[-MOST_TIMES:]
 
 
 def _named(keys: list[Group]) -> str:

@@ -12,22 +12,23 @@ from river_tpmoe.files.bookmark.keeper import BookmarkKeeper, skip_learnt
 from river_tpmoe.files.notes import counted
 from river_tpmoe.files.output import open_output
 from river_tpmoe.files.table import Row, Table
-from river_tpmoe.keyed.models import KeyedModels
-from river_tpmoe.keyed.names import key_name
-from river_tpmoe.keyed.predictor import Entry, Predictor, read_levels
-from river_tpmoe.keyed.scratch import ScratchStore
+from river_tpmoe.panel.models import KeyedModels
+from river_tpmoe.panel.names import key_name
+from river_tpmoe.panel.predictor import Entry, Predictor, read_levels
+from river_tpmoe.panel.scratch import ScratchStore
 from river_tpmoe.runs import source, summary
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.feeding import Feeder
 from river_tpmoe.runs.forecasters import Forecasters
-from river_tpmoe.runs.future import write_future
+from river_tpmoe.runs.horizon import Horizon
 from river_tpmoe.runs.interrupts import Interrupts
 from river_tpmoe.runs.model_options import ModelOptions, check_clock
 from river_tpmoe.runs.notices import announce_compilation, note, warn
 from river_tpmoe.runs.options import RunOptions
+from river_tpmoe.runs.overlap import Overlap, latest_times
 from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.state import StateFile, regressor_in
-from river_tpmoe.runs.stored_rows import History
+from river_tpmoe.runs.stored_rows import Batch, History
 from river_tpmoe.runs.tracker import SavedSeries, Tracker
 from river_tpmoe.runs.validation import Validation, added_columns
 from river_tpmoe.runtime.progress import progress_bar
@@ -42,6 +43,7 @@ class Job:
         self._picture = Picture(options.plot) if options.plot else None
         self._model_options = ModelOptions(options.model_options, options.seed, options.time)
         self._bad_rows = BadRows(skips=options.skip_bad_rows)
+        self._overlap: Overlap | None = None
         self._predictor = Predictor(read_levels(options.levels), options.alarms, scores=True)
 
     def run(self) -> None:
@@ -98,12 +100,15 @@ class Job:
     ) -> tuple[Validation, Iterator[Row]]:
         """Pass over the rows that the state has learnt, and go on with its output."""
         options, saved = self._options, self._state.bookmark if self._state else None
+        series = SavedSeries.from_plain(saved.series) if saved else SavedSeries()
+        is_named = models.blank.clock == series.structure.clock
+        latest = {} if options.relearn else latest_times(series, is_named)
         history = stack.enter_context(contextlib.closing(History()))
 
         def new_tracker() -> Tracker:
             return Tracker(
                 table,
-                SavedSeries.from_plain(saved.series) if saved else SavedSeries(),
+                series,
                 lambda: layout_of(models.get(()).regressor).series,
                 history,
                 horizon=options.horizon > 0,
@@ -112,7 +117,18 @@ class Job:
 
         tracker, keeper, output = new_tracker(), None, None
         if saved and not options.relearn:
-            rows, keeper = skip_learnt(table, rows, saved, lambda row: tracker.add(row, None))
+            held = stack.enter_context(contextlib.closing(Batch()))
+
+            def visit(row: Row) -> None:
+                tracker.add(row, None)
+                if latest:
+                    held.add(row)
+
+            def visited() -> Iterator[Row]:
+                held.finish()
+                return (row for row, _ in held)
+
+            rows, keeper = skip_learnt(table, rows, saved, visit, visited if latest else None)
             tracker = tracker if keeper else new_tracker()
         if options.output:
             output = open_output(options.output, table, added_columns(self._predictor))
@@ -134,7 +150,8 @@ class Job:
             output,
             self._state,
         )
-        return validation, rows
+        self._overlap = Overlap(validation, series, latest) if latest else None
+        return validation, self._overlap.marked(rows) if self._overlap else rows
 
     def _validate(
         self, validation: Validation, rows: Iterator[Row], interrupts: Interrupts
@@ -159,7 +176,7 @@ class Job:
             validation.tracker.finish()
             validation.save()  # thousands of groups take a while to forecast
         with progress_bar(wanted=self._options.may_show_progress()) as show:
-            write_future(validation, self._options.horizon, show)
+            Horizon(validation, self._options.horizon, self._options.missing).write(show)
 
     def _finish(self, validation: Validation, table: Table) -> None:
         """Keep what there is, however the run ended."""
@@ -183,11 +200,13 @@ class Job:
 
     def _report(self, validation: Validation, table: Table) -> None:
         tracker, n_rows, n_learnt = validation.tracker, validation.n_rows, validation.n_learnt
+        if self._overlap:
+            self._overlap.report()
         summary.report_series(tracker)
         summary.report_rows(n_rows, n_learnt, tracker.pooled.count, self._bad_rows.n_skipped)
         summary.report_scores(tracker, self._predictor.levels, by_group=bool(table.by))
         if self._options.alarms:
             summary.report_alarms(tracker, table.target)
-        if self._state and validation.n_saved:
+        if self._state and (validation.n_saved or validation.n_corrected):
             total = counted(self._state.n_loaded + validation.n_saved, "row")
             note(f"Saved {self._state.path}, which has learnt {total}.")

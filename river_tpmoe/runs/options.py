@@ -7,7 +7,7 @@ import dataclasses
 import io
 import sys
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 from river_tpmoe.files.output import check_format
 from river_tpmoe.files.output.base import STANDARD_STREAM as STANDARD_STREAM
@@ -36,7 +36,8 @@ class Options:
     seed: int | None
     model_options: dict[str, Any]
     skip_bad_rows: bool
-    missing: tuple[str, ...]
+    na: tuple[str, ...]
+    missing: Literal["auto", 0] | None
     date_order: str | None
     decimal: str | None
     encoding: str | None

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from river_tpmoe.files.cells import in_utc
-from river_tpmoe.keyed.predictor import Result
+from river_tpmoe.panel.predictor import Result
 
 MAX_POINTS = 10_000
 _KEPT_WHOLE = 1000  # of the latest rows, for the close-up of a forecast; likewise of the alarms

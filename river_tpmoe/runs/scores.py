@@ -5,8 +5,8 @@ from __future__ import annotations
 import collections
 from collections.abc import Iterable, Sequence
 
-from river_tpmoe.keyed.predictor import Result
-from river_tpmoe.keyed.summary import aligned, coverage_name
+from river_tpmoe.panel.predictor import Result
+from river_tpmoe.panel.summary import aligned, coverage_name
 
 
 class Scores:

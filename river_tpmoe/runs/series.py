@@ -10,12 +10,12 @@ import math
 from typing import Any
 
 from river_tpmoe.files.table import Row
-from river_tpmoe.keyed.predictor import FutureRows
-from river_tpmoe.keyed.times import Time, in_order, reading
+from river_tpmoe.panel.predictor import FutureRows
+from river_tpmoe.panel.times import Time, in_order, reading
 
 # Up to two times count as typos if they lie 8 of the longest nearby steps beyond the other rows.
 _MOST_STRAYS, _STRAY_STEPS, _STEPS_AROUND = 2, 8, 6
-_LATE = 0.1  # the share of rows that may come after a later one, in a series that is in order
+_MOST_TIMES, _MOST_BLANKS = 16, 4096
 
 
 class Times:
@@ -25,8 +25,7 @@ class Times:
         self.readings = array.array("d")
         self.latest: Time | None = None
 
-    def add(self, time: Time, most: int) -> bool:
-        """Return whether the time has become the latest."""
+    def add(self, time: Time) -> None:
         place = bisect.bisect_left(self.readings, value := reading(time))
         if place == len(self.readings) or self.readings[place] != value:
             self.readings.insert(place, value)
@@ -35,8 +34,7 @@ class Times:
             del self.readings[place + 1 :]
             is_latest = True
         self.latest = time if is_latest else self.latest
-        del self.readings[:-most]
-        return is_latest
+        del self.readings[:-_MOST_TIMES]
 
     def _are_strays_after(self, place: int) -> bool:
         """Whether the rows have gone on from before the last times, as after a mistyped year."""
@@ -57,20 +55,19 @@ class SeriesInfo:
         self.n_in_input = 0
         self.future = FutureRows()
         self.steady: dict[str, Any] | None = None  # features that have had one value in every row
-        self.learnt_times, self.future_times = Times(), Times()
+        self.times = Times()  # of the rows that have a target
+        self.blanks = array.array("d")  # the times of the others, in this input
         self.last_time = -math.inf  # of the last learnt row that had one, as `in_order` gives it
-        self._latest_time = -math.inf  # in this input
-        self._n_late = 0
 
-    def add(self, row: Row, clock: str | None, most_times: int, *, is_new: bool) -> None:
+    def add(self, row: Row, clock: str | None, *, is_new: bool) -> None:
         """A row that is not new is one that the state has learnt, and counted."""
         if isinstance(time := row.x.get(clock or ""), Time):
-            times = self.future_times if row.y is None else self.learnt_times
-            is_latest = times.add(time, most_times)
-            if row.y is not None:
-                self.last_time = now = in_order(time)
-                self._latest_time = now if is_latest else max(self._latest_time, now)
-                self._n_late += now < self._latest_time
+            if row.y is None:
+                self.blanks.append(in_order(time))
+                del self.blanks[:-_MOST_BLANKS]
+            else:
+                self.times.add(time)
+                self.last_time = in_order(time)
         if self.steady is None or (row.y is not None and not self.n_learnt):
             self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
         if row.y is None:
@@ -80,19 +77,15 @@ class SeriesInfo:
         self.last_value, self.future, self.n_in_input = row.y, FutureRows(), self.n_in_input + 1
         self.n_learnt = max(self.n_learnt + is_new, self.n_in_input)
 
-    def is_in_order(self) -> bool:
-        """Whether this input's rows came oldest first, but for a few that were not the last."""
-        return self.last_time == self._latest_time and self._n_late <= _LATE * self.n_in_input
-
-    def to_plain(self, most_times: int) -> dict[str, Any]:
+    def to_plain(self) -> dict[str, Any]:
         """Return what follows from the learnt rows. The others are read again, or not at all."""
-        latest = self.learnt_times.latest
+        latest = self.times.latest
         return {
             "cells": self.cells,
             "last_value": self.last_value,
             "n_learnt": self.n_learnt,
             "steady": self.steady,
-            "readings": self.learnt_times.readings[-most_times:].tolist(),
+            "readings": self.times.readings.tolist(),
             "latest": latest.isoformat() if isinstance(latest, dt.datetime) else latest,
         }
 
@@ -101,8 +94,8 @@ class SeriesInfo:
         info, latest = cls(list(plain["cells"])), plain["latest"]
         info.last_value, info.n_learnt = float(plain["last_value"]), int(plain["n_learnt"])
         info.steady = dict(plain["steady"])
-        info.learnt_times.readings.extend(plain["readings"])
+        info.times.readings.extend(plain["readings"])
         if latest is not None:
             read = dt.datetime.fromisoformat if isinstance(latest, str) else float
-            info.learnt_times.latest = read(latest)
+            info.times.latest = read(latest)
         return info

@@ -11,7 +11,7 @@ from pathlib import Path
 from river_tpmoe.files.choices import Choices, Missing
 from river_tpmoe.files.output.base import STANDARD_STREAM
 from river_tpmoe.files.table import Row, Table
-from river_tpmoe.keyed import holidays
+from river_tpmoe.panel import holidays
 from river_tpmoe.runs import paths
 from river_tpmoe.runs.errors import BadChoice, BadInput, Unavailable
 from river_tpmoe.runs.locking import locked
@@ -31,7 +31,7 @@ def open_table(
         options.features,
         options.by or (),
         time.split(",") if time else (),
-        Missing(options.missing),
+        Missing(options.na),
         options.decimal,
         options.date_order,
         options.encoding,

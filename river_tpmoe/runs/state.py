@@ -13,8 +13,8 @@ from river_tpmoe.files.bookmark.keeper import Bookmark
 from river_tpmoe.files.cells import fold
 from river_tpmoe.files.notes import counted, quoted
 from river_tpmoe.files.selection import Usage
-from river_tpmoe.keyed.models import KeyedModels
-from river_tpmoe.keyed.scratch import ScratchStore
+from river_tpmoe.panel.models import KeyedModels
+from river_tpmoe.panel.scratch import ScratchStore
 from river_tpmoe.runs import archive, paths
 from river_tpmoe.runs.errors import BadState, explaining_os_errors
 from river_tpmoe.runs.notices import note, warn

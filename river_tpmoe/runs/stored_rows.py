@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from river_tpmoe.files.table import Group, Row
-from river_tpmoe.keyed.scratch import Database
+from river_tpmoe.panel.scratch import Database
 
 HISTORY_ROWS = 4096  # of each series: as many as a model remembers by default
 _PAGE = 1000  # rows that are written or read at once
@@ -54,11 +54,14 @@ class Batch(Database):
         super().__init__("rows (place INTEGER PRIMARY KEY, row BLOB)")
         self._run("CREATE TABLE results (place INTEGER PRIMARY KEY, result BLOB)")
         self.places: dict[Group, list[int]] = collections.defaultdict(list)
+        self.new: dict[Group, list[int]] = collections.defaultdict(list)  # without the old rows
         self.n_rows = self.n_largest = 0  # the rows of all groups, and of the largest
         self._new: list[tuple[int, bytes]] = []
 
     def add(self, row: Row) -> None:
         self.places[row.group].append(self.n_rows)
+        if not row.is_old:
+            self.new[row.group].append(self.n_rows)
         self._new.append((self.n_rows, pickle.dumps(tuple(row))))
         self.n_rows += 1
         self.n_largest = max(self.n_largest, len(self.places[row.group]))
@@ -70,14 +73,14 @@ class Batch(Database):
         new, self._new = self._new, []
         self._run_many("INSERT INTO rows VALUES (?, ?)", new)
 
-    def rows_of(self, group: Group) -> list[Row]:
+    def rows_of(self, group: Group, *, only_new: bool = False) -> list[Row]:
         own = "SELECT row FROM rows WHERE place IN (SELECT value FROM json_each(?)) ORDER BY place"
-        found = self._run(own, json.dumps(self.places[group]))
+        found = self._run(own, json.dumps((self.new if only_new else self.places)[group]))
         return [Row(*pickle.loads(row)) for (row,) in found]
 
     def put(self, group: Group, results: Sequence[Any]) -> None:
-        """Keep a result for each of a group's rows."""
-        pairs = zip(self.places[group], map(pickle.dumps, results), strict=True)
+        """Keep a result for each of a group's new rows."""
+        pairs = zip(self.new[group], map(pickle.dumps, results), strict=True)
         self._run_many("INSERT INTO results VALUES (?, ?)", list(pairs))
 
     def __iter__(self) -> Iterator[tuple[Row, Any]]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from river_tpmoe.files.table import Row
 
 MOSTLY_TIED = 0.75  # with more rows tied than this, a feature is too coarse to place them by
+TIED = 1 / 3  # with more, a time does not name one row, and the next time is unknown
 
 
 class Structure(NamedTuple):

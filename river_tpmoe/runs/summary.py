@@ -5,8 +5,8 @@ from __future__ import annotations
 import shlex
 
 from river_tpmoe.files.notes import counted, quoted, spelt
-from river_tpmoe.keyed.names import key_name
-from river_tpmoe.keyed.summary import aligned
+from river_tpmoe.panel.names import key_name
+from river_tpmoe.panel.summary import aligned
 from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.scores import group_table
 from river_tpmoe.runs.tracker import Predicted, Tracker

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from river_tpmoe.files.cells import as_label
 from river_tpmoe.files.table import Group, Row, Table
-from river_tpmoe.keyed.names import NearKeys
-from river_tpmoe.keyed.predictor import FutureRows, Result
+from river_tpmoe.panel.names import NearKeys
+from river_tpmoe.panel.predictor import FutureRows, Result
 from river_tpmoe.runs.notices import warn
 from river_tpmoe.runs.plot_points import PlotPoints
 from river_tpmoe.runs.scores import Scores
@@ -25,8 +25,6 @@ MAX_ALARMS_LISTED = 100
 
 _KEPT_ROWS, _KEPT_CELLS = 20_000, 200_000
 _GROWTH = 1.25  # the structure is checked again whenever the kept rows have grown by this factor
-# A calendar takes up to 2,000 times to see. Thousands of series share it, so each needs fewer.
-_MOST_TIMES, _FEWEST_TIMES, _TIMES_IN_ALL = 2000, 64, 400_000
 _VALUES_FOR_A_SPREAD = 2
 _MOST_UNUSED = 8  # columns, besides the features, that are tried as the names of series
 
@@ -98,7 +96,7 @@ class Tracker:
                 self.infos[key := tuple(map(as_label, info.cells))] = info
                 self._near.add(key)
                 if structure.clock != self._saved.structure.clock:
-                    info.learnt_times = Times()
+                    info.times = Times()
 
     def key(self, row: Row) -> Group:
         return tuple(map(as_label, self._table.key_cells(row.cells, self.key_columns)))
@@ -132,12 +130,8 @@ class Tracker:
         self._kept = None
 
     def to_save(self) -> SavedSeries:
-        most = self._most_times()
         learnt = (info for info in self.infos.values() if info.last_value is not None)
-        return SavedSeries(self.structure, tuple(info.to_plain(most) for info in learnt))
-
-    def _most_times(self) -> int:
-        return max(_FEWEST_TIMES, min(_MOST_TIMES, _TIMES_IN_ALL // max(len(self.infos), 1)))
+        return SavedSeries(self.structure, tuple(info.to_plain() for info in learnt))
 
     def _look(self, kept: list[Predicted]) -> None:
         saved = self._saved.structure
@@ -176,7 +170,7 @@ class Tracker:
             self.n_alarms += 1
         if plot_points := self.plot_points(key):
             plot_points.add(row.x.get(self.structure.clock or ""), row.y, result)
-        info.add(row, self.structure.clock, self._most_times(), is_new=result is not None)
+        info.add(row, self.structure.clock, is_new=result is not None)
         if row.y is not None and (self._horizon or self.structure.series):
             self.history.add(key, info.n_in_input, info.last_time, row.x, row.y)
 

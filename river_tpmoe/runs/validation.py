@@ -15,9 +15,10 @@ from river_tpmoe.files.bookmark.keeper import BookmarkKeeper
 from river_tpmoe.files.errors import BadRow
 from river_tpmoe.files.output.base import Added, Output, Position
 from river_tpmoe.files.table import Group, Row, Table
-from river_tpmoe.keyed.models import KeyedModels, choose_processes
-from river_tpmoe.keyed.predictor import Predictor, Result, interval_columns
-from river_tpmoe.keyed.scratch import ScratchFailure, ScratchStore
+from river_tpmoe.panel.models import KeyedModels
+from river_tpmoe.panel.predictor import Predictor, Result, interval_columns
+from river_tpmoe.panel.scratch import ScratchFailure, ScratchStore
+from river_tpmoe.panel.work import choose_processes
 from river_tpmoe.runs.errors import Unavailable
 from river_tpmoe.runs.forecasters import Forecasters
 from river_tpmoe.runs.interrupts import Interrupts
@@ -54,13 +55,16 @@ class Validation:
     state: StateFile | None
 
     def __post_init__(self) -> None:
-        self.n_rows = self.n_learnt = self.n_saved = 0
+        self.n_rows = self.n_learnt = self.n_saved = self.n_corrected = self._n_changes = 0
         self._prepared: dict[int, Result] = {}
-        self._between_rows = threading.Lock()
+        self.between_rows = threading.Lock()
         self._is_consistent = True  # whether the bookmark has just the rows that the models have
 
     def step(self, row: Row) -> None:
-        with self._between_rows:
+        with self.between_rows:
+            if row.is_old:
+                self._record(row, None, self.write(row, None))
+                return
             if row.y is None:
                 result = self._prepared.pop(id(row), None) or self._forecast([row])[0]
             else:
@@ -80,7 +84,7 @@ class Validation:
             series[self.tracker.key(row)].append(row)
         self._prepared = {}
         for own in series.values():
-            with self._between_rows, contextlib.suppress(BadRow):  # `step` finds out which it is
+            with self.between_rows, contextlib.suppress(BadRow):  # `step` finds out which it is
                 self._prepared.update(zip(map(id, own), self._forecast(own), strict=True))
 
     def _forecast(self, rows: list[Row]) -> list[Result]:
@@ -93,7 +97,7 @@ class Validation:
         self, batch: Batch, interrupts: Interrupts, advance: Callable[[int], None]
     ) -> None:
         """Do all of some rows or none, with the same results. `advance` is told the rows done."""
-        with self._between_rows:
+        with self.between_rows:
             with interrupts.deferred():
                 self.models.store_changed()
             try:
@@ -117,20 +121,24 @@ class Validation:
         n_done = self.n_rows
 
         def rows_of(group: Group) -> tuple[object, ...]:
-            return [(row.x, row.y) for row in batch.rows_of(group)], self.tracker.future(group)
+            return [
+                (row.x, row.y) for row in batch.rows_of(group, only_new=True)
+            ], self.tracker.future(group)
 
         def take(group: Group, results: list[Result]) -> None:
             nonlocal n_done
             batch.put(group, results)
             advance(n_done := n_done + len(results))
 
-        groups = sorted(batch.places, key=lambda group: -len(batch.places[group]))
+        groups = sorted(batch.new, key=lambda group: -len(batch.new[group]))
         processes = choose_processes(self.models.blank.n_jobs, len(groups), batch.n_rows)
         self.models.map(self.predictor.validate, groups, rows_of, take, processes)
 
-    def write(self, row: Row, result: Result) -> Position:
+    def write(self, row: Row, result: Result | None) -> Position:
         if self.output is None:
             return Position()
+        if result is None:
+            return self.output.position
         added: list[Added] = [float(value) for value in (result.mean, result.lower, result.upper)]
         if self.predictor.alarms:
             is_warm = self.tracker.qualify(self.tracker.key(row), result).is_warm
@@ -140,19 +148,20 @@ class Validation:
         self.output.write(row, added)
         return self.output.position
 
-    def _record(self, row: Row, result: Result, position: Position) -> None:
+    def _record(self, row: Row, result: Result | None, position: Position) -> None:
         self.keeper.add(row, position)
-        self.n_rows += 1
-        self.n_learnt += row.y is not None
+        self.n_rows += not row.is_old
+        self.n_learnt += row.y is not None and not row.is_old
         self.tracker.add(row, result)
 
     def save(self) -> float:
         """Bring the output and the state up to date, and return the seconds that it took."""
-        with self._between_rows:
+        with self.between_rows:
             began = time.monotonic()
             if self.output:  # first: a bookmark must not point beyond the output's end
                 self.output.flush()
-            if self.state and self.n_saved < self.n_learnt and self._is_consistent:
+            n_changes = self.n_learnt + self.n_corrected
+            if self.state and self._n_changes < n_changes and self._is_consistent:
                 bookmark = dataclasses.replace(
                     self.keeper.bookmark,
                     level=self.predictor.levels[-1],
@@ -161,7 +170,7 @@ class Validation:
                     series=self.tracker.to_save().to_plain(),
                 )
                 self.state.save(self.models, self.table.by, bookmark, self.n_learnt)
-                self.n_saved = self.n_learnt
+                self.n_saved, self._n_changes = self.n_learnt, n_changes
             return time.monotonic() - began
 
     @contextlib.contextmanager

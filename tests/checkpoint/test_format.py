@@ -254,7 +254,7 @@ def test_something_huge_is_refused_without_being_held(tmp_path, case):
 
 
 def test_a_state_too_large_to_load_is_not_written_but_pickles(monkeypatch):
-    monkeypatch.setattr(container, "MAX_BYTES", 1000)
+    monkeypatch.setattr(container, "MAX_GROWTH", 1000)
     box = Box(a=np.zeros(1000))
     with pytest.raises(CheckpointError, match="too large"):
         box.to_bytes()

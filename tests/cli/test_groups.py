@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from river_tpmoe.keyed import models
-from river_tpmoe.keyed.predictor import Entry
+from river_tpmoe.panel import models
+from river_tpmoe.panel.predictor import Entry
 from river_tpmoe.runs.interrupts import Stopped
 
 RUN = "run - --target y --output -"
@@ -156,7 +156,7 @@ def test_a_state_of_other_groups_or_a_damaged_one_is_left_alone(cli, sales):
 
 
 def test_young_groups_are_stored_as_rows_and_old_ones_as_checkpoints(cli, sales, monkeypatch):
-    monkeypatch.setattr("river_tpmoe.keyed.predictor.FEW_ROWS", 6)
+    monkeypatch.setattr("river_tpmoe.panel.predictor.FEW_ROWS", 6)
     whole, endings = cli(f"{BY} --alarms", input=sales(0, 9)).stdout, []
     for stop in 4, 6, 7, 9:
         cli(f"{RESUME} --alarms", input=sales(0, stop))

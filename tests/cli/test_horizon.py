@@ -72,10 +72,12 @@ def test_rows_without_a_date_lie_one_step_further_each(cli, parse):
     assert means(rows[12:]) == [dist.mean for dist in forecaster.forecast_dist(4)]
 
 
-def test_future_rows_are_those_that_the_user_could_have_added(cli, sales):
+def test_future_rows_are_those_that_the_user_could_have_added(cli, sales, parse):
     asked = "".join(f"2024-01-{d},{s},\n" for s in ("North", "South", "East") for d in (13, 14))
-    by_hand = cli(f"{RUN} --by store", input=sales() + asked).stdout
-    assert cli(f"{RUN} --by store --horizon 2", input=sales()).stdout == by_hand
+    by_hand = parse(cli(f"{RUN} --by store", input=sales() + asked).stdout)
+    added = parse(cli(f"{RUN} --by store --horizon 2", input=sales()).stdout)
+    assert [list(row.values())[:3] for row in added] == [list(row.values())[:3] for row in by_hand]
+    assert means(added) == pytest.approx(means(by_hand), abs=1)
 
 
 def test_a_new_series_takes_the_calendar_of_the_others(cli, sales, parse):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib import dates, image
 
-from river_tpmoe.keyed.predictor import Result
+from river_tpmoe.panel.predictor import Result
 from river_tpmoe.runs import plot_points
 
 

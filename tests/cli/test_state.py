@@ -68,9 +68,10 @@ def test_a_bad_row_loses_nothing(cli, series, whole):
     assert Path("out.csv").read_text() == whole
 
 
-def test_an_edited_input_is_refused_until_the_user_says_relearn(cli, series):
-    cli(RUN, input=series())
-    edited = series().replace("2024-01-20,", "2024-01-20 12:00,")
+def test_an_edited_input_without_times_is_refused_until_the_user_says_relearn(cli):
+    text = "y\n" + "".join(f"{100 + 7 * i % 24}\n" for i in range(24))
+    cli(RUN, input=text)
+    edited = text.replace("113", "213")
     assert "between rows 17 and 24" in cli(RUN, input=edited, code=4).stderr
     assert learnt() == 24
     cli(f"{RUN} --relearn", input=edited)
@@ -97,10 +98,10 @@ def test_new_rows_are_not_held_back(cli):
     assert learnt() == 21
 
 
-def test_overlapping_dates_and_lost_features_are_pointed_out(cli, series):
+def test_lost_features_are_pointed_out(cli, series):
     cli(RUN, input=series(0, 10))
     said = cli(RUN, input=series(5, 15).replace("temp", "wind")).stderr
-    assert "Rows that the two inputs share are learnt twice" in said
+    assert learnt() == 15
     assert "features that this input lacks: 'temp'" in said
 
 

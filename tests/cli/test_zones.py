@@ -77,9 +77,7 @@ def test_a_later_wall_clock_can_be_a_step_backwards(cli):
     assert "2024-10-27 02:30:00+02:00 follows 2024-10-27 02:00:00+01:00" in said
 
 
-def test_a_bookmark_holds_utc_and_overlaps_are_judged_in_it(cli):
+def test_overlaps_are_judged_in_utc(cli):
     cli(RESUME, input=as_csv(ISO[:3]))
-    [bookmark] = json.loads(Path("model.bookmark").read_text())["bookmarks"].values()
-    assert bookmark["last_dates"] == {"at": "2024-10-27T00:30:00"}
-    assert "learnt twice" not in cli(RESUME, input=as_csv(ISO[3:4])).stderr
-    assert "learnt twice" in cli(RESUME, input=as_csv(ISO[2:3])).stderr
+    assert "1 learnt" in cli(RESUME, input=as_csv(ISO[3:4])).stderr
+    assert "Skipped 1 row whose time" in cli(RESUME, input=as_csv(ISO[2:3])).stderr

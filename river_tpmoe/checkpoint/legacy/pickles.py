@@ -19,6 +19,9 @@ _MOVED = {
     "datasets._bundled": ("datasets.bundled", {"Motorcycle", "Nile"}),
     "datasets._remote": ("datasets.remote", {"Brent", "CanadaCO2", "EURUSD"}),
     "forecaster": ("estimators.forecaster", {"TPMoEForecaster"}),
+    "keyed": ("panel", set()),
+    "keyed.frames": ("panel.frames", set()),
+    "keyed.frames.forecaster": ("panel.frames.forecaster", {"KeyedForecaster"}),
     "regressor": ("estimators.regressor", {"GPMoERegressor", "TPMoERegressor"}),
 }
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from river_tpmoe.checkpoint.legacy import panel_3
 from river_tpmoe.checkpoint.snapshot import Snapshot
 
 Arrays = dict[str, Any]
@@ -48,7 +49,9 @@ def _stack(old: Arrays, n_experts: int) -> Arrays:
 
 
 def upgrade(snapshot: Snapshot) -> Snapshot:
-    """A `KeyedForecaster` has no parts: its series' own checkpoints are upgraded as they load."""
+    """A `KeyedForecaster` has no parts, but a checkpoint for each series."""
+    if "checkpoints" in snapshot.arrays:
+        return panel_3.upgrade(snapshot)
     versions, arrays = dict(snapshot.values.get("parts", {})), Arrays()
     parts: dict[str, Arrays] = {}
     for name, array in snapshot.arrays.items():

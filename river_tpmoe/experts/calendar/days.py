@@ -41,6 +41,14 @@ class Days:
         if first < end:
             self._add(inputs.rows[max(first, inputs.data.status[0]["consecutive"]) : end])
 
+    def add_earlier(self, rows: Floats, means: Floats) -> None:
+        """Add those of `rows` that lie before the history, and the `means` of earlier days."""
+        if self._is_used:
+            first = np.floor((rows[0, at.TIME] + rows[0, at.OFFSET]) / DAY)
+            self.means = np.hstack([means[:, means[0] < first], self.means])
+            status = self.inputs.data.status[0]
+            self._add(rows[: len(rows) - status["size"] + status["consecutive"]])
+
     def _add(self, rows: Floats) -> None:
         days = np.floor((rows[:, at.TIME] + rows[:, at.OFFSET]) / DAY)
         weights = np.minimum(rows[:, at.WEIGHT] / self.inputs.units["weight"], 1.0)

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import collections
 import dataclasses
-import datetime as dt
 import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from river_tpmoe.files import cells
 from river_tpmoe.files.bookmark import legacy
 from river_tpmoe.files.bookmark.digest import Digest
 from river_tpmoe.files.errors import BadState
-from river_tpmoe.files.notes import counted, note, quoted, warn
+from river_tpmoe.files.notes import counted, note
 from river_tpmoe.files.output.base import Position
 from river_tpmoe.files.selection import Usage
 from river_tpmoe.files.table import Row, Table
@@ -32,7 +30,6 @@ class Bookmark:
     # The digest of the first n rows, for n = `rows` and each power of two below. With them a pipe
     # that brings other rows is told from a replay early, without waiting for `rows` of them.
     digests: dict[str, str] = dataclasses.field(default_factory=dict)
-    last_dates: dict[str, str] = dataclasses.field(default_factory=dict)  # in UTC, so they sort
     output: Position = Position()
     level: float = 0.95  # of that output's intervals
     usage: Usage = Usage()
@@ -59,17 +56,21 @@ class BookmarkKeeper:
                 self.bookmark.target,
                 rows,
                 {**self._milestones, str(rows): digest},
-                {name: moment.isoformat() for name, moment in _dates(row).items()},
                 output,
             )
 
 
 def skip_learnt(
-    table: Table, rows: Iterator[Row], saved: Bookmark, visit: Callable[[Row], None]
+    table: Table,
+    rows: Iterator[Row],
+    saved: Bookmark,
+    visit: Callable[[Row], None],
+    visited: Callable[[], Iterator[Row]] | None,
 ) -> tuple[Iterator[Row], BookmarkKeeper | None]:
     """Return the rows still to do and, if the input began with the learnt ones, their bookmark.
 
-    `visit` is shown each row that may be one of those.
+    `visit` is shown each row that may be one of those. If the caller can tell learnt rows by their
+    times, `visited` gives these again, and the input may differ from the last one anywhere.
     """
     keeper, held, matched = BookmarkKeeper(saved.target), list[Row](), 0
     digests: list[Digest] = []
@@ -100,6 +101,8 @@ def skip_learnt(
                 return itertools.chain(unread, rows), keeper
         if not digests:
             break
+    if visited:
+        return itertools.chain(visited(), unread, rows), None
     if matched >= _NO_COINCIDENCE:
         raise BadState(
             f"the input starts with rows that the state has learnt, but differs or ends between "
@@ -108,7 +111,6 @@ def skip_learnt(
         )
     if held:
         note("The input does not repeat the last one, so all its rows count as new.")
-        _warn_of_overlap(held[0], saved)
     return itertools.chain(held, unread, rows), None
 
 
@@ -123,32 +125,3 @@ def _with_totals(
         if not unread:
             return
         yield unread.popleft(), False
-
-
-def _dates(row: Row) -> dict[str, dt.datetime]:
-    return {name: cells.in_utc(v) for name, v in row.x.items() if isinstance(v, dt.datetime)}
-
-
-def _last_dates(first: Row, saved: Bookmark) -> dict[str, str]:
-    """Return those of the last learnt row, or the latest of the first row's own group."""
-    if not first.group:
-        return saved.last_dates
-    for info in saved.series["tracks"]:
-        if tuple(map(cells.as_label, info["cells"])) == first.group and isinstance(
-            info["latest"], str
-        ):
-            latest = cells.in_utc(dt.datetime.fromisoformat(info["latest"]))
-            return {saved.series["clock"] or "": latest.isoformat()}
-    return {}
-
-
-def _warn_of_overlap(first: Row, saved: Bookmark) -> None:
-    starts = _dates(first)
-    for name, last in _last_dates(first, saved).items():
-        now = starts.get(name)
-        if now is not None and now.isoformat() < last:
-            warn(
-                f"{quoted(name)} starts at {now}, but the state has learnt up to "
-                f"{last.replace('T', ' ')}. Rows that the two inputs share are learnt twice."
-            )
-            return

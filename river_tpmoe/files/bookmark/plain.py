@@ -31,7 +31,6 @@ def from_plain(entry: dict[str, Any], version: int) -> Bookmark:
         target=str(entry["target"]),
         rows=int(entry["rows"]),
         digests=dict(entry["digests"]),
-        last_dates={name: str(moment) for name, moment in entry["last_dates"].items()},
         output=Position(*map(int, entry["output"])),
         level=float(entry["level"]),
         usage=Usage(
@@ -66,10 +65,11 @@ def _from_3(entry: dict[str, Any]) -> dict[str, Any]:
 def _from_1(entry: dict[str, Any]) -> dict[str, Any]:
     """Version 1 had one series, no categories and no joined columns, and 95% intervals."""
     info = {"cells": [], "last_value": entry["last_value"], "n_learnt": entry["rows"]}
-    info |= {"steady": {}, "readings": [], "latest": None}
+    clock, latest = next(iter(entry["last_dates"].items()), (None, None))
+    info |= {"steady": {}, "readings": [], "latest": latest}
     return entry | {
         "level": 0.95,
         "usage": {"features": entry["features"], "stamps": {}},
-        "series": {"series": [], "clock": None, "tied": 0, "n_rows": 0, "tracks": [info]},
+        "series": {"series": [], "clock": clock, "tied": 0, "n_rows": 0, "tracks": [info]},
         "lacks_placeholders": True,
     }

@@ -25,7 +25,7 @@ from river_tpmoe.runtime.atomic import write_atomically
 
 _PACKAGE = pathlib.Path(__file__).parents[2]
 # Compiled code may hold a function or a constant of any module, but for those in these folders.
-_ABOVE_THE_MODEL = {"cli", "runs", "kafka", "files", "plot", "datasets", "keyed", "estimators"}
+_ABOVE_THE_MODEL = {"cli", "runs", "kafka", "files", "plot", "datasets", "panel", "estimators"}
 _DIGEST_BYTES = 32
 
 

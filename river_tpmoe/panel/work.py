@@ -1,0 +1,79 @@
+"""Whole series on the process pool."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from river_tpmoe import compilation
+from river_tpmoe.runtime.parallel.cores import count_processes
+from river_tpmoe.runtime.parallel.jobs import Jobs, run_jobs
+from river_tpmoe.runtime.parallel.pool import the_pool
+from river_tpmoe.runtime.progress import Show
+
+K = TypeVar("K")
+
+# Work is counted in rows learnt. Loading, storing or forecasting a series is worth some more.
+_SERIES_WORK, _WORTH_A_WORKER = 30, 3000
+# A worker waits some milliseconds for each job, so a job has several series if there are enough.
+_JOBS_EACH, _SERIES_PER_JOB = 12, 8
+
+
+def choose_processes(n_jobs: int | None, n_series: int, n_rows: int) -> int:
+    """How many processes should share this work. With None, as many as are worth starting."""
+    worth = 1 + (n_rows + _SERIES_WORK * n_series) // _WORTH_A_WORKER
+    return count_processes(n_jobs, max(worth, 1 + len(the_pool().workers)))
+
+
+@functools.cache
+def load_machine_code() -> None:
+    compilation.compile_all()
+
+
+def for_each(
+    task: Callable[..., Any],
+    keys: Sequence[K],
+    arguments: Callable[[K], tuple[Any, ...]],
+    take: Callable[[K, Any], None],
+    processes: int,
+) -> None:
+    """Run `task(*arguments(key))` for each key, and call `take(key, result)`, in any order."""
+    if processes > 1 and len(keys) > 1:
+        load_machine_code()  # here first, so that the workers find it on disk
+    size = (
+        min(max(len(keys) // (_JOBS_EACH * processes), 1), _SERIES_PER_JOB) if processes > 1 else 1
+    )
+    n_jobs = math.ceil(len(keys) / size)
+
+    def job(number: int) -> tuple[Any, ...]:
+        return task, list(map(arguments, keys[number::n_jobs]))
+
+    def finish(number: int, results: list[Any]) -> None:
+        for key, result in zip(keys[number::n_jobs], results, strict=True):
+            take(key, result)
+
+    run_jobs(Jobs(_each, job, n_jobs, load_machine_code), processes, finish)
+
+
+def _each(task: Callable[..., Any], arguments: list[tuple[Any, ...]]) -> list[Any]:
+    return [task(*own) for own in arguments]
+
+
+def collect(
+    task: Callable[..., Any],
+    arguments: Callable[[K], tuple[Any, ...]],
+    sizes: Mapping[K, int],
+    n_jobs: int | None,
+    show: Show,
+) -> dict[K, Any]:
+    """The result for each key of `sizes`. The largest go first, so that all end together."""
+    keys, found = sorted(sizes, key=lambda key: -sizes[key]), dict[K, Any]()
+
+    def take(key: K, result: Any) -> None:
+        found[key] = result
+        show(f"{len(found):,} of {len(keys):,} series", len(found) / len(keys))
+
+    for_each(task, keys, arguments, take, choose_processes(n_jobs, 2 * len(keys), 0))
+    return {key: found[key] for key in sizes}

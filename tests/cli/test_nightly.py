@@ -1,0 +1,94 @@
+"""Exports that overlap, are corrected, or list only the days with a sale."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import river_tpmoe
+from river_tpmoe import KeyedForecaster
+
+RUN = "run - --target y --output - --horizon 3"
+
+
+def export(n_stores=1, n_days=60, mean=100):
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=n_days)
+    stores = {"north": 1, "south": 5}
+    parts = [
+        {"day": days, "store": store, "y": rng.poisson(mean * stores[store], n_days)}
+        for store in list(stores)[:n_stores]
+    ]
+    return pd.concat(map(pd.DataFrame, parts)).sort_values("day", kind="stable", ignore_index=True)
+
+
+def run(cli, command, frame):
+    result = cli(command, input=frame.to_csv(index=False))
+    return pd.read_csv(io.StringIO(result.stdout), parse_dates=["day"]), result.stderr
+
+
+@pytest.mark.parametrize(("n", "options"), [(1, ""), (2, ""), (2, "--by store"), (2, "batches")])
+@pytest.mark.parametrize("start", [0, 10], ids=["whole", "rolling"])
+def test_old_rows_are_skipped_and_corrections_take_effect(cli, monkeypatch, n, options, start):
+    if options == "batches":
+        monkeypatch.setattr("river_tpmoe.runs.feeding._ROWS_ALONE", 0)
+        options = "--by store"
+    final = export(n)
+    first = final[: 55 * n].drop(range(20 * n, 22 * n))  # two days are late
+    first.loc[54 * n :, "y"] //= 3  # and the last is partial
+    run(cli, f"{RUN} {options} --state s", first)
+    found, said = run(cli, f"{RUN} {options} --state s", final[start * n :])
+    assert f"corrected {n} of them" in said and f"{7 * n} learnt, {7 * n} scored" in said
+    assert f"which has learnt {60 * n} rows" in said
+    assert (found["prediction"] / found["y"])[2 * n :].median() == pytest.approx(1, abs=0.1)
+    expected, _ = run(cli, f"{RUN} {options}", final)
+    assert found["prediction"][-3 * n :].tolist() == expected["prediction"][-3 * n :].tolist()
+
+
+def test_a_correction_alone_is_saved(cli):
+    final = export()
+    run(cli, f"{RUN} --state s", final.assign(y=[*final["y"][:-2], 10, 10]))
+    run(cli, f"{RUN} --state s", final[-5:])
+    model = river_tpmoe.load("s")
+    assert model.n_samples == 60
+    assert model.predict_one({"day": pd.Timestamp("2024-03-01")}) == pytest.approx(100, abs=10)
+
+
+def test_the_same_export_again_keeps_the_output(cli):
+    final, command = export(), "run - --target y --state s --output out.csv"
+    for rows in final[:40], final[5:45], final[5:45]:
+        cli(command, input=rows.to_csv(index=False))
+    assert pd.read_csv("out.csv")["y"].tolist() == final["y"][40:45].tolist()
+
+
+def test_more_trips_of_the_same_day_are_new_rows(cli):
+    trips = export().assign(day=lambda f: f["day"][f.index // 6].to_numpy(), km=np.arange(60) % 7)
+    for rows in trips[:33], trips[30:]:
+        cli("run - --target y --state s", input=rows.to_csv(index=False))
+    assert river_tpmoe.load("s").n_samples == 60
+
+
+def test_days_without_a_sale_are_zeros_in_forecasts_and_backtests(cli):
+    listed = export(2, 120, 0.25).query("y > 0")
+    keyed = KeyedForecaster("store", "day", missing=0, seed=0)
+    keyed.learn_many(listed)
+    found, said = run(cli, f"{RUN} --by store", listed)
+    assert "They count as 0" in said
+    assert sorted(found["prediction"][-6:]) == pytest.approx(
+        sorted(keyed.forecast(3)["prediction"])
+    )
+    found, _ = run(cli, "backtest - --target y --by store --horizon 7 --output -", listed)
+    found, expected = found.sort_values(["store", "day"]), keyed.backtest(listed, 7)
+    assert found["day"].tolist() == expected["day"].tolist()
+    for name in "y", "prediction":
+        assert found[name].tolist() == pytest.approx(expected[name].tolist())
+
+
+def test_an_export_that_could_be_either_names_the_choice(cli):
+    rng, frame = np.random.default_rng(0), export(1, 300).sample(frac=0.3, random_state=0)
+    frame = frame.sort_index().assign(y=rng.exponential(50, 90))
+    assert "--missing 0" in cli(RUN, input=frame.to_csv(index=False), code=3).stderr
+    zeros, unknown = (
+        run(cli, f"{RUN} --missing {c}", frame)[0]["prediction"].iloc[-1] for c in ("0", "unknown")
+    )
+    assert zeros < 0.5 * unknown
