@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from river_tpmoe.distribution import crps, mixture, quantiles
-from river_tpmoe.ensemble import forecast  # noqa: F401 - `is_compiled` must know its entries
+from river_tpmoe.ensemble import floor, forecast  # noqa: F401 - `is_compiled` must know its entries
 from river_tpmoe.estimators import warm_up
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.runtime import jit
@@ -31,6 +31,7 @@ def compile_all() -> None:
     for _ in range(30):  # a floor
         model.learn_one({}, 0)
     core.learnt.model.combiner.components(core.learnt.model.predict([0.0] * 3, 1.0).ticket)
+    floor.taught(core.learnt.model.combiner.state.floor, np.ones(1), np.ones(1))
     _run_distribution()
 
 
