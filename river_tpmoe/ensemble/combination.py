@@ -17,7 +17,7 @@ from river_tpmoe.inputs.state import Data
 from river_tpmoe.runtime.arrays import Ints, Record, Records
 from river_tpmoe.runtime.jit import entry, inner
 
-_LEAST_OF_MOVE = 0.5  # the stack's scale, as a part of the mean move from a floor
+_LEAST_OF_MOVE = 0.5  # the stack's scale, as a part of an unforeseen move from a floor
 
 
 class Combination(NamedTuple):
@@ -107,7 +107,7 @@ def learn(state: Combination, data: Data, query: Query, given: Ticket, target: f
     scale.learn(state.scale, query, verdict, level, usual / stretch, error / stretch)
     floor.learn(state.floor[0], verdict.mean, target, facts.weight)
     # Between two moves from a floor the running scale collapses, which would favour the floor.
-    steady = max(usual, _LEAST_OF_MOVE * abs(state.floor[0].unit))
+    steady = max(usual, _LEAST_OF_MOVE * floor.unforeseen_move(state.floor[0]))
     stack.learn(state.stack, state.opinions, facts, verdict, target, steady)
     if data.timing[0].series[0] >= 0:  # the next row is of another series
         state.stack.status[0].after_jump = -1

@@ -114,6 +114,16 @@ def _hurdle(floor: Record, mean: float) -> tuple[float, float]:
     return chance, floor.unit * height / chance
 
 
+@inner
+def unforeseen_move(floor: Record) -> float:
+    """The mean move, times the share of moves that the table did not expect."""
+    unforeseen = total = 0.0
+    for knot, moved in enumerate(floor.moved):
+        unforeseen += (moved + 0.1) * (1.0 - moved / (floor.rows[knot] + 1.0))
+        total += moved + 0.1
+    return abs(floor.unit) * unforeseen / total
+
+
 @entry
 def _move(floors: Records, mean: float) -> tuple[float, float]:
     return _hurdle(floors[0], mean)

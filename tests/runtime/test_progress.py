@@ -24,7 +24,9 @@ def test_long_work_shows_a_bar_on_a_terminal(monkeypatch, stream, delay, is_show
     monkeypatch.setattr(progress, "_DELAY", delay)
     monkeypatch.setattr(sys, "stderr", stream())
     monkeypatch.setenv("TERM", "xterm")
-    KeyedForecaster().learn_many(FRAME)
+    model = KeyedForecaster()
+    model.learn_many(FRAME)
+    model.forecast(1)
     assert ("2 of 2 series" in sys.stderr.getvalue()) == is_shown
 
 
@@ -36,5 +38,7 @@ def test_and_in_a_notebook(monkeypatch):
     monkeypatch.setitem(sys.modules, "IPython", ipython)
     monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setattr(progress, "_INTERVAL", 0)
-    KeyedForecaster().learn_many(FRAME)
+    model = KeyedForecaster()
+    model.learn_many(FRAME)
+    model.forecast(1)
     assert shown[-2:] == ['<progress value="1.000"></progress> 2 of 2 series', ""]
