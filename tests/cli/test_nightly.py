@@ -84,6 +84,16 @@ def test_days_without_a_sale_are_zeros_in_forecasts_and_backtests(cli):
         assert found[name].tolist() == pytest.approx(expected[name].tolist())
 
 
+def test_added_zeros_keep_their_places_in_a_parquet_output(cli):
+    listed = export(2, 120, 0.25).query("y > 0").reset_index(drop=True)
+    listed.to_parquet("in.parquet")
+    cli("backtest in.parquet --target y --by store --horizon 7 --output out.parquet")
+    found = pd.read_parquet("out.parquet").sort_values(["store", "day"], ignore_index=True)
+    expected = KeyedForecaster("store", "day", missing=0, seed=0).backtest(listed, 7)
+    pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
+    assert found["y"].dtype == listed["y"].dtype
+
+
 def test_an_export_that_could_be_either_names_the_choice(cli):
     rng, frame = np.random.default_rng(0), export(1, 300).sample(frac=0.3, random_state=0)
     frame = frame.sort_index().assign(y=rng.exponential(50, 90))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import contextlib
 import datetime as dt
+import itertools
 import struct
 import zlib
 from collections.abc import Iterable, Sequence
@@ -33,8 +34,8 @@ def _checksum(crc: int, predictions: Iterable[Any]) -> int:
 class ParquetOutput(Output):
     """Its position counts rows.
 
-    The columns of a Parquet input are copied from it. The other cells, and those of the future
-    rows that come last, are held as text, and get their types when the file is written.
+    The columns of a Parquet input are copied from it. The other cells, and those of rows
+    that the input lacks, are held as text, and get their types when the file is written.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class ParquetOutput(Output):
         super().__init__(path, names, added)
         self._source = source
         self._copied: dict[str, pa.ChunkedArray] = {}  # by their names in the output
-        self._places = array.array("q")  # of the rows in the input
+        self._places = array.array("q")  # of the rows in the input, or -1
         self._rows: list[list[str | None]] = []
         self._chunks: list[pa.Table] = []
         self._kinds: dict[str, set[type]] = {}
@@ -74,8 +75,7 @@ class ParquetOutput(Output):
 
     def _write(self, row: Row, added: Sequence[Added]) -> None:
         self._warn_of_new_keys(row)
-        if row.line:
-            self._places.append(row.line - FIRST_LINE)
+        self._places.append(row.line - FIRST_LINE if row.line else -1)
         texts: list[str | None] = []
         values = [*(self._value(row, name) for name in self._names), *added]
         for name, heading, value in zip(
@@ -107,7 +107,10 @@ class ParquetOutput(Output):
         else:
             earlier = pa.chunked_array([pa.nulls(len(self._earlier))])
         if (own := self._copied.get(name)) is not None:
-            parts = [_taken(own, self._places), texts[len(self._places) :]]
+            parts = []
+            for is_copied, run in itertools.groupby(enumerate(self._places), lambda p: p[1] >= 0):
+                rows, places = zip(*run, strict=True)
+                parts.append(_taken(own, places) if is_copied else texts[rows[0] : rows[-1] + 1])
             is_number = pa.types.is_integer(own.type) or pa.types.is_decimal(own.type)
             likely = [own.type, *([pa.float64()] if is_number else _DATES)]
         parts.insert(0, earlier)
