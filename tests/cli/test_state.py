@@ -90,7 +90,8 @@ def test_new_rows_are_not_held_back(cli):
             return False
 
         def read1(self, size=-1):
-            assert (data := super().read1(size)) or "500," in Path("out.csv").read_text()
+            data = super().read1(size)
+            assert data or "500," in Path("out.csv").read_text()
             return data
 
     cli(RUN, input="y\n" + "".join(f"{i}\n" for i in range(20)))
