@@ -41,10 +41,8 @@ def to_arrays(model: Ensemble | None, tickets: Book) -> tuple[dict[str, int], di
 
 
 def _as_it_came(inputs: Inputs, row: Any) -> list[float]:
-    x = at.raw_features(row[None], inputs.kinds.categories)[0].tolist()
-    for d in inputs.kinds.dates:
-        x[d] = at.Moment(x[d], row[at.OFFSET])
-    return x
+    x = at.raw_features(row[None], inputs.kinds.categories)
+    return at.as_they_came(x, row[None, at.OFFSET], inputs.kinds.dates)[0]
 
 
 def _replayed(kinds: Sequence[type[Expert]], experts: Sequence[Expert], inputs: Inputs) -> Ensemble:

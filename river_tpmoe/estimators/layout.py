@@ -9,7 +9,6 @@ import numpy as np
 
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.inputs import features
-from river_tpmoe.inputs.history import Moment
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.time import structure, timing
 from river_tpmoe.time.clock import FEWEST_REGULAR, Doubt, find_candidates
@@ -99,21 +98,5 @@ def find_clocks(xs: Sequence[Mapping[Any, Any]]) -> list[Any]:
 
 
 def _as_table(xs: Sequence[Mapping[Any, Any]]) -> tuple[list[Any], np.ndarray, timing.Kinds]:
-    columns: dict[Hashable, int] = {}
-    categories: tuple[int, ...] = ()
-    rows, dates = [], set()
-    for x in xs:
-        row, new = features.read_row(x, columns, categories)
-        if new:
-            columns, categories = features.add_columns(new, columns, categories)
-            dates |= {columns[name] for name, value in new.items() if isinstance(value, Moment)}
-            row, _ = features.read_row(x, columns, categories)
-        rows.append(row)
-    table = np.full((len(rows), len(columns)), np.nan)
-    for place, row in zip(table, rows, strict=True):
-        place[: len(row)] = row
-    return (
-        list(columns),
-        table,
-        timing.Kinds(categories, tuple(sorted(dates)), -1, part_columns(columns)),
-    )
+    columns, table, categories, dates = features.read_table(xs)
+    return list(columns), table, timing.Kinds(categories, dates, -1, part_columns(columns))

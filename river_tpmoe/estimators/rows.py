@@ -14,7 +14,6 @@ from river_tpmoe.experts.naive import last_season
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs import loading
 from river_tpmoe.inputs.features import in_fixed_order
-from river_tpmoe.inputs.history import Moment
 from river_tpmoe.inputs.query import Step
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.runtime.arrays import Floats
@@ -24,14 +23,6 @@ from river_tpmoe.time.timing import Kinds, clock_of
 def _table(series: Series, time: Hashable, names: Sequence[Hashable]) -> Floats:
     columns = [series.times if name == time else series.column(name) for name in names]
     return np.array(columns).reshape(len(names), series.size).T
-
-
-def _lists(x: Floats, offsets: Floats, kinds: Kinds) -> list[list[float]]:
-    rows = x.tolist()
-    for row, offset in zip(rows, offsets.tolist(), strict=True):
-        for d in kinds.dates:
-            row[d] = Moment(row[d], offset)
-    return rows
 
 
 def load(core: Core, series: Series, time: Hashable, n_streamed: int) -> None:
@@ -56,7 +47,9 @@ def load(core: Core, series: Series, time: Hashable, n_streamed: int) -> None:
         rows[:, at.TIME] = series.times[:n]
         model.days.add_earlier(rows, series.days)
     model, later = model.with_features(len(names), kinds), series.targets[n:].tolist()
-    for row, target in zip(_lists(x[n:], series.offsets[n:], kinds), later, strict=True):
+    for row, target in zip(
+        at.as_they_came(x[n:], series.offsets[n:], kinds.dates), later, strict=True
+    ):
         model.take(row, target, 1.0)
         model.finish()
     core.replace(model, columns)
@@ -71,7 +64,8 @@ def future_steps(core: Core, future: Series, time: Hashable) -> list[Step]:
     is_steady = (past == past[-1]).all(axis=0)
     is_steady[list(inputs.kinds.dates)] = False
     x = np.where(np.isnan(x) & is_steady, past[-1], x)
-    return [Step(row, k) for k, row in enumerate(_lists(x, future.offsets, inputs.kinds), 1)]
+    rows = at.as_they_came(x, future.offsets, inputs.kinds.dates)
+    return [Step(row, k) for k, row in enumerate(rows, 1)]
 
 
 def _history(core: Core, time: Hashable, own: Mapping[Any, Any]) -> tuple[np.ndarray, Floats]:

@@ -75,6 +75,14 @@ class Table:
         cells, is_plain = map(row.get, columns), self.source.lines is not None
         return [c if is_plain or isinstance(c, str | int | None) else as_text(c) for c in cells]
 
+    def group_of(self, row: Mapping[str, Any], columns: Sequence[str]) -> Group:
+        """Return the labels of a row's series."""
+        return tuple(map(as_label, self.key_cells(row, columns)))
+
+    def key_columns(self, series: Sequence[str]) -> list[str]:
+        """Return the columns that tell series apart: `by`, or else those of some features."""
+        return self.by or list(map(self.column_of, series))
+
     def __iter__(self) -> Iterator[Row | BadRow]:
         has_begun = False
         for record in self._body:
@@ -113,7 +121,7 @@ class Table:
         if self._body.is_total(record, y := numbers[targets[0]]):
             self.totals.extend(self._by_target(Row(line, cells, {}, y, (), numbers)))
             return []
-        group = tuple(map(as_label, self.key_cells(cells, by))) if by else ()
+        group = self.group_of(cells, by) if by else ()
         x: dict[str, Value | str] = {}
         for name, feature, read in self.selection.features(record):
             if (value := read(line, name, cells)) is None:

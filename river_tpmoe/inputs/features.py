@@ -11,13 +11,14 @@ import itertools
 import math
 import numbers
 import zlib
-from collections.abc import Container, Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from river_tpmoe.inputs.history import Moment
 from river_tpmoe.inputs.text import PLACEHOLDERS, Key, key_of, reads_as
+from river_tpmoe.runtime.arrays import Floats
 
 #: The most distinct features that one model takes.
 MAX_FEATURES = 1000
@@ -165,6 +166,29 @@ def add_columns(
     names = in_fixed_order(new)
     wider = {name: column for column, name in enumerate([*columns, *names])}
     return wider, categories + tuple(wider[name] for name in names if isinstance(new[name], Key))
+
+
+def read_table(
+    xs: Iterable[Mapping[Any, Any]], names: Sequence[Hashable] = (), levels: Container[Any] = ()
+) -> tuple[dict[Hashable, int], Floats, tuple[int, ...], tuple[int, ...]]:
+    """The columns, the rows, and which columns are categories and which new ones are dates.
+
+    `names` are features that are known already, and `levels` has the categories among those.
+    """
+    columns = {name: column for column, name in enumerate(names)}
+    categories = tuple(column for name, column in columns.items() if name in levels)
+    rows, dates = [], list[int]()
+    for x in xs:
+        row, new = read_row(x, columns, categories)
+        if new:
+            columns, categories = add_columns(new, columns, categories)
+            dates += [columns[name] for name, value in new.items() if isinstance(value, Moment)]
+            row += [new[name] for name in list(columns)[len(row) :]]
+        rows.append(row)
+    table = np.full((len(rows), len(columns)), np.nan)
+    for place, row in zip(table, rows, strict=True):
+        place[: len(row)] = row
+    return columns, table, categories, tuple(sorted(dates))
 
 
 def row_key(values: Iterable[tuple[Hashable, float]]) -> int:

@@ -114,6 +114,15 @@ def raw_features(rows: Floats, categories: tuple[int, ...]) -> Floats:
     return features
 
 
+def as_they_came(features: Floats, offsets: Floats, dates: tuple[int, ...]) -> list[list[float]]:
+    """Raw features as a model takes them, in which each date has its row's offset."""
+    rows = features.tolist()
+    for row, offset in zip(rows, offsets.tolist(), strict=True):
+        for d in dates:
+            row[d] = Moment(row[d], offset)
+    return rows
+
+
 def as_series(rows: Floats, ordinary_weight: float) -> Rows:
     """Rows as a time series, without their features."""
     keys, ticks, targets, outlier_weights = rows[:, [SERIES, TICK, TARGET, OUTLIER_WEIGHT]].T.copy()

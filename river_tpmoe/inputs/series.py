@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.inputs import features
-from river_tpmoe.inputs.history import Moment
-from river_tpmoe.inputs.text import Key
 from river_tpmoe.runtime.arrays import Floats
 
 #: The latest rows that a series keeps: over three years of quarter hours.
@@ -34,25 +32,18 @@ class Series(NamedTuple):
     @classmethod
     def of(cls, rows: Iterable[tuple[Any, Mapping[Any, Any], float]], like: Series) -> Series:
         """From each row's time, features and target. A feature of `like` must keep its kind."""
-        columns = {name: column for column, name in enumerate(like.features)}
-        categories, dates = {columns[name] for name in like.categories}, set(like.dates)
-        table, stamps = [], []
-        for time, x, y in rows:
-            row, new = features.read_row(x, columns, categories)
-            for name, value in new.items():
-                columns[name] = len(columns)
-                categories |= {columns[name]} if isinstance(value, Key) else set()
-                dates |= {name} if isinstance(value, Moment) else set()
-            table.append([*row, *new.values()])
-            now = features.read_feature("time", time)
-            stamps.append((now, getattr(now, "offset", 0.0), y))
-        values = np.full((len(table), len(columns)), np.nan)
-        for place, row in zip(values, table, strict=True):
-            place[: len(row)] = row
-        times, offsets, targets = np.array(stamps, float).reshape(-1, 3).T
-        levels = frozenset(name for name in columns if columns[name] in categories)
-        own = dict(zip(columns, values.T, strict=True))
-        return cls(times, offsets, targets, own, levels, frozenset(dates))
+        times, xs, targets = list(zip(*rows, strict=True)) or ((), (), ())
+        columns, table, *kinds = features.read_table(xs, list(like.features), like.categories)
+        levels, dates = (frozenset(n for n in columns if columns[n] in own) for own in kinds)
+        moments = [features.read_feature("time", time) for time in times]
+        return cls(
+            np.array(moments, float),
+            np.array([getattr(moment, "offset", 0.0) for moment in moments], float),
+            np.array(targets, float),
+            dict(zip(columns, table.T, strict=True)),
+            levels,
+            dates | like.dates,
+        )
 
     @property
     def size(self) -> int:

@@ -85,9 +85,8 @@ class Forecasts(NamedTuple):
     def fit(self, past: Series, future: Series) -> tuple[Core, list[Answer]]:
         """A model of the `past`, which has its zeros, and its answers for the `future`."""
         options, usual = self.options, min(past.size // 4, _MOST_STREAMED) * (past.size >= _LONG)
-        for n_streamed in (
-            (usual, max(usual, _FEW_ROWS)) if options.memory else (options.filter_rows,)
-        ):
+        tries = sorted({usual, max(usual, _FEW_ROWS)}) if options.memory else [options.filter_rows]
+        for n_streamed in tries:
             core = Core(options)
             answers = core.forecast(self.load(core, past, future, n_streamed))
             if not any(answer.is_streams for answer in answers):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from river_tpmoe import compilation
@@ -17,6 +18,7 @@ K = TypeVar("K")
 
 # Work is counted in rows learnt. Loading, storing or forecasting a series is worth some more.
 _SERIES_WORK, _WORTH_A_WORKER = 30, 3000
+_SERIES_PER_FIT = 2  # fitting a forecast to a series' rows is worth so many
 # A worker waits some milliseconds for each job, so a job has several series if there are enough.
 _JOBS_EACH, _SERIES_PER_JOB = 12, 8
 
@@ -61,6 +63,29 @@ def _each(task: Callable[..., Any], arguments: list[tuple[Any, ...]]) -> list[An
     return [task(*own) for own in arguments]
 
 
+def in_parts(
+    task: Callable[..., Any],
+    keys: Sequence[K],
+    arguments: Callable[[K], tuple[Any, ...]],
+    n_jobs: int | None,
+    show: Show,
+    *,
+    at_once: int,
+    fits_each: int = 1,
+) -> Iterator[tuple[K, Any]]:
+    """Yield each key with its forecasts, in order. The results of `at_once` keys are held."""
+    processes = choose_processes(n_jobs, _SERIES_PER_FIT * fits_each * len(keys), 0)
+    found, done = dict[K, Any](), itertools.count(1)
+
+    def take(key: K, result: Any) -> None:
+        found[key] = result
+        show(f"{(n := next(done)):,} of {len(keys):,} series", n / len(keys))
+
+    for start in range(0, len(keys), at_once):
+        for_each(task, part := keys[start : start + at_once], arguments, take, processes)
+        yield from ((key, found.pop(key)) for key in part)
+
+
 def collect(
     task: Callable[..., Any],
     arguments: Callable[[K], tuple[Any, ...]],
@@ -69,11 +94,6 @@ def collect(
     show: Show,
 ) -> dict[K, Any]:
     """The result for each key of `sizes`. The largest go first, so that all end together."""
-    keys, found = sorted(sizes, key=lambda key: -sizes[key]), dict[K, Any]()
-
-    def take(key: K, result: Any) -> None:
-        found[key] = result
-        show(f"{len(found):,} of {len(keys):,} series", len(found) / len(keys))
-
-    for_each(task, keys, arguments, take, choose_processes(n_jobs, 2 * len(keys), 0))
+    keys = sorted(sizes, key=lambda key: -sizes[key])
+    found = dict(in_parts(task, keys, arguments, n_jobs, show, at_once=len(keys)))
     return {key: found[key] for key in sizes}

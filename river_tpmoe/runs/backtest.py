@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from river_tpmoe.files.cells import as_label
 from river_tpmoe.files.notes import counted, listed, quoted
 from river_tpmoe.files.output import open_output
 from river_tpmoe.files.output.base import Output
@@ -28,7 +27,7 @@ from river_tpmoe.panel.names import NearKeys, key_name, key_names
 from river_tpmoe.panel.predictor import Predictor, read_levels
 from river_tpmoe.panel.summary import BacktestScores
 from river_tpmoe.panel.times import Time, in_order
-from river_tpmoe.panel.work import choose_processes, for_each
+from river_tpmoe.panel.work import in_parts
 from river_tpmoe.runs import source
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.errors import BadChoice
@@ -107,15 +106,12 @@ class BacktestJob:
         structure = find_structure(
             [row for row in sample if row.y is not None], table.clock, None if table.by else ()
         )
-        by, self._clock = table.by or list(map(table.column_of, structure.series)), structure.clock
+        by, self._clock = table.key_columns(structure.series), structure.clock
         if by and not table.by:
             note(f"The rows form series, told apart by {listed(by)}. Each gets its own model.")
         n_undated = 0
         for row in itertools.chain(sample, rows):
-            key, time = (
-                tuple(map(as_label, table.key_cells(row.cells, by))),
-                row.x.get(self._clock or ""),
-            )
+            key, time = table.group_of(row.cells, by), row.x.get(self._clock or "")
             if row.y is None:
                 self._blanks[key] += [in_order(time)] if isinstance(time, Time) else []
             elif self._clock and not isinstance(time, Time):
@@ -160,22 +156,18 @@ class BacktestJob:
     def _forecast(
         self, table: Table, keys: list[Group], output: Output | None, n_jobs: int | None
     ) -> None:
-        options, found, done = self._options, dict[Group, list[Tested]](), itertools.count(1)
-        processes = choose_processes(n_jobs, 2 * options.windows * len(keys), 0)
+        options = self._options
         with progress_bar(wanted=options.may_show_progress()) as show:
-
-            def arguments(key: Group) -> tuple[Series, int, int]:
-                return self._filled(key), options.horizon, options.windows
-
-            def take(key: Group, tested: list[Tested]) -> None:
-                found[key] = tested
-                show(f"{(n := next(done)):,} of {len(keys):,} series", n / len(keys))
-
-            for start in range(0, len(keys), _SERIES_AT_ONCE):
-                part = keys[start : start + _SERIES_AT_ONCE]
-                for_each(self._task.backtest, part, arguments, take, processes)
-                for key in part:
-                    self._record(table, key, found.pop(key), output)
+            for key, tested in in_parts(
+                self._task.backtest,
+                keys,
+                lambda key: (self._filled(key), options.horizon, options.windows),
+                n_jobs,
+                show,
+                at_once=_SERIES_AT_ONCE,
+                fits_each=options.windows,
+            ):
+                self._record(table, key, tested, output)
         if output:
             output.flush()
 
@@ -192,12 +184,9 @@ class BacktestJob:
         self._scores.add(key, tested, ys)
         for place, cutoff, result, naive in tested if output else ():
             assert output is not None
-            row = own.get(place) or self._maker.row({**cells, table.target: "0"}, {}, times[place])
-            row = (
-                row
-                if place in own
-                else row._replace(y=0.0, numbers={**row.numbers, table.target: 0.0})
-            )
+            if (row := own.get(place)) is None:
+                row = self._maker.row({**cells, table.target: "0"}, {}, times[place])
+                row = row._replace(y=0.0, numbers={**row.numbers, table.target: 0.0})
             output.write(row, [times[cutoff], *forecast_values(result), naive])
         if self._picture and len(self._panels) < self._picture.n_panels:
             self._panels.append(_panel(key, times, ys, tested, self._predictor.levels))

@@ -15,12 +15,12 @@ from river_tpmoe.files.notes import counted, listed, quoted
 from river_tpmoe.files.table import Group
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.panel.forecasts import Forecasts
-from river_tpmoe.panel.missing import Missing, Verdict
+from river_tpmoe.panel.missing import Missing
 from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.predictor import Result
 from river_tpmoe.panel.table import Panel
 from river_tpmoe.panel.times import Time, TooFar, in_order
-from river_tpmoe.panel.work import choose_processes, for_each
+from river_tpmoe.panel.work import in_parts
 from river_tpmoe.runs.errors import BadChoice
 from river_tpmoe.runs.future_rows import RowMaker, as_series, judged
 from river_tpmoe.runs.notices import note, warn
@@ -44,11 +44,7 @@ class Horizon:
         self._maker = RowMaker(run.table, self._clock or None, example)
         self._panel = Panel().updated(map(self._rows_of, self._keys if self._clock else ()))
         axis = self._maker.axis
-        grid, verdict = (
-            judged(missing, self._panel.values, axis)
-            if self._panel
-            else (self._panel.grid, Verdict())
-        )
+        grid, verdict = judged(missing, self._panel.values, axis)
         if verdict.zeros:  # a series that this input lacks has sold nothing
             others = [key for key in run.tracker.infos if key not in run.tracker.seen]
             self._panel = self._panel.updated(map(self._rows_of, others))
@@ -80,22 +76,15 @@ class Horizon:
         return self._clock == layout_of(self._run.forecasters.for_row(key).regressor).clock
 
     def write(self, show: Show) -> None:
-        keys, size = self._keys, max(_HELD_ROWS // self._n_steps, 1)
-        for start in range(0, len(keys), size):
-            part, found = keys[start : start + size], dict[Group, Any]()
-
-            def take(key: Group, result: Any, found: Any = found, start: int = start) -> None:
-                found[key] = result
-                show(f"{(n := start + len(found)):,} series forecast", n / len(keys))
-
-            timed = [key for key in part if key in self._panel and self._has_step(key)]
-            processes = choose_processes(self._run.models.blank.n_jobs, 2 * len(timed), 0)
-            try:
-                for_each(self._task.beyond, timed, self._arguments, take, processes)
-            except TooFar:
-                raise BadChoice(f"--horizon {self._n_steps} reaches beyond the year 9999") from None
-            for key in part:
-                self._write(key, found.get(key))
+        timed = [key for key in self._keys if key in self._panel and self._has_step(key)]
+        n_jobs, size = self._run.models.blank.n_jobs, max(_HELD_ROWS // self._n_steps, 1)
+        found = in_parts(self._task.beyond, timed, self._arguments, n_jobs, show, at_once=size)
+        is_timed = set(timed)
+        try:
+            for key in self._keys:
+                self._write(key, next(found)[1] if key in is_timed else None)
+        except TooFar:
+            raise BadChoice(f"--horizon {self._n_steps} reaches beyond the year 9999") from None
         self._report()
 
     def _arguments(self, key: Group) -> tuple[Series, Series, int]:

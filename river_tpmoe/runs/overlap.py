@@ -14,6 +14,7 @@ from river_tpmoe.files.notes import counted
 from river_tpmoe.files.table import Group, Row
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.panel.times import Time, in_order
+from river_tpmoe.runs.future_rows import as_series
 from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.series import SeriesInfo
 from river_tpmoe.runs.structure import TIED
@@ -43,14 +44,14 @@ class Overlap:
 
     def __init__(self, run: Validation, saved: SavedSeries, latest: dict[Group, float]) -> None:
         self._run, self._structure, self._latest = run, saved.structure, latest
-        self._columns = run.table.by or list(map(run.table.column_of, saved.structure.series))
+        self._columns = run.table.key_columns(saved.structure.series)
         self._known: dict[Group, tuple[Series, set[int]]] = {}  # and the places that are matched
         self._n_old = 0
 
     def marked(self, rows: Iterator[Row]) -> Iterator[Row]:
         for row in rows:
             time = row.x.get(self._structure.clock or "")
-            key = tuple(map(as_label, self._run.table.key_cells(row.cells, self._columns)))
+            key = self._run.table.group_of(row.cells, self._columns)
             is_past = isinstance(time, Time) and in_order(time) <= self._latest.get(key, -np.inf)
             if row.y is not None and is_past and self._is_old(key, row, row.y):
                 self._n_old += 1
@@ -66,7 +67,7 @@ class Overlap:
                 self._known[key] = model_rows.remembered(core, clock, own), set()
             known, matched = self._known[key]
             try:
-                new = Series.of([(row.x[clock], {**row.x, clock: None}, y)], known)
+                new = as_series([(row.x, y)], clock, known)
             except (TypeError, ValueError):  # the model will say what is wrong with it
                 return False
             first, end = (np.searchsorted(known.times, new.times[0], s) for s in ("left", "right"))

@@ -83,7 +83,7 @@ class Tracker:
     def _open(self, structure: Structure) -> None:
         self.structure = structure
         self.history.clear()
-        self.key_columns = self._table.by or list(map(self._table.column_of, structure.series))
+        self.key_columns = self._table.key_columns(structure.series)
         self.infos: dict[Group, SeriesInfo] = {}
         self.pooled = Scores()
         self.scores: dict[Group, Scores] = collections.defaultdict(Scores)
@@ -99,7 +99,7 @@ class Tracker:
                     info.times = Times()
 
     def key(self, row: Row) -> Group:
-        return tuple(map(as_label, self._table.key_cells(row.cells, self.key_columns)))
+        return self._table.group_of(row.cells, self.key_columns)
 
     def future(self, key: Group) -> FutureRows:
         return self.infos[key].future if key in self.infos else FutureRows()

@@ -11,7 +11,11 @@ import json
 import pathlib
 import pickle
 import re
+import subprocess
+import sys
+import tempfile
 import warnings
+import zipfile
 
 FOLDER = pathlib.Path(__file__).parent
 
@@ -36,6 +40,19 @@ def unpickle(data):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Trying to unpickle")
         return names["rebuilt"](pickle.loads(data))
+
+
+def run_command(folder, command):
+    subprocess.run([sys.executable, "-m", "river_tpmoe", *command.split()], cwd=folder, check=True)
+
+
+def write_archive(out, write):
+    """Make a new archive of the files that `write` puts in a folder."""
+    with tempfile.TemporaryDirectory() as name:
+        write(folder := pathlib.Path(name))
+        with zipfile.ZipFile(out, "x", zipfile.ZIP_DEFLATED) as archive:
+            for path in sorted(folder.iterdir()):
+                archive.write(path, path.name)
 
 
 def options(regressor, like):

@@ -7,11 +7,7 @@ predict. tests/test_stored_archives.py opens every such archive in this folder.
 import json
 import pickle
 import statistics
-import subprocess
 import sys
-import tempfile
-import zipfile
-from pathlib import Path
 
 import pandas as pd
 from river import compose
@@ -23,7 +19,7 @@ from river_tpmoe import (
     TPMoEForecaster,
     TPMoERegressor,
 )
-from tests.stored import streams
+from tests.stored import run_command, streams, write_archive
 
 NEXT_ROWS = 60
 SALES, TABLE = streams.sales(100), streams.regression(700, 4)
@@ -106,17 +102,8 @@ def _write(folder):
     (folder / "expected.json").write_text(json.dumps(expected, indent=1))
     write_input(folder / "input.csv", SALES[:-NEXT_ROWS])
     for command in [*COMMANDS.values(), YOUNG_COMMAND]:
-        words = [sys.executable, "-m", "river_tpmoe", *command.split()]
-        subprocess.run(words, cwd=folder, check=True)
-
-
-def main(out):
-    with tempfile.TemporaryDirectory() as name:
-        _write(folder := Path(name))
-        with zipfile.ZipFile(out, "x", zipfile.ZIP_DEFLATED) as archive:
-            for path in sorted(folder.iterdir()):
-                archive.write(path, path.name)
+        run_command(folder, command)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    write_archive(sys.argv[1], _write)

@@ -8,15 +8,12 @@ import datetime
 import json
 import pickle
 import random
-import subprocess
 import sys
-import tempfile
-import zipfile
-from pathlib import Path
 
 import pandas as pd
 
 from river_tpmoe import KeyedForecaster, TPMoERegressor
+from tests.stored import run_command, write_archive
 
 FIRST_DAY, N_DAYS, HORIZON = datetime.date(2022, 6, 1), 570, 14  # Christmas 2023 is forecast
 OFFERS = {"none": 1.0, "leaflet": 1.3, "half price": 2.0}
@@ -73,17 +70,8 @@ def _write(folder):
     (folder / "expected.json").write_text(json.dumps(expected, indent=1))
     write_inputs(folder, sales(N_DAYS))
     for command in COMMANDS.values():
-        words = [sys.executable, "-m", "river_tpmoe", *command.split()]
-        subprocess.run(words, cwd=folder, check=True)
-
-
-def main(out):
-    with tempfile.TemporaryDirectory() as name:
-        _write(folder := Path(name))
-        with zipfile.ZipFile(out, "x", zipfile.ZIP_DEFLATED) as archive:
-            for path in sorted(folder.iterdir()):
-                archive.write(path, path.name)
+        run_command(folder, command)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    write_archive(sys.argv[1], _write)

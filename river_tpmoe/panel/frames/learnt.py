@@ -19,8 +19,7 @@ from river_tpmoe.runtime.arrays import Floats
 
 def _read_again(series: Series, before: TimeForm, form: TimeForm) -> Series:
     def again(times: Floats) -> Floats:
-        cells = (before.write(before.axis(None).time(time, 0.0)) for time in times.tolist())
-        return np.array([form.stamp(cell)[0] for cell in cells])
+        return np.array([form.stamp(cell)[0] for cell in before.cells(times)])
 
     return series._replace(times=again(series.times), blanks=again(series.blanks))
 

@@ -64,6 +64,11 @@ class TimeForm(NamedTuple):
         offset = time.utcoffset() if isinstance(time, dt.datetime) else None
         return in_order(time), offset.total_seconds() if offset else 0.0
 
+    def cells(self, times: Floats) -> list[Any]:
+        """Undo `stamp`, for times that have no offset."""
+        axis = self.axis(None)
+        return [self.write(axis.time(time, 0.0)) for time in times.tolist()]
+
     def axis(self, name: Hashable) -> Axis:
         return Axis(name, self.is_dated, self.tzinfo)
 
@@ -146,11 +151,7 @@ def find_form(
             None if offset is None else name or offset.total_seconds(),
         )
     elif dtype.is_integer() and not (known and not known.is_integer):
-        before = (
-            [known.write(known.axis(None).time(t, 0.0)) for t in earlier().tolist()]
-            if known
-            else []
-        )
+        before = known.cells(earlier()) if known else []
         form = _of_integers(np.array(values + before, float))
         if not known or form.is_dated and (before or form.kind == known.kind):
             return form._replace(type=type_of(column))
