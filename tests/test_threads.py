@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import river_tpmoe
 from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster, TPMoERegressor
@@ -45,6 +46,15 @@ def test_each_thread_gets_its_own_answer():
         return lambda: {model.predict_dist_one({"a": a}).mean for _ in range(200)}
 
     assert together(ask(-1.0), ask(0.0), ask(1.0)) == [ask(a)() for a in (-1.0, 0.0, 1.0)]
+
+
+def test_a_forecast_has_the_same_digits_in_any_thread():
+    def forecast():
+        return TPMoEForecaster(regressor=trained()).forecast(3)
+
+    here, limits = forecast(), threadpoolctl.threadpool_info()
+    assert together(forecast, forecast) == [here, here]
+    assert threadpoolctl.threadpool_info() == limits
 
 
 def test_whatever_a_thread_sees_is_the_model_after_some_whole_row():
