@@ -23,6 +23,7 @@ GROUPS: dict[str, list[list[str]]] = {
     "traits": [[], ["--ahead", "48"]],
     "sweep": [[]],
     "horizons": [[]],
+    "panels": [[]],
     "competitions": [[]],
     "forecasting": [[]],
     "table1": [[]],

@@ -8,6 +8,7 @@ from river_tpmoe.distribution import crps, mixture, quantiles
 from river_tpmoe.ensemble import floor, forecast  # noqa: F401 - `is_compiled` must know its entries
 from river_tpmoe.estimators import warm_up
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
+from river_tpmoe.experts.siblings import filter as kalman
 from river_tpmoe.runtime import jit
 
 __all__ = ["compile_all", "is_compiled"]
@@ -32,6 +33,8 @@ def compile_all() -> None:
         model.learn_one({}, 0)
     core.learnt.model.combiner.components(core.learnt.model.predict([0.0] * 3, 1.0).ticket)
     floor.taught(core.learnt.model.combiner.state.floor, np.ones(1), np.ones(1))
+    rows = kalman.Rows(np.arange(3.0), np.ones((3, 1)), 3.0)
+    kalman.measure([rows, rows])
     _run_distribution()
 
 

@@ -118,7 +118,7 @@ def test_a_vast_horizon_is_refused():
 def test_the_explained_shares_add_up(priced):
     xs = [{"price": 7.0}] * 5
     opinions = streams.parse_shares(priced.debug_one(5, xs, digits=12))
-    assert max(opinions, key=opinions.get) == "calendar"
+    assert opinions["smoothers"][1] == pytest.approx(opinions["calendar"][1], rel=0.1)
     assert sum(share for share, _ in opinions.values()) == pytest.approx(1)
     centre = sum(share * mean for share, mean in opinions.values())
     assert centre == pytest.approx(priced.forecast(5, xs)[-1], rel=0.01)

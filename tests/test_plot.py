@@ -11,8 +11,8 @@ import pytest
 from matplotlib import colors, dates, pyplot
 from matplotlib.figure import Figure
 
-from river_tpmoe import StudentTMixture
-from river_tpmoe.plot import plot_calibration, plot_predictions
+from river_tpmoe import KeyedForecaster, StudentTMixture
+from river_tpmoe.plot import plot_calibration, plot_forecast, plot_predictions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -278,3 +278,15 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="plot extra"):
         importlib.import_module("river_tpmoe.plot")
+
+
+@pytest.mark.parametrize("told", [{}, {"sum_by": []}, {"sum_by": [], "cumulative": True}])
+def test_the_history_of_a_total_is_summed_to_match(told):
+    days = pd.date_range("2024-01-01", periods=20)
+    sales = pd.concat(pd.DataFrame({"unique_id": y, "ds": days, "y": y}) for y in (10, 20, 30))
+    model = KeyedForecaster(seed=1)
+    model.learn_many(sales)
+    ax = plot_forecast(model.forecast(4, **{"sum_by": []} | told), sales, **told)
+    seen, ahead = (line.get_ydata() for line in ax.lines)
+    expected = [60, 120, 180, 240] if "cumulative" in told else [60] * 4
+    assert seen[np.isfinite(seen)][-4:].tolist() == expected == pytest.approx(ahead, rel=0.01)

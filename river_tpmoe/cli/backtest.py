@@ -27,6 +27,7 @@ from river_tpmoe.cli.errors import explaining_errors
     show_default=True,
     help="The forecasts for each series. They follow each other, up to its last row.",
 )
+@shared.totals
 @shared.results(levels=(0.8, 0.95))
 @shared.model
 @shared.spellings

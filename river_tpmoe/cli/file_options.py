@@ -95,6 +95,22 @@ columns = _all_of(
     ),
 )
 
+totals = _all_of(
+    click.option(
+        "--cumulative",
+        is_flag=True,
+        help="Forecast the total from the first step up to each row's time.",
+    ),
+    click.option(
+        "--sum-by",
+        metavar="A,B",
+        multiple=True,
+        callback=_names,
+        help="Forecast sums over the series that agree in these of their columns. With '', one "
+        "sum over all.",
+    ),
+)
+
 
 def results(levels: tuple[float, ...]) -> Decorator:
     """`levels` are the default ones."""

@@ -39,6 +39,7 @@ def _seconds(_: click.Context, __: click.Parameter, value: float) -> float:
     default=0,
     help="Forecast N rows beyond the end of each series, in --output and --plot.",
 )
+@shared.totals
 @click.option(
     "--alarms",
     is_flag=True,

@@ -16,6 +16,11 @@ _LEAST_SHRINKAGE = 0.3
 _BEYOND = 8.0
 
 
+def past_bounds(locs: np.ndarray, scales: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The locations, of which those on a bound have gone beyond it."""
+    return locs + _BEYOND * scales * (1.0 * (locs == high) - (locs == low))
+
+
 def fit_within(
     weights: np.ndarray,
     locs: np.ndarray,
@@ -31,7 +36,7 @@ def fit_within(
     that bound moves it back, and leaves the mass on the bound as it is.
     """
     dofs = np.maximum(dofs, _LEAST_DOF)
-    locs = locs + _BEYOND * scales * (1.0 * (locs == high) - (locs == low))
+    locs = past_bounds(locs, scales, low, high)
     clipped = clipped_mean(weights, locs, scales, dofs, low, high)
     bound = low if clipped > mean else high
     if math.isinf(bound) or clipped in (mean, bound):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.ensemble.backtest import Blend, Tested, choose_trials
+from river_tpmoe.ensemble.blend import Blend, Borrowed
 from river_tpmoe.ensemble.model import Ensemble
 from river_tpmoe.experts.calendar.breaks import find_break
 from river_tpmoe.experts.calendar.design import WINDOW, Design, Setting
@@ -91,25 +91,27 @@ def _make_design(model: Ensemble, past: Past, anchor: Anchor) -> Design | None:
 
 
 class Fitted:
-    """One series up to an anchor, with the backtests of all but the calendar expert."""
+    """One series up to an anchor."""
 
-    def __init__(self, model: Ensemble, design: Design, anchor: Anchor) -> None:
+    def __init__(
+        self, model: Ensemble, design: Design, anchor: Anchor, borrowed: Borrowed | None
+    ) -> None:
         self.design, self.anchor, self._blends = design, anchor, dict[frozenset[int], Blend]()
-        past, trials = design.past, choose_trials(len(design.past.ticks))
-        found = {expert: expert.backtest(past, trials) for expert in model.experts}
-        self.experts = [expert for expert in found if found[expert] is not None]
-        self._tested = [Tested(e.name, e.forecast_prior, np.array(found[e])) for e in self.experts]
-        self.names = ["calendar", *(tested.name for tested in self._tested)]
+        is_intermittent = design.past.is_intermittent()
+        priors = {expert: expert.forecast_prior(is_intermittent) for expert in model.experts}
+        self._others = {e: prior for e, prior in priors.items() if prior is not None}, borrowed
 
     def blend(self, lacking: frozenset[int]) -> Blend:
         """The forecaster for rows that lack these features."""
         if lacking not in self._blends:
             kept = list(self._blends.items())[1 - _MOST_BLENDS :]
-            self._blends = dict([*kept, (lacking, Blend(self.design, lacking, self._tested))])
+            self._blends = dict([*kept, (lacking, Blend(self.design, lacking, *self._others))])
         return self._blends[lacking]
 
 
-def fitted_to(model: Ensemble, key: float) -> tuple[Fitted, Past] | None:
+def fitted_to(
+    model: Ensemble, key: float, borrowed: Borrowed | None = None
+) -> tuple[Fitted, Past] | None:
     """A series' fit and the rows that have come since, unless it has too few rows or one value."""
     if not (found := _find_anchor(model.inputs, key)):
         return None
@@ -117,6 +119,6 @@ def fitted_to(model: Ensemble, key: float) -> tuple[Fitted, Past] | None:
     if key not in model.fits or model.fits[key].anchor != anchor:
         if (design := _make_design(model, past, anchor)) is None:
             return None
-        model.fits[key] = Fitted(model, design, anchor)
+        model.fits[key] = Fitted(model, design, anchor, borrowed)
     fitted, later = model.fits[key], past.take(slice(anchor.n_rows, None))
     return fitted, later.take(np.abs(later.ticks - fitted.design.past.ticks[-1]) <= LONGEST_SPAN)

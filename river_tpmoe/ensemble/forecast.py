@@ -14,7 +14,7 @@ import numpy as np
 
 from river_tpmoe.distribution.mixture import centre
 from river_tpmoe.ensemble import floor, shape
-from river_tpmoe.ensemble.backtest import Blend
+from river_tpmoe.ensemble.blend import Blend, Borrowed
 from river_tpmoe.ensemble.fits import fitted_to
 from river_tpmoe.ensemble.model import Ensemble
 from river_tpmoe.ensemble.opinions import LARGEST
@@ -37,7 +37,7 @@ class Forecast(NamedTuple):
     tick: float
     lead: float  # in ticks
     opinions: list[tuple[str, float, float]]  # each expert's name, share and location
-    blend: Blend
+    blend: Blend | None  # None if the series is too young for one
 
 
 def _is_next(inputs: Inputs, step: Step, query: Query, is_table: bool) -> bool:
@@ -51,6 +51,7 @@ def _is_next(inputs: Inputs, step: Step, query: Query, is_table: bool) -> bool:
 
 def _with_stream(model: Ensemble, found: Forecast, query: Query) -> Forecast:
     """Average a forecast with the stream's own prediction. The larger share gives the spread."""
+    assert found.blend is not None
     ticket = model.answer(query).ticket
     own = float(ticket.verdict[0]["mean"])
     ratio = found.mixture[0] @ np.abs(found.mixture[1] - found.mean) / ticket.verdict[0]["scale"]
@@ -76,11 +77,11 @@ def _on_floor(floors: Records, table: Floats) -> tuple[float, Components]:
 
 
 def _of_series(
-    model: Ensemble, key: float, steps: Sequence[Step], first: int
+    model: Ensemble, key: float, steps: Sequence[Step], first: int, borrowed: Borrowed | None
 ) -> Iterator[tuple[int, Forecast]]:
     """Forecast a series' `steps` from `first` on, as far as they lie after its rows."""
     inputs, combiner = model.inputs, model.combiner
-    if not (found := fitted_to(model, key)):
+    if not (found := fitted_to(model, key, borrowed)):
         return
     fitted, later = found
     skipped = 0 if fitted.design.features.smoothed else first  # no effect is delayed
@@ -96,24 +97,24 @@ def _of_series(
         if 0.0 < ahead[i] <= _LONGEST_LEAD:
             groups.setdefault(fitted.design.features.lacking(future.features[i]), []).append(i)
     has_streamed = not math.isnan(past.predicted[-1])  # else it has no errors to go by
-    lowest = -math.inf if past.targets.min() < 0.0 else 0.0
+    lowest = inputs.lowest(key)
     for lacking, places in groups.items():
         which, blend = np.array(places), fitted.blend(lacking)
-        others = np.array([[e.predict(queries[i])[0] for e in fitted.experts] for i in places])
         limits = np.array([combiner.limits(queries[i]) for i in places])
         # A yearly peak is an outlier to the stream, but the calendar expert may expect it.
         limits[:, 0] = np.maximum(np.minimum(limits[:, 0], blend.process.range[0]), lowest)
         limits[:, 1] = np.maximum(limits[:, 1], blend.process.range[1])
-        blended = blend.forecast(later, future, which, ahead[which], others, limits)
+        blended = blend.forecast(later, future, which, ahead[which], limits)
         quantiles = np.clip(blended.quantiles, -LARGEST, LARGEST)
         floors = combiner.state.floor
         floors = floors if has_streamed else floor.taught(floors, *blend.tried)
         # A floor takes what lies below it.
         tables = shape.components(quantiles, -math.inf if combiner.has_floor else lowest)
+        shape.give_means(tables, blended.means)
         for i, table, shares, locations in zip(
             places, tables, blended.shares.tolist(), blended.locations.tolist(), strict=True
         ):
-            said = list(zip(fitted.names, shares, locations, strict=True))
+            said = list(zip(blend.names, shares, locations, strict=True))
             mean, mixture = _on_floor(floors, table)
             own = Forecast(mean, mixture, future.ticks[i], ahead[i], said, blend)
             is_next = (
@@ -123,7 +124,9 @@ def _of_series(
 
 
 @np.errstate(all="ignore")
-def forecast(model: Ensemble, steps: Sequence[Step], first: int = 0) -> list[Forecast | None]:
+def forecast(
+    model: Ensemble, steps: Sequence[Step], first: int = 0, borrowed: Borrowed | None = None
+) -> list[Forecast | None]:
     """Forecast rows from the place `first` on.
 
     The rows before a row matter too, as the effect of a feature may be delayed. None stands for a
@@ -139,6 +142,7 @@ def forecast(model: Ensemble, steps: Sequence[Step], first: int = 0) -> list[For
     with one_thread():
         for key, places in series.items():
             own, start = [steps[i] for i in places], int(np.searchsorted(places, first))
-            for i, result in _of_series(model, key, own, start) if start < len(own) else ():
-                found[places[i]] = result
+            if start < len(own):
+                for i, result in _of_series(model, key, own, start, borrowed):
+                    found[places[i]] = result
     return found[first:]

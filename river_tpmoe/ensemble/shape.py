@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe.runtime.arrays import Floats
+from river_tpmoe.runtime.arrays import Floats, median
 from river_tpmoe.runtime.jit import entry
 
 N_QUANTILES = 15
@@ -22,12 +22,15 @@ _WEIGHTS = np.exp(-0.5 * _DEVIATES**2 / (1.0 - (_WIDTH * np.diff(_DEVIATES)[0]) 
 _WEIGHTS /= _WEIGHTS.sum()
 _DOFS = np.where(np.abs(_DEVIATES) < _DEVIATES[-1], 50.0, 4.0)
 _LEVELS = np.array([0.5 * math.erfc(-deviate / math.sqrt(2.0)) for deviate in _DEVIATES])
+_EDGES = np.cumsum(_WEIGHTS)[:-1]
 # Hill's (1970) series for the quantiles of a Student-t law, with a mean size of 1.
 _PRIOR_DOF = 6.0
 _PRIOR = (
     np.sign(_DEVIATES) * np.sqrt(np.expm1(_DEVIATES**2 / (_PRIOR_DOF - 0.5)) * _PRIOR_DOF) * 1.09
 )
 _EDGE = 2  # beyond this quantile from either end, the prior's tail is scaled to the errors
+#: How far out each quantile lies: about 1 at the ends of an 80% interval.
+REMOTENESS = np.minimum(_DEVIATES**2 / 2.0, 3.0)
 _MOST_TILT, _HALVINGS = 1.0, 24
 # The weights, locations, scales and dofs of components for errors beyond any so far. `place`
 # moves the last.
@@ -37,32 +40,60 @@ _FAR = np.array(
 _CLEAR = 4.0  # widths, by which a component stays above a limit
 
 
-def fit(errors: Floats, n_rows: int, prior_rows: float) -> Floats:
+def _quantiles(errors: Floats, levels: Floats) -> Floats:
+    return np.interp(levels * (len(errors) + 1) - 1, np.arange(len(errors)), np.sort(errors))
+
+
+def fit(errors: Floats, n_rows: float, prior_rows: float) -> Floats:
     """The quantiles of `errors`, which came from `n_rows` rows, drawn towards a Student-t's."""
     if not len(errors):
         return _PRIOR
-    found = np.interp(_LEVELS * (len(errors) + 1) - 1, np.arange(len(errors)), np.sort(errors))
+    found = _quantiles(errors, _LEVELS)
     for edge, outer in (_EDGE, slice(_EDGE)), (-1 - _EDGE, slice(-_EDGE, None)):
         reach = (found[edge] - found[N_QUANTILES // 2]) / _PRIOR[edge]
         found[outer] = found[edge] + reach * (_PRIOR[outer] - _PRIOR[edge])
     return _PRIOR + (found - _PRIOR) * n_rows / (n_rows + prior_rows)
 
 
-def centred(quantiles: Floats) -> Floats:
-    """The same shape, moved to have a mean of 0."""
-    return quantiles - _WEIGHTS @ quantiles
+def excess(errors: Floats) -> Floats:
+    """How much further out the quantiles lie than the prior's, if both sides are taken together."""
+    inner = np.arange(N_QUANTILES).clip(_EDGE, N_QUANTILES - 1 - _EDGE)
+    reach = _quantiles(np.abs(errors - median(errors)), np.abs(2.0 * _LEVELS[inner] - 1.0))
+    return _PRIOR * np.maximum(reach / (np.abs(_PRIOR[inner]) + 1e-300) - 1.0, 0.0)
+
+
+def summary(errors: Floats) -> tuple[Floats, Floats]:
+    """The share of the errors around each quantile, and their mean there less that of all."""
+    places = np.searchsorted(_EDGES * len(errors), np.arange(len(errors)) + 0.5)
+    counts = np.bincount(places, minlength=N_QUANTILES)
+    sums = np.bincount(places, np.sort(errors - errors.sum() / max(len(errors), 1)), N_QUANTILES)
+    return (counts + 1e-9) / (counts + 1e-9).sum(), sums / np.maximum(counts, 1)
+
+
+def mean_of(quantiles: Floats) -> float:
+    """That of a shape."""
+    return float(_WEIGHTS @ quantiles)
 
 
 @entry
 def _tilt(weights: Floats, locs: Floats) -> None:
-    low, high = -_MOST_TILT, _MOST_TILT
-    for _ in range(_HALVINGS):
-        tilt, mean = 0.5 * (low + high), 0.0
-        for k, loc in enumerate(locs):
-            mean += weights[k] * math.exp(tilt * loc) * loc
-        low, high = (low, tilt) if mean > 0.0 else (tilt, high)
-    for k, loc in enumerate(locs):
-        weights[k] *= math.exp(low * loc)
+    """For each row: give `locs` a mean of 0, as far as a moderate tilt of the weights does."""
+    for i, own in enumerate(locs):
+        low, high = -_MOST_TILT, _MOST_TILT
+        for _ in range(_HALVINGS):
+            tilt, mean = 0.5 * (low + high), 0.0
+            for k, loc in enumerate(own):
+                mean += weights[i, k] * math.exp(min(tilt * loc, 50.0)) * loc
+            low, high = (low, tilt) if mean > 0.0 else (tilt, high)
+        for k, loc in enumerate(own):
+            weights[i, k] *= math.exp(min(low * loc, 50.0))
+
+
+def give_means(tables: Floats, means: Floats) -> None:
+    """Tilt the weights of N predictions, as `balanced` does, so that they have these means."""
+    weights, gaps = tables[:, 0].copy(), tables[:, 1] - means[:, None]
+    _tilt(weights, gaps / (np.abs(gaps) @ _WEIGHTS + 1e-300)[:, None])
+    tables[:, 0] = weights / weights.sum(axis=1, keepdims=True)
 
 
 def balanced(quantiles: Floats) -> Floats:
@@ -72,7 +103,7 @@ def balanced(quantiles: Floats) -> Floats:
     which is the least change in relative entropy, and which falls mostly on the far tails.
     """
     table = np.ascontiguousarray(np.hstack([components(quantiles[None])[0], _FAR]))
-    _tilt(table[0], table[1])
+    _tilt(table[:1], table[1:2])
     table[0] /= table[0].sum()
     table[1] -= table[0] @ table[1]
     return table
@@ -90,11 +121,11 @@ def place(table: Floats, centre: float, mean: float, scale: float) -> None:
 def components(quantiles: Floats, lowest: float = -math.inf) -> Floats:
     """The weights, locations, scales and dofs of N predictions: (N, 4, components).
 
-    `quantiles` is (N, components), and each prediction stays above `lowest`.
+    `quantiles` is (N, components), and those below `lowest` are put on it.
     """
     least = np.maximum(1e-4 * np.ptp(quantiles, axis=1), 1e-14 * np.abs(quantiles).max(axis=1))
     least, table = np.maximum(least, 1e-300)[:, None], np.empty((len(quantiles), 4, N_QUANTILES))
-    locs = np.maximum(quantiles, lowest + 2.0 * _CLEAR * least)
+    locs = np.maximum(quantiles, lowest)
     gaps = np.diff(locs)
     widths = 0.5 * _WIDTH * (np.hstack([gaps[:, :1], gaps]) + np.hstack([gaps, gaps[:, -1:]]))
     table[:, 0], table[:, 1], table[:, 3] = _WEIGHTS, locs, _DOFS

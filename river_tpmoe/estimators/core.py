@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
+import math
 import secrets
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -33,6 +35,7 @@ from river_tpmoe.time.timing import Kinds
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
+    from river_tpmoe.ensemble.blend import Borrowed
     from river_tpmoe.ensemble.forecast import Forecast
 
 _CLOCK_DUE = 10  # rows, by which a clock that has not come is probably misspelt
@@ -50,6 +53,7 @@ class Answer(NamedTuple):
 
     step: Step
     found: Prediction | Forecast
+    lowest: float = -math.inf  # 0 for the forecast of a target that has never been negative
 
     @property
     def is_streams(self) -> bool:
@@ -79,9 +83,12 @@ class Core:
         """The model, and the column of each feature."""
         if self._learnt is None:
             self._start_compiling()
-            inputs = Inputs.empty(dataclasses.replace(self.options, seed=self._entropy))
-            self._learnt = Learnt(Ensemble(experts_for(self.options), inputs), {})
+            self._learnt = Learnt(Ensemble(experts_for(self.options), self.no_inputs()), {})
         return self._learnt
+
+    def no_inputs(self) -> Inputs:
+        """Those of an untrained model."""
+        return Inputs.empty(dataclasses.replace(self.options, seed=self._entropy))
 
     def _start_compiling(self) -> None:
         if self.options.n_jobs != 1 and self.options.memory:
@@ -194,7 +201,7 @@ class Core:
         if keep and self.options.learns_from_errors:
             self._tickets.add(key, found.ticket)
         if is_beyond_leads(model.inputs, found.query):
-            return self.forecast([step])[0]
+            return Answer(step, self.forecast([step])[0].found)
         return Answer(step, found)
 
     def steps(self, xs: Iterable[Mapping[Any, Any]], ahead: int = 1) -> list[Step]:
@@ -203,14 +210,21 @@ class Core:
         rows = (features.read_row(x, columns, model.inputs.kinds.categories)[0] for x in xs)
         return [Step(row, k) for k, row in enumerate(rows, ahead)]
 
-    def forecast(self, steps: Sequence[Step], first: int = 0) -> list[Answer]:
+    def forecast(
+        self, steps: Sequence[Step], first: int = 0, borrowed: Borrowed | None = None
+    ) -> list[Answer]:
         """For each future row, from the place `first` on."""
         from river_tpmoe.ensemble.forecast import forecast  # it loads part of SciPy
 
+        return self.as_answers(steps[first:], forecast(self.learnt.model, steps, first, borrowed))
+
+    def as_answers(self, steps: Sequence[Step], found: Sequence[Forecast | None]) -> list[Answer]:
+        """Where there is no forecast, the stream's experts answer."""
         model = self.learnt.model
+        key_of, lowest = model.inputs.timeline.key_of, functools.cache(model.inputs.lowest)
         return [
-            Answer(step, found or model.predict(step.x, float(step.ahead)))
-            for step, found in zip(steps[first:], forecast(model, steps, first), strict=True)
+            Answer(step, own or model.predict(step.x, float(step.ahead)), lowest(key_of(step.x)))
+            for step, own in zip(steps, found, strict=True)
         ]
 
     def unbounded_mean(self, answer: Answer) -> float:
@@ -230,19 +244,27 @@ class Core:
             mixture = model.combiner.components(found.ticket)
         else:
             mixture = model.expert(Particles).components(found.query, mean)
-        if self.options.bounds is None:
+        if (bounds := self._bounds_of(answer)) is None:
             return mixture
-        from river_tpmoe.distribution.fitting import fit_within  # it loads part of SciPy
+        from river_tpmoe.distribution import fitting  # it loads part of SciPy
 
-        return fit_within(*mixture, mean, *self._bounds)
+        if self.options.bounds is None and not answer.is_streams:  # it was made to fit
+            return mixture[0], fitting.past_bounds(*mixture[1:3], *bounds), *mixture[2:]
+        return fitting.fit_within(*mixture, mean, *bounds)
+
+    def _bounds_of(self, answer: Answer) -> tuple[float, float] | None:
+        low, high = self._bounds
+        if low < answer.lowest < high:
+            return answer.lowest, high
+        return None if self.options.bounds is None else self._bounds
 
     def mean_of(self, answer: Answer) -> float:
         """An answer's predictive mean."""
-        if self.options.bounds is None:
+        if (bounds := self._bounds_of(answer)) is None:
             return self.unbounded_mean(answer)
         from river_tpmoe.distribution.clipped import clipped_mean
 
-        return clipped_mean(*self._mixture(answer), *self._bounds)
+        return clipped_mean(*self._mixture(answer), *bounds)
 
     def dist_of(self, answer: Answer) -> StudentTMixture:
         """The distribution whose mean `mean_of` gives. Each has a random stream of its own."""
@@ -252,7 +274,7 @@ class Core:
         self._draws = n, self._draws[1] * (self._draws[0] == n) + 1
         row = hash(self.unbounded_mean(answer)) % 2**64
         seed = (((self._entropy << 64) + n << 64) + self._draws[1] << 64) + row
-        return StudentTMixture(*mixture, n_samples=n, seed=seed, bounds=self.options.bounds)
+        return StudentTMixture(*mixture, n_samples=n, seed=seed, bounds=self._bounds_of(answer))
 
     def close(self) -> None:
         """Give back any shared memory."""

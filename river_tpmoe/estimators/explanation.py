@@ -155,6 +155,10 @@ def _of_stream(model: Ensemble, names: list[Hashable], found: Prediction, digits
 
 
 def _of_forecast(found: Forecast, names: list[Hashable]) -> list[str]:
+    if found.blend is None:
+        return [
+            "Too few rows for a backtest: the shares and the spread are its siblings' at that age"
+        ]
     process, lines = found.blend.process, []
     parts, known = process.parts(), {f"feature {d}": repr(name) for d, name in enumerate(names)}
     seasons = [
@@ -172,7 +176,7 @@ def _of_forecast(found: Forecast, names: list[Hashable]) -> list[str]:
 
 def explain(core: Core, answer: Answer, digits: int) -> str:
     """The text of `debug_one`."""
-    (model, columns), (step, found) = core.learnt, answer
+    (model, columns), (step, found, _) = core.learnt, answer
     names, mean, unbounded = list(columns), core.mean_of(answer), core.unbounded_mean(answer)
     if isinstance(found, Prediction):
         basis = (

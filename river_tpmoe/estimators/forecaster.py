@@ -11,11 +11,10 @@ from typing import Any
 from river.time_series.base import Forecaster
 
 from river_tpmoe.distribution import StudentTMixture
-from river_tpmoe.estimators.core import Core
+from river_tpmoe.estimators.core import Answer, Core
 from river_tpmoe.estimators.explanation import explain
 from river_tpmoe.estimators.regressor import core_of, rows_of
 from river_tpmoe.estimators.wrapper import RegressorWrapper
-from river_tpmoe.inputs.query import Step
 
 Features = Mapping[Any, Any] | None
 
@@ -60,35 +59,35 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
         """Learn the next value of the series, with any features that go with it."""
         self._model.learn_one({} if x is None else x, y)
 
-    def _future(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Step]]:
+    def _answers(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Answer]]:
         core = core_of(self._model)
-        return core, core.steps(read_future(horizon, xs, core.learnt.columns))
+        return core, core.forecast(core.steps(read_future(horizon, xs, core.learnt.columns)))
 
     def forecast(self, horizon: int, xs: Iterable[Features] | None = None) -> list[float]:
         """Return the predictive mean of each of the next `horizon` steps."""
         with self._lock:
-            core, steps = self._future(horizon, xs)
-            return list(map(core.mean_of, core.forecast(steps)))
+            core, answers = self._answers(horizon, xs)
+            return list(map(core.mean_of, answers))
 
     def forecast_dist(
         self, horizon: int, xs: Iterable[Features] | None = None
     ) -> list[StudentTMixture]:
         """Return the predictive distribution of each of the next `horizon` steps."""
         with self._lock:
-            core, steps = self._future(horizon, xs)
-            return list(map(core.dist_of, core.forecast(steps)))
+            core, answers = self._answers(horizon, xs)
+            return list(map(core.dist_of, answers))
 
     def debug_one(
         self, horizon: int = 2, xs: Iterable[Features] | None = None, digits: int = 5
     ) -> str:
         """Explain the last step of a forecast: the experts' shares, and the seasons in use."""
         with self._lock:
-            core, steps = self._future(horizon, xs)
-            if not steps:
+            core, answers = self._answers(horizon, xs)
+            if not answers:
                 raise ValueError(
                     "horizon must be 1 or more, since its last step is the one explained"
                 )
-            return explain(core, core.forecast(steps, len(steps) - 1)[0], digits)
+            return explain(core, answers[-1], digits)
 
 
 def check_horizon(horizon: int) -> None:

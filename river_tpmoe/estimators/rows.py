@@ -11,6 +11,7 @@ import numpy as np
 from river_tpmoe.ensemble.model import Ensemble
 from river_tpmoe.estimators.core import Core
 from river_tpmoe.experts.naive import last_season
+from river_tpmoe.experts.registry import FORECASTERS, experts_for
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs import loading
 from river_tpmoe.inputs.features import in_fixed_order
@@ -28,7 +29,8 @@ def _table(series: Series, time: Hashable, names: Sequence[Hashable]) -> Floats:
 def load(core: Core, series: Series, time: Hashable, n_streamed: int) -> None:
     """Give an untrained model some rows, whose time becomes the feature `time`, unless it is None.
 
-    Only the last `n_streamed` are predicted and learnt. A forecast needs none of that.
+    Only the last `n_streamed` are predicted and learnt. A forecast needs none of that, so with 0
+    the model gets only the experts that forecast, and cannot predict a row.
     """
     present = {name: None for name, own in series.features.items() if not np.isnan(own).all()}
     names = in_fixed_order(present if time is None else {**present, time: None})
@@ -38,14 +40,20 @@ def load(core: Core, series: Series, time: Hashable, n_streamed: int) -> None:
         tuple(columns[name] for name in names if name in series.dates),
     )
     kinds, x = core.with_names(kinds, columns), _table(series, time, names)
-    n, model = max(series.size - n_streamed, min(series.n_dropped, 1)), core.learnt.model
-    if n:
+    if n := max(series.size - n_streamed, min(series.n_dropped, 1)):
         rows = loading.as_history(
             x[:n], series.offsets[:n], series.targets[:n], kinds, series.n_dropped
         )
-        model = Ensemble(model.kinds, loading.measured(model.inputs, rows, kinds))
+        inputs = loading.measured(core.no_inputs(), rows, kinds)
+        if n_streamed:
+            model = Ensemble(experts_for(core.options), inputs)
+        else:
+            inputs.bank = inputs.no_bank()
+            model = Ensemble(FORECASTERS, inputs, [kind(inputs) for kind in FORECASTERS])
         rows[:, at.TIME] = series.times[:n]
         model.days.add_earlier(rows, series.days)
+    else:
+        model = core.learnt.model
     model, later = model.with_features(len(names), kinds), series.targets[n:].tolist()
     for row, target in zip(
         at.as_they_came(x[n:], series.offsets[n:], kinds.dates), later, strict=True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +20,9 @@ from river_tpmoe.runtime.arrays import Floats
 Opinion = tuple[float, float]
 NO_OPINION = math.nan, math.nan
 Components = tuple[Floats, Floats, Floats, Floats]  # of a mixture: weights, locations, scales, dofs
+#: Given the rows that it was fitted to and later ones, it returns the location of each trial's row
+#: as seen from the trial's origin, or NaN for no opinion.
+Forecaster = Callable[[Past, Trials], Floats]
 
 
 class Expert(abc.ABC):
@@ -43,8 +47,6 @@ class Expert(abc.ABC):
     version: ClassVar[int] = 1
     #: Whether it joins only once the stream `is_mature`.
     needs_history: ClassVar[bool] = True
-    #: Its share of a forecast before any error is known, if it has a `backtest`.
-    forecast_prior: ClassVar[float] = 0.0
 
     def __init__(self, inputs: Inputs, saved: Arrays | None = None) -> None:
         self.inputs = inputs
@@ -53,13 +55,13 @@ class Expert(abc.ABC):
     def predict(self, query: Query) -> Opinion:
         """Its opinion on a query, at that query's lead. This changes no later result."""
 
-    def backtest(self, past: Past, trials: Trials) -> Floats | None:
-        """The location that it would have given each row of `trials` at that row's origin.
-
-        `past` is one series, in order of time. An expert that gives these takes part in forecasts,
-        with the share that they earn at each lead. NaN means no opinion.
-        """
+    def forecast_prior(self, is_intermittent: bool) -> float | None:
+        """Its share of a series' forecasts before any error is known, or None for no part."""
         return None
+
+    def forecaster(self, past: Past) -> Forecaster:
+        """For an expert that takes part: fit to one series' rows, which are in order of time."""
+        raise NotImplementedError
 
     def learn(self, query: Query, outcome: Outcome, share: float) -> None:  # noqa: B027
         """Learn the stream's next row. `share` is this expert's share of the prediction.

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from river_tpmoe.experts.interface import NO_OPINION, Expert, Opinion
+from river_tpmoe.experts.interface import NO_OPINION, Expert, Forecaster, Opinion
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.lags import WHOLE_STREAM
-from river_tpmoe.inputs.past import Past, Trials
+from river_tpmoe.inputs.past import Past
 from river_tpmoe.inputs.query import Query
 from river_tpmoe.runtime.arrays import Floats, Ints, Records
 from river_tpmoe.runtime.jit import entry, inner
@@ -28,8 +28,11 @@ class LastValue(Expert):
     def predict(self, query: Query) -> Opinion:
         return self._of(WHOLE_STREAM, query)
 
-    def backtest(self, past: Past, trials: Trials) -> Floats | None:
-        return None if self.inputs.has_series else past.targets[trials.origins]
+    def forecast_prior(self, is_intermittent: bool) -> float | None:
+        return None if is_intermittent else 0.0
+
+    def forecaster(self, past: Past) -> Forecaster:
+        return lambda rows, trials: rows.targets[trials.origins]
 
 
 class OwnLastValue(LastValue):
@@ -42,26 +45,28 @@ class OwnLastValue(LastValue):
             return self._of(facts["slot"], query)
         return NO_OPINION
 
-    def backtest(self, past: Past, trials: Trials) -> Floats | None:
-        return past.targets[trials.origins] if self.inputs.has_series else None
+    def forecast_prior(self, is_intermittent: bool) -> float | None:
+        return None
 
 
 class RunningMean(Expert):
     """The mean of the history's targets. It rests on no guess either."""
 
     name = "running mean"
-    forecast_prior = 0.7
 
     def predict(self, query: Query) -> Opinion:
         whole = self.inputs.data.summaries[WHOLE_STREAM]
         return whole["mean"], whole["deviation"]
 
-    def backtest(self, past: Past, trials: Trials) -> Floats | None:
-        """Only for intermittent demand, which has too few sales to show much besides their mean."""
-        if self.inputs.has_series or not past.is_intermittent():
-            return None
+    def forecast_prior(self, is_intermittent: bool) -> float | None:
+        """Rare sales show little besides their mean. The other experts would often say 0."""
+        return 0.7 if is_intermittent else None
+
+    def forecaster(self, past: Past) -> Forecaster:
         n = len(past.targets)
-        return np.cumsum(past.targets / n)[trials.origins] / ((trials.origins + 1) / n)
+        return lambda rows, trials: (
+            np.cumsum(rows.targets / n)[trials.origins] / ((trials.origins + 1) / n)
+        )
 
 
 @inner
@@ -122,9 +127,10 @@ class LastSeason(Expert):
         location, error = _with_error(inputs.data.rows, inputs.data.status, query.row, period)
         return location, math.hypot(inputs.data.summaries[query.facts[0]["slot"]]["size"], error)
 
-    def backtest(self, past: Past, trials: Trials) -> Floats | None:
-        if not (period := self._period):
-            return None
-        return last_season(
-            past.ticks, past.targets, trials.origins, past.ticks[trials.rows], period
+    def forecast_prior(self, is_intermittent: bool) -> float | None:
+        return 0.0 if self._period and not is_intermittent else None
+
+    def forecaster(self, past: Past) -> Forecaster:
+        return lambda rows, trials: last_season(
+            rows.ticks, rows.targets, trials.origins, rows.ticks[trials.rows], self._period
         )

@@ -22,6 +22,7 @@ EXPERTS: list[type[Expert]] = [
     naive.RunningMean,
     naive.LastSeason,
 ]
+FORECASTERS = [kind for kind in EXPERTS if kind.forecaster is not Expert.forecaster]
 
 
 def experts_for(options: Options) -> list[type[Expert]]:

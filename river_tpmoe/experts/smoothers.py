@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from river_tpmoe.experts.interface import Expert, Opinion
+from river_tpmoe.experts.interface import Expert, Forecaster, Opinion
 from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.inputs.query import Query
 from river_tpmoe.inputs.smoothers import bank as filters
@@ -16,13 +16,10 @@ from river_tpmoe.runtime.arrays import Floats
 from river_tpmoe.runtime.jit import entry
 from river_tpmoe.time.timing import Rows, cycles_of
 
-_BACKTEST_FITS = 3
-
 
 @entry
-def _backtest(bank: Bank, rows: Rows, trials: Trials, found: Floats) -> None:
-    """`bank` has learnt the rows up to the first origin."""
-    learnt = trials.origins[0]
+def _backtest(bank: Bank, rows: Rows, learnt: int, trials: Trials, found: Floats) -> None:
+    """`bank` has learnt the rows up to the place `learnt`."""
     for i, origin in enumerate(trials.origins):
         while learnt < origin:
             learnt += 1
@@ -35,20 +32,23 @@ class Smoothers(Expert):
     """Each series' level, slope and seasons."""
 
     name = "smoothers"
-    forecast_prior = 0.5
 
     def predict(self, query: Query) -> Opinion:
         facts = query.facts[0]
         return facts["smoothed"], facts["smoothed_scale"]
 
-    def backtest(self, past: Past, trials: Trials) -> Floats:
-        """The seasons' profiles are fitted anew for each third of the trials."""
-        rows, found = past.as_series(), np.empty(len(trials.rows))
-        cycles, unit = cycles_of(self.inputs.timing), float(self.inputs.units["unit"]) or 1.0
-        edges = np.linspace(0, len(found), 1 + (_BACKTEST_FITS if len(cycles) else 1)).astype(int)
-        for part in map(slice, edges, edges[1:]):
-            known = trials.origins[part][0] + 1
-            first = max(known - self.inputs.options.season_rows, 0)
-            bank = fitting.fit([rows.take(slice(first, known))], cycles, True, unit, 0)
-            _backtest(bank, rows, Trials(trials.origins[part], trials.rows[part]), found[part])
-        return found
+    def forecast_prior(self, is_intermittent: bool) -> float | None:
+        return None if is_intermittent else 0.5
+
+    def forecaster(self, past: Past) -> Forecaster:
+        inputs, n = self.inputs, len(past.ticks)
+        latest = past.take(slice(-inputs.options.season_rows, None)).as_series()
+        unit = float(np.abs(latest.targets).max()) or 1.0  # for a series that has not varied
+        fitted = fitting.fit([latest], cycles_of(inputs.timing), True, unit, 0)
+
+        def forecast(rows: Past, trials: Trials) -> Floats:
+            bank, found = Bank(*map(np.copy, fitted)), np.empty(len(trials.rows))
+            _backtest(bank, rows.as_series(), n - 1, Trials(*map(np.array, trials)), found)
+            return found
+
+        return forecast

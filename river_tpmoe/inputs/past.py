@@ -24,6 +24,7 @@ _UNRELATED = 0.15  # the autocorrelation of the targets' sides of their median
 class Past(NamedTuple):
     """N rows with D features. Future rows have this form too, with NaN as their targets."""
 
+    times: Floats  # as the clock gave them
     ticks: Floats
     days: Floats  # since 1970, by the local calendar; 0 unless the clock is a date
     targets: Floats
@@ -79,7 +80,9 @@ def as_past(inputs: Inputs, rows: Floats) -> Past:
         ticks = times
     days = np.floor((times + offsets) / DAY) if timing["dated"] else np.zeros(len(rows))
     weights = at.relative_weight(weights, inputs.units["weight"])
-    return Past(ticks, days, targets, weights, outlier_weights, features, rows[:, at.PREDICTED])
+    return Past(
+        times, ticks, days, targets, weights, outlier_weights, features, rows[:, at.PREDICTED]
+    )
 
 
 def own_rows(inputs: Inputs, key: float) -> Floats:

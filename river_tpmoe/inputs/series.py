@@ -55,7 +55,7 @@ class Series(NamedTuple):
         """The times on their own wall clocks."""
         return self.times + self.offsets
 
-    def take(self, which: np.ndarray | slice) -> Series:
+    def take(self, which: np.ndarray | slice | list[int]) -> Series:
         """Some of the rows."""
         return self._replace(
             times=self.times[which],
@@ -84,6 +84,10 @@ class Series(NamedTuple):
         """By time. Rows of one time get an order that follows from their values alone."""
         columns = [self.features[name] for name in features.in_fixed_order(self.features)]
         return self.take(np.lexsort([*columns, self.targets, self.times]))
+
+    def distinct(self) -> Series:
+        """Of sorted rows, the last at each time."""
+        return self.take(np.diff(self.times, append=np.inf) > 0.0)
 
     def merged(self, new: Series) -> Series:
         """With other rows, which replace all that have their times."""

@@ -191,7 +191,7 @@ class Inputs:
         """The smoothers: fitted to the rows before the measurement, and shown the rest."""
         cycles, clocked = cycles_of(self.timing), bool(self.timing["clock"] >= 0)
         if not (self.options.memory and self.is_mature):
-            return allocate(cycles, 1)
+            return self.no_bank()
         rows, held = self.rows, self._first_unmeasured
         first = max(held - self.options.season_rows, self._status["consecutive"])
         before, since = (
@@ -202,6 +202,17 @@ class Inputs:
         bank = fitting.fit(series, cycles, clocked, float(self.units["unit"]) or 1.0, spare)
         smoothers.learn(bank, since)
         return bank
+
+    def no_bank(self) -> Bank:
+        """Smoothers that have no opinion."""
+        return allocate(cycles_of(self.timing), 1)
+
+    def lowest(self, key: float) -> float:
+        """The least forecast of a series: 0, unless it has been negative or has no history."""
+        targets = self.rows[:, at.TARGET]
+        own = targets[self.rows[:, at.SERIES] == key] if self.has_series else targets
+        own = own if len(own) else targets
+        return 0.0 if self.options.memory and len(own) and own.min() >= 0.0 else -math.inf
 
     def ask(
         self,

@@ -1,4 +1,4 @@
-"""A series' forecast and its backtest, fitted to its rows, here or in a worker process."""
+"""A series' forecast, fitted to its rows, here or in a worker process."""
 
 from __future__ import annotations
 
@@ -8,29 +8,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.ensemble.forecast import forecast
 from river_tpmoe.estimators import rows
 from river_tpmoe.estimators.core import Answer, Core
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.inputs.query import Step
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.options import Options
+from river_tpmoe.panel.borrowing import Siblings
 from river_tpmoe.panel.holidays import with_holidays
-from river_tpmoe.panel.missing import Grid, Verdict, with_zeros
+from river_tpmoe.panel.missing import Grid, Verdict
 from river_tpmoe.panel.predictor import Predictor, Result, interval_columns
 from river_tpmoe.panel.times import MOST_TIMES, Axis
+from river_tpmoe.panel.totals import Shuffle, Stretch, draw_paths
 
 _FEW_ROWS = 32  # that are learnt one by one, where the rows are too few or too alike for a fit
 # The one-step experts improve a long series' first step, once they have learnt some hundred rows.
 _LONG, _MOST_STREAMED = 2048, 768
 
 
-class Tested(NamedTuple):
-    """The forecast of one row. Both places count the series' rows in the order of time, from 0."""
+class Ask(NamedTuple):
+    """One forecast of a series, from its first rows."""
 
-    place: int
-    cutoff: int  # the last row that had been learnt
-    result: Result
-    naive: float
+    n_past: int
+    cutoff: Series  # one row, which has the last time that may be used
+    future: Series
+    siblings: Siblings | None = None
+    shuffle: Shuffle | None = None  # if it is part of a total
 
 
 def forecast_columns(levels: Sequence[float]) -> list[str]:
@@ -41,11 +45,6 @@ def forecast_columns(levels: Sequence[float]) -> list[str]:
 def forecast_values(result: Result) -> list[float]:
     ends = [end for interval in result.intervals for end in interval]
     return [float(value) for value in (result.mean, result.median, *ends)]
-
-
-def count_windows(n_rows: int, horizon: int, windows: int) -> int:
-    """As many as leave a row to learn from."""
-    return max(min(windows, (n_rows - 1) // horizon), 0)
 
 
 class Forecasts(NamedTuple):
@@ -82,48 +81,41 @@ class Forecasts(NamedTuple):
         rows.load(core, whole.take(slice(n)), axis.name, n_streamed)
         return rows.future_steps(core, whole.take(slice(n, None)), axis.name)
 
-    def fit(self, past: Series, future: Series) -> tuple[Core, list[Answer]]:
+    def fit(
+        self, past: Series, future: Series, siblings: Siblings | None = None, streams: bool = True
+    ) -> tuple[Core, list[Answer]]:
         """A model of the `past`, which has its zeros, and its answers for the `future`."""
-        options, usual = self.options, min(past.size // 4, _MOST_STREAMED) * (past.size >= _LONG)
-        tries = sorted({usual, max(usual, _FEW_ROWS)}) if options.memory else [options.filter_rows]
-        for n_streamed in tries:
-            core = Core(options)
-            answers = core.forecast(self.load(core, past, future, n_streamed))
-            if not any(answer.is_streams for answer in answers):
-                break
-        return core, answers
+        options, borrowed = self.options, None
+        n_streamed = min(past.size // 4, _MOST_STREAMED) * (streams and past.size >= _LONG)
+        young = siblings.of_young(past, future) if siblings and future.size else None
+        if siblings and not young:
+            borrowed = siblings.borrowed(past, future)
+        if options.memory and not n_streamed:
+            steps = self.load(core := Core(options), past, future, 0)
+            if all(found := young or forecast(core.learnt.model, steps, 0, borrowed)):
+                return core, core.as_answers(steps, found)
+        n_streamed = max(n_streamed, _FEW_ROWS) if options.memory else options.filter_rows
+        core = Core(options)
+        return core, core.forecast(self.load(core, past, future, n_streamed), 0, borrowed)
 
     def future(self, past: Series, given: Series, horizon: int) -> Series:
         """The next rows: those `given` if they are just enough, or else the calendar's as well."""
-        given = given.take(given.times > past.times[-1])
-        given = given.take(np.diff(given.times, append=np.inf) > 0.0)
+        given = given.take(given.times > past.times[-1]).distinct()
         if given.size == horizon:
             return given
         return self.axis.after(past, horizon).merged(given).take(slice(horizon))
 
-    def forecast(self, series: Series, given: Series, horizon: int) -> tuple[Series, list[Result]]:
-        """The rows that are forecast, and their results."""
-        past = with_zeros(series, self.zeros)
-        future = self.future(past, given, horizon)
-        return future, self.predictor.results(*self.fit(past, future))
+    def _answer(self, series: Series, ask: Ask) -> Stretch:
+        past, future = series.take(slice(ask.n_past)), ask.future
+        core, answers = self.fit(past, future, ask.siblings)
+        dists, naive, paths = list(map(core.dist_of, answers)), future.targets, None
+        if not np.isnan(future.targets).all():
+            naive = np.array(rows.naive_forecast(core, [answer.step for answer in answers]))
+        if ask.shuffle and answers:
+            paths = draw_paths(past, future, answers[0], dists, ask.shuffle)
+        results = [self.predictor._result(dist, core.has_unit) for dist in dists]
+        return Stretch(ask.cutoff, future._replace(features={}), results, naive, paths)
 
-    def beyond(self, series: Series, given: Series, horizon: int) -> tuple[Series, list[Result]]:
-        """The same for the rows that follow those `given`."""
-        past = with_zeros(series, self.zeros)
-        given = given.take(given.times > past.times[-1]).sorted()
-        later = self.axis.after(past.then(given), horizon)
-        core, answers = self.fit(past, given.then(later))
-        return later, self.predictor.results(core, answers[given.size :])
-
-    def backtest(self, series: Series, horizon: int, windows: int) -> list[Tested]:
-        """Forecast each of the last stretches from all earlier rows. `series` has its zeros."""
-        first, found = series.size - count_windows(series.size, horizon, windows) * horizon, []
-        for cutoff in range(first, series.size, horizon):
-            future = series.take(slice(cutoff, cutoff + horizon))
-            core, answers = self.fit(series.take(slice(cutoff)), future)
-            naive = rows.naive_forecast(core, [answer.step for answer in answers])
-            pairs = enumerate(
-                zip(self.predictor.results(core, answers), naive, strict=True), cutoff
-            )
-            found += [Tested(place, cutoff - 1, *pair) for place, pair in pairs]
-        return found
+    def answer(self, series: Series, asks: Sequence[Ask | None]) -> list[Stretch | None]:
+        """A worker's job. The series has its zeros."""
+        return [ask and self._answer(series, ask) for ask in asks]

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from river_tpmoe.panel.forecasts import Tested
 from river_tpmoe.panel.names import key_name, key_names
+from river_tpmoe.panel.totals import Stretch
 
 
 def coverage_name(level: float) -> str:
@@ -32,19 +32,20 @@ class BacktestScores:
         self._shares = np.array([0.5, *(0.5 + side * p for p in levels for side in (-0.5, 0.5))])
         self._sums: dict[Hashable, np.ndarray] = {}  # a count, and the sum of each score
 
-    def add(self, key: Hashable, tested: Sequence[Tested], ys: Sequence[float]) -> None:
-        """`ys` are all the series' targets."""
-        actual = np.array([ys[row.place] for row in tested])[:, None]
-        points = np.array([(row.result.mean, row.naive, row.result.median) for row in tested])
-        ends = np.array([row.result.intervals for row in tested]).reshape(len(tested), -1)
+    def add(self, key: Hashable, stretches: Sequence[Stretch]) -> None:
+        actual = np.concatenate([own.rows.targets for own in stretches])[:, None]
+        tested = [pair for own in stretches for pair in zip(own.results, own.naive, strict=True)]
+        points = np.array([(result.mean, naive, result.median) for result, naive in tested])
+        ends = np.array([result.intervals for result, _ in tested]).reshape(len(tested), -1)
         errors = actual - np.hstack([points[:, 2:], ends])
         losses = 2.0 * np.maximum(self._shares * errors, (self._shares - 1.0) * errors)
         covered = (ends[:, ::2] <= actual) & (actual <= ends[:, 1::2])
         scores = np.column_stack([np.abs(actual - points), losses.mean(axis=1), covered])
         self._sums[key] = np.array([len(tested), *scores.sum(axis=0)])
 
-    def text(self, keys: Sequence[Hashable], heading: str) -> str:
-        """A line for each of the series `keys` and one for all, and where naive wins."""
+    def text(self, heading: str) -> str:
+        """A line for each series and one for all, and where naive wins."""
+        keys = list(self._sums)
         lines = [(key_name(key), self._sums[key]) for key in keys] if heading else []
         pooled = np.sum([self._sums[key] for key in keys], axis=0)
         titles = [heading, "rows", "MAE", "naive MAE", "median's MAE", "quantile loss"]

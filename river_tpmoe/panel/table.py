@@ -18,6 +18,8 @@ class Panel(Mapping[Key, Series]):
 
     def __init__(self, packed: Mapping[Key, bytes] | None = None) -> None:
         self.packed = packed or {}
+        #: A question about what the series have in common, and its answer.
+        self.borrowed: tuple[Any, Any] = None, None
         self._verdicts: dict[missing.Missing, missing.Verdict] = {}
 
     def __getitem__(self, key: Key) -> Series:
@@ -31,10 +33,6 @@ class Panel(Mapping[Key, Series]):
 
     def __len__(self) -> int:
         return len(self.packed)
-
-    def sizes(self, keys: Iterable[Key]) -> dict[Key, int]:
-        """A rough measure of the work that each of some series is."""
-        return {key: len(self.packed[key]) for key in keys}
 
     def updated(self, new: Iterable[tuple[Key, Series]]) -> Panel:
         """With rows that are inserted, or that replace those of their series and time."""

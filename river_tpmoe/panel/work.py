@@ -71,9 +71,13 @@ def in_parts(
     show: Show,
     *,
     at_once: int,
-    fits_each: int = 1,
+    sizes: Mapping[K, int],
+    fits_each: int,
 ) -> Iterator[tuple[K, Any]]:
-    """Yield each key with its forecasts, in order. The results of `at_once` keys are held."""
+    """Yield each key with its forecasts, in order. The results of `at_once` keys are held.
+
+    Among those the largest go first, so that all end together.
+    """
     processes = choose_processes(n_jobs, _SERIES_PER_FIT * fits_each * len(keys), 0)
     found, done = dict[K, Any](), itertools.count(1)
 
@@ -82,18 +86,6 @@ def in_parts(
         show(f"{(n := next(done)):,} of {len(keys):,} series", n / len(keys))
 
     for start in range(0, len(keys), at_once):
-        for_each(task, part := keys[start : start + at_once], arguments, take, processes)
+        part = keys[start : start + at_once]
+        for_each(task, sorted(part, key=lambda key: -sizes[key]), arguments, take, processes)
         yield from ((key, found.pop(key)) for key in part)
-
-
-def collect(
-    task: Callable[..., Any],
-    arguments: Callable[[K], tuple[Any, ...]],
-    sizes: Mapping[K, int],
-    n_jobs: int | None,
-    show: Show,
-) -> dict[K, Any]:
-    """The result for each key of `sizes`. The largest go first, so that all end together."""
-    keys = sorted(sizes, key=lambda key: -sizes[key])
-    found = dict(in_parts(task, keys, arguments, n_jobs, show, at_once=len(keys)))
-    return {key: found[key] for key in sizes}

@@ -14,6 +14,7 @@ from river_tpmoe.plot import style
 from river_tpmoe.plot.figure import caption_figure, shortened
 from river_tpmoe.plot.panel import set_ticks
 from river_tpmoe.plot.rows import read_places
+from river_tpmoe.runtime.arrays import Floats
 
 _PAST, _FEWEST_PAST = 2, 40  # rows shown before the forecasts: horizons, and at least
 _PAGE_WIDTH, _PANEL_HEIGHT, _CAPTIONS_HEIGHT, _LEAST_HEIGHT = 11.0, 2.2, 1.1, 4.4  # inches
@@ -31,18 +32,19 @@ class Window(NamedTuple):
     naive: Sequence[float] | None = None
 
 
-class Panel(NamedTuple):
+class Drawn(NamedTuple):
     """A series' observations in the order of time, and its forecasts."""
 
     name: str
     times: Sequence[Any]
     ys: Sequence[float]
     windows: Sequence[Window]
+    is_cumulative: bool = False  # the forecasts are, and the observations are drawn to match
 
 
 def draw_forecasts(
     figure: Figure,
-    panels: Sequence[Panel],
+    panels: Sequence[Drawn],
     n_series: int,
     labels: tuple[str, str],
     title: str | None,
@@ -64,7 +66,7 @@ def draw_forecasts(
     return figure.axes[0]
 
 
-def _draw_panel(ax: Axes, panel: Panel, inches: float) -> None:
+def _draw_panel(ax: Axes, panel: Drawn, inches: float) -> None:
     ahead, first_date = read_places([time for window in panel.windows for time in window.times])
     set_ticks(ax, ahead, first_date, inches)
     if len(panel.times):
@@ -73,10 +75,20 @@ def _draw_panel(ax: Axes, panel: Panel, inches: float) -> None:
         start = np.searchsorted(places, ahead.min()) - n_past
         shown = slice(max(start, 0), np.searchsorted(places, ahead.max(), "right"))
         seen = places[shown], np.array(panel.ys)[shown]
+        if panel.is_cumulative:
+            seen = _running(*seen, ahead.min(), len(panel.windows[0].times))
         ax.plot(*seen, marker=".", ms=3, lw=0.9, c=style.PALETTE[0], label="observed", zorder=3)
     for window in panel.windows:
         _draw_window(ax, window)
     ax.margins(x=0.015)
+
+
+def _running(places: Floats, ys: Floats, first: float, length: int) -> tuple[Floats, Floats]:
+    """Running totals over whole stretches of a forecast's length, with a gap between each two."""
+    cuts = np.arange(np.searchsorted(places, first) % length, len(places), length)
+    parts = list(zip(np.split(places, cuts), np.split(ys, cuts), strict=True))[1:]
+    lines = [[np.append(x, x[-1]), np.append(y.cumsum(), np.nan)] for x, y in parts]
+    return tuple(np.hstack([np.zeros((2, 0)), *lines]))
 
 
 def _draw_window(ax: Axes, window: Window) -> None:

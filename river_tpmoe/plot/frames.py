@@ -16,14 +16,20 @@ from river_tpmoe.panel.frames.reading import Frame, Roles, as_frame
 from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.table import Key
 from river_tpmoe.plot.figure import MAX_PANELS
-from river_tpmoe.plot.forecasts import Panel, Window, draw_forecasts
+from river_tpmoe.plot.forecasts import Drawn, Window, draw_forecasts
 from river_tpmoe.plot.style import new_figure
 
 _ANYWHERE = (float("-inf"), float("inf"))
 
 
 def plot_forecast(
-    forecast: Any, history: Any = None, *, target: Hashable = None, title: str | None = None
+    forecast: Any,
+    history: Any = None,
+    *,
+    target: Hashable = None,
+    title: str | None = None,
+    cumulative: bool = False,
+    sum_by: Any = None,
 ) -> Axes:
     """Draw what `KeyedForecaster.forecast` or `backtest` returned, with a panel for each series.
 
@@ -40,6 +46,8 @@ def plot_forecast(
         column besides the series and the time.
     title
         Text, drawn as it is.
+    cumulative, sum_by
+        As they were given to `forecast` or `backtest`. `history` is then summed to match.
 
     Returns
     -------
@@ -60,7 +68,12 @@ def plot_forecast(
         target = _find_target(as_frame(history, "history", [*by, time]).columns, [*by, time])
     seen = None if history is None and not is_backtest else forecast if history is None else history
     past = None if seen is None else _read(seen, "history", by, time, target)
-    panels = [_panel(own, past, key) for key in itertools.islice(own.places, MAX_PANELS)]
+    panels = [
+        _panel(own, past, key, sum_by is not None)._replace(
+            is_cumulative=cumulative and history is not None
+        )
+        for key in itertools.islice(own.places, MAX_PANELS)
+    ]
     labels = str(time), "" if target is None else str(target)
     return draw_forecasts(new_figure(), panels, len(own.places), labels, title)
 
@@ -79,7 +92,7 @@ def _find_target(columns: list[Hashable], special: list[Hashable]) -> Hashable:
     return "y" if "y" in others else others[0]
 
 
-def _panel(forecast: Frame, past: Frame | None, key: Key) -> Panel:
+def _panel(forecast: Frame, past: Frame | None, key: Key, is_sum: bool) -> Drawn:
     rows, form = forecast.series(key), forecast.schema.time
     ends = [re.fullmatch(r"lower_([\d.]+)", str(name)) for name in forecast.other_columns]
     levels = [end[1] for end in ends if end and f"upper_{end[1]}" in forecast.other_columns]
@@ -94,8 +107,13 @@ def _panel(forecast: Frame, past: Frame | None, key: Key) -> Panel:
             Window(axis.times(own), own.targets.tolist(), bands, at, column.get("naive"))
         )
     if past is None:
-        return Panel(key_name(key), [], [], windows)
+        return Drawn(key_name(key), [], [], windows)
     seen = past.series(key)
-    return Panel(
+    n_parts = seen.size / max((last := seen.distinct()).size, 1)
+    # Rows of one time are the parts of a sum, if that is nearer to the forecast than their mean.
+    if is_sum or (n_parts > 1 and abs(rows.targets[0]) > abs(seen.targets.mean()) * n_parts**0.5):
+        sums = np.bincount(np.searchsorted(last.times, seen.times), seen.targets)
+        seen = last._replace(targets=sums.astype(float))
+    return Drawn(
         key_name(key), past.schema.time.axis(None).times(seen), seen.targets.tolist(), windows
     )

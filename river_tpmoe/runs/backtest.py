@@ -6,7 +6,7 @@ import collections
 import contextlib
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,21 +17,22 @@ from river_tpmoe.files.table import Group, Row, Table
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.panel.forecasts import (
     Forecasts,
-    Tested,
-    count_windows,
     forecast_columns,
     forecast_values,
 )
-from river_tpmoe.panel.missing import with_zeros
 from river_tpmoe.panel.names import NearKeys, key_name, key_names
+from river_tpmoe.panel.packing import pack
+from river_tpmoe.panel.plans import Asks, Plan
 from river_tpmoe.panel.predictor import Predictor, read_levels
 from river_tpmoe.panel.summary import BacktestScores
+from river_tpmoe.panel.table import Panel
 from river_tpmoe.panel.times import Time, in_order
-from river_tpmoe.panel.work import in_parts
+from river_tpmoe.panel.totals import Stretch
 from river_tpmoe.runs import source
 from river_tpmoe.runs.bad_rows import BadRows
 from river_tpmoe.runs.errors import BadChoice
-from river_tpmoe.runs.future_rows import RowMaker, as_series, judged
+from river_tpmoe.runs.forecast_picture import write_forecasts
+from river_tpmoe.runs.future_rows import RowMaker, as_series, judged, kept_places
 from river_tpmoe.runs.model_options import ModelOptions
 from river_tpmoe.runs.notices import announce_compilation, note, warn
 from river_tpmoe.runs.options import BacktestOptions
@@ -40,11 +41,7 @@ from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.structure import find_structure
 from river_tpmoe.runtime.progress import progress_bar
 
-if TYPE_CHECKING:
-    from river_tpmoe.plot.forecasts import Panel
-
 _SAMPLE_ROWS = 20_000  # that show the clock and the series
-_SERIES_AT_ONCE = 500  # whose results are held, so that they are written in order
 
 
 class BacktestJob:
@@ -59,7 +56,6 @@ class BacktestJob:
         self._scores = BacktestScores(self._predictor.levels)
         self._blanks: dict[Group, list[float]] = collections.defaultdict(list)
         self._clock: str | None = None
-        self._panels: list[Panel] = []
 
     def run(self) -> None:
         options = self._options
@@ -72,33 +68,39 @@ class BacktestJob:
             blank = self._model_options.new_model(table.clock)
             rows = self._bad_rows.within(blank.bounds, rows, table.target)
             self._rows = stack.enter_context(contextlib.closing(Batch()))
-            self._by = by = self._read(table, rows)
+            self._by = self._read(table, rows)
             first = next((row for row, _ in self._rows), Row(0, {}, {}, None))
             self._maker = RowMaker(table, self._clock, first.x.get(self._clock or ""))  # type: ignore[arg-type]
             axis, places = self._maker.axis, self._rows.places
-            grid, verdict = judged(
-                options.missing, lambda: (self._series(k)[1] for k in places), axis
+            panel = Panel({key: pack(key, self._series(key)) for key in places})
+            task = Forecasts.of(
+                blank, axis, *judged(panel, options, axis), options.holidays, self._predictor
             )
-            self._task = Forecasts.of(blank, axis, grid, verdict, options.holidays, self._predictor)
-            keys, output = self._choose_series(), None
+            kept = kept_places(options, self._by, self._clock)
+            plan, output = Plan(task, panel, list(places), options.cumulative, kept), None
+            asks = self._ask(plan)
             if options.output:
                 added = ["cutoff", *forecast_columns(self._predictor.levels), "naive"]
                 output = open_output(options.output, table, added)
                 stack.callback(output.close)
-            self._forecast(table, keys, output, blank.n_jobs)
-        each = f" for each of {len(keys):,} series" if by else ""
+            groups, n_series, drawn = plan.groups(), 0, []
+            with progress_bar(wanted=options.may_show_progress()) as show:
+                for name, stretches in plan.run(asks, blank.n_jobs, show):
+                    self._scores.add(name, stretches)
+                    if output:
+                        self._write(table, plan, groups[name][0], stretches, output)
+                    if self._picture and n_series < self._picture.n_panels:
+                        drawn.append((name, stretches))
+                    n_series += 1
+            if output:
+                output.flush()
+        by = plan.kept_of(self._by)
+        each = f" for each of {n_series:,} series" if by else ""
         rows_each = counted(options.horizon, "row")
         note(f"Forecast {rows_each} from up to {counted(options.windows, 'cutoff')}{each}.")
-        note(self._scores.text(keys, key_name(tuple(by)) if by else ""))
+        note(self._scores.text(key_name(by)))
         if self._picture:
-            from river_tpmoe.plot.forecasts import draw_forecasts
-
-            labels = self._clock or "row", table.target
-            self._picture.write(
-                lambda figure: draw_forecasts(
-                    figure, self._panels, len(keys), labels, options.title
-                )
-            )
+            write_forecasts(self._picture, plan, drawn, self._maker, options.title)
 
     def _read(self, table: Table, rows: Iterator[Row]) -> list[str]:
         """Store the rows by series, and return the columns that tell those apart."""
@@ -127,83 +129,39 @@ class BacktestJob:
             note(f"Taken as known in advance: {listed(others)}. --features chooses others.")
         return by
 
-    def _choose_series(self) -> list[Group]:
-        places, horizon, near = self._rows.places, self._options.horizon, NearKeys()
-        for warning in filter(None, map(near.add, places)):
+    def _ask(self, plan: Plan) -> Asks:
+        horizon, near = self._options.horizon, NearKeys()
+        for warning in filter(None, map(near.add, plan.keys)):
             warn(f"the groups {warning}.")
-        sizes = {key: len(own) for key, own in places.items()}
-        if self._task.zeros:
-            sizes = {key: self._filled(key).size for key in places}
-        keys = [key for key in places if count_windows(sizes[key], horizon, self._options.windows)]
-        if not keys:
+        if not (asks := plan.back(horizon, self._options.windows)):
             raise BadChoice(f"--horizon {horizon} needs a series with more rows than that")
-        if short := [key for key in places if sizes[key] <= horizon]:
+        if short := [key for key in plan.keys if key not in asks]:
             warn(f"series of up to {counted(horizon, 'row')} are left out: {key_names(short)}.")
-        return keys
+        return asks
 
-    def _series(self, key: Group) -> tuple[list[Row], Series]:
-        """Its rows in the order of time, as the input has them and as numbers."""
+    def _in_order(self, key: Group) -> list[Any]:
         rows: list[Any] = self._rows.rows_of(key)
-        if not (clock := self._clock):
-            return rows, Series.of(((n, r.x, r.y) for n, r in enumerate(rows, 1)), Series())
-        rows.sort(key=lambda row: in_order(row.x[clock]))
-        series = as_series(((row.x, row.y) for row in rows), clock, Series())
-        return rows, series._replace(blanks=np.array(self._blanks.get(key, [])))
+        return sorted(rows, key=lambda row: in_order(row.x[self._clock])) if self._clock else rows
 
-    def _filled(self, key: Group) -> Series:
-        return with_zeros(self._series(key)[1], self._task.zeros)
+    def _series(self, key: Group) -> Series:
+        rows = self._in_order(key)
+        if not self._clock:
+            return Series.of(((n, r.x, r.y) for n, r in enumerate(rows, 1)), Series())
+        series = as_series(((row.x, row.y) for row in rows), self._clock, Series())
+        return series._replace(blanks=np.array(self._blanks.get(key, [])))
 
-    def _forecast(
-        self, table: Table, keys: list[Group], output: Output | None, n_jobs: int | None
+    def _write(
+        self, table: Table, plan: Plan, key: Group, stretches: list[Stretch], output: Output
     ) -> None:
-        options = self._options
-        with progress_bar(wanted=options.may_show_progress()) as show:
-            for key, tested in in_parts(
-                self._task.backtest,
-                keys,
-                lambda key: (self._filled(key), options.horizon, options.windows),
-                n_jobs,
-                show,
-                at_once=_SERIES_AT_ONCE,
-                fits_each=options.windows,
-            ):
-                self._record(table, key, tested, output)
-        if output:
-            output.flush()
-
-    def _record(
-        self, table: Table, key: Group, tested: list[Tested], output: Output | None
-    ) -> None:
-        rows, given = self._series(key)
-        series = with_zeros(given, self._task.zeros)
-        ys, times = series.targets.tolist(), list[Any](self._maker.times(series))
-        times = times if self._clock else list(map(int, times))
-        is_given = np.isin(series.times, given.times)
-        own = dict(zip(np.flatnonzero(is_given).tolist(), rows, strict=True))
-        cells = dict(zip(self._by, table.key_cells(rows[0].cells, self._by), strict=True))
-        self._scores.add(key, tested, ys)
-        for place, cutoff, result, naive in tested if output else ():
-            assert output is not None
-            if (row := own.get(place)) is None:
-                row = self._maker.row({**cells, table.target: "0"}, {}, times[place])
-                row = row._replace(y=0.0, numbers={**row.numbers, table.target: 0.0})
-            output.write(row, [times[cutoff], *forecast_values(result), naive])
-        if self._picture and len(self._panels) < self._picture.n_panels:
-            self._panels.append(_panel(key, times, ys, tested, self._predictor.levels))
-
-
-def _panel(
-    key: Group, times: list[Any], ys: list[float], tested: list[Tested], levels: tuple[float, ...]
-) -> Panel:
-    from river_tpmoe.plot.forecasts import Panel, Window
-
-    windows = []
-    for cutoff, group in itertools.groupby(tested, lambda row: row.cutoff):
-        places, _, results, naive = zip(*group, strict=True)
-        bands = {
-            level: ([r.intervals[i][0] for r in results], [r.intervals[i][1] for r in results])
-            for i, level in enumerate(levels)
-        }
-        means = [result.mean for result in results]
-        windows.append(Window([times[p] for p in places], means, bands, times[cutoff], naive))
-    return Panel(key_name(key), times, ys, windows)
+        """A row that the input has is written with its cells. `key` is one of a total's series."""
+        rows, given = self._in_order(key), plan.table[key].times
+        names = zip(self._by, table.key_cells(rows[0].cells, self._by), strict=True)
+        cells = dict(plan.kept_of(list(names)))
+        times = np.concatenate([own.rows.times for own in stretches])
+        is_given = iter(np.isin(times, given) & (not self._options.has_totals))
+        latest = iter(rows[len(rows) - np.isin(times, given).sum() :])
+        for cutoff, own, results, naive, _ in stretches:
+            values = self._maker.times(own), own.targets.tolist(), results, naive.tolist()
+            for time, y, result, other in zip(*values, strict=True):
+                row = next(latest) if next(is_given) else self._maker.row(cells, {}, time, y)
+                output.write(row, [*self._maker.times(cutoff), *forecast_values(result), other])

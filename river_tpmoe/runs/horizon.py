@@ -15,36 +15,37 @@ from river_tpmoe.files.notes import counted, listed, quoted
 from river_tpmoe.files.table import Group
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.panel.forecasts import Forecasts
-from river_tpmoe.panel.missing import Missing
 from river_tpmoe.panel.names import key_name
+from river_tpmoe.panel.plans import Plan
 from river_tpmoe.panel.predictor import Result
 from river_tpmoe.panel.table import Panel
 from river_tpmoe.panel.times import Time, TooFar, in_order
-from river_tpmoe.panel.work import in_parts
+from river_tpmoe.panel.totals import Stretch
 from river_tpmoe.runs.errors import BadChoice
-from river_tpmoe.runs.future_rows import RowMaker, as_series, judged
+from river_tpmoe.runs.forecast_picture import write_forecasts
+from river_tpmoe.runs.future_rows import RowMaker, as_series, judged, kept_places
 from river_tpmoe.runs.notices import note, warn
+from river_tpmoe.runs.options import Options
+from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.stored_rows import HISTORY_ROWS
 from river_tpmoe.runs.structure import TIED
 from river_tpmoe.runs.validation import FORECAST_ROWS, Validation
 from river_tpmoe.runtime.progress import Show
 
-_HELD_ROWS = 20_000  # of all the series that are on the pool at once
-
 
 class Horizon:
     """A series with times is forecast from its rows, and one without by the run's own model."""
 
-    def __init__(self, run: Validation, n_steps: int, missing: Missing) -> None:
+    def __init__(self, run: Validation, options: Options) -> None:
         """The tracker must have seen the last row."""
-        self._run, self._n_steps, self._tracker = run, n_steps, run.tracker
+        self._run, self._n_steps, self._tracker = run, options.horizon, run.tracker
         self._clock, self._keys = run.tracker.structure.clock or "", list(run.tracker.seen)
         times = (info.times.latest for info in run.tracker.infos.values())
         example = next((time for time in times if time is not None), None)
         self._maker = RowMaker(run.table, self._clock or None, example)
         self._panel = Panel().updated(map(self._rows_of, self._keys if self._clock else ()))
-        axis = self._maker.axis
-        grid, verdict = judged(missing, self._panel.values, axis)
+        axis, self._options = self._maker.axis, options
+        grid, verdict = judged(self._panel, options, axis)
         if verdict.zeros:  # a series that this input lacks has sold nothing
             others = [key for key in run.tracker.infos if key not in run.tracker.seen]
             self._panel = self._panel.updated(map(self._rows_of, others))
@@ -75,25 +76,37 @@ class Horizon:
             return True
         return self._clock == layout_of(self._run.forecasters.for_row(key).regressor).clock
 
-    def write(self, show: Show) -> None:
+    def write(self, show: Show, picture: Picture | None) -> None:
+        """Totals are drawn in `picture`, in place of the run."""
         timed = [key for key in self._keys if key in self._panel and self._has_step(key)]
-        n_jobs, size = self._run.models.blank.n_jobs, max(_HELD_ROWS // self._n_steps, 1)
-        found = in_parts(self._task.beyond, timed, self._arguments, n_jobs, show, at_once=size)
-        is_timed = set(timed)
+        options, columns = self._options, self._tracker.key_columns
+        if options.has_totals and len(timed) < len(self._keys):
+            raise BadChoice("totals need a column whose times show a step. --time names one")
+        kept = kept_places(options, columns, self._clock)
+        plan = Plan(self._task, self._panel, timed, options.cumulative, kept)
         try:
-            for key in self._keys:
-                self._write(key, next(found)[1] if key in is_timed else None)
+            asks = plan.ahead(self._n_steps, self._planned, skips=not options.has_totals)
         except TooFar:
             raise BadChoice(f"--horizon {self._n_steps} reaches beyond the year 9999") from None
-        self._report()
+        if late := plan.behind(asks):
+            warn(f"series that end before the rest of their total count in it: {_named(late)}.")
+        found, groups = plan.run(asks, self._run.models.blank.n_jobs, show), plan.groups()
+        drawn: list[tuple[Group, list[Stretch]]] = []
+        for key in self._keys if kept is None else (keys[0] for keys in groups.values()):
+            cells = dict(
+                plan.kept_of(list(zip(columns, self._tracker.infos[key].cells, strict=True)))
+            )
+            own = next(found) if key in asks else None
+            self._write(key, cells, own[1][0] if own else None)
+            if own and picture and len(drawn) < picture.n_panels:
+                drawn.append(own)
+        self._report(len(self._keys if kept is None else groups))
+        if picture and drawn and options.has_totals:
+            write_forecasts(picture, plan, drawn, self._maker, options.title)
 
-    def _arguments(self, key: Group) -> tuple[Series, Series, int]:
-        series, planned = self._panel[key], self._tracker.future(key).latest
-        return (
-            series,
-            as_series(((x, math.nan) for x in planned), self._clock, series),
-            self._n_steps,
-        )
+    def _planned(self, key: Group) -> Series:
+        rows = ((x, math.nan) for x in self._tracker.future(key).latest)
+        return as_series(rows, self._clock, self._panel[key]).sorted()
 
     def _without_times(self, key: Group, x: dict[str, Any]) -> Iterator[tuple[None, Result]]:
         model, before = self._run.forecasters.for_row(key), self._tracker.future(key)
@@ -105,15 +118,12 @@ class Horizon:
             )
             before = before.then(xs)
 
-    def _write(self, key: Group, found: tuple[Series, list[Result]] | None) -> None:
-        tracker, info = self._tracker, self._tracker.infos[key]
+    def _write(self, key: Group, cells: dict[str, Any], found: Stretch | None) -> None:
+        info, n = self._tracker.infos[key], self._n_steps
         x = {name: value for name, value in (info.steady or {}).items() if name != self._clock}
-        cells, points = (
-            dict(zip(tracker.key_columns, info.cells, strict=True)),
-            tracker.plot_points(key),
-        )
+        points = self._tracker.plot_points(key)
         pairs: Iterator[tuple[Time | None, Result]] = (
-            zip(self._maker.times(found[0]), found[1], strict=True)
+            zip(self._maker.times(found.rows)[-n:], found.results[-n:], strict=True)
             if found
             else self._without_times(key, x)
         )
@@ -124,9 +134,9 @@ class Horizon:
         if not (info.n_learnt and result.has_unit):
             self._guessed.append(key)
 
-    def _report(self) -> None:
+    def _report(self, n_series: int) -> None:
         tracker, keys = self._tracker, self._keys
-        each = f" for each of {len(keys):,} series" if len(keys) > 1 else ""
+        each = f" for each of {n_series:,} series" if n_series > 1 else ""
         note(f"Forecast {counted(self._n_steps, 'row')}{each}.")
         if varying := [
             name

@@ -176,7 +176,7 @@ class Job:
             validation.tracker.finish()
             validation.save()  # thousands of groups take a while to forecast
         with progress_bar(wanted=self._options.may_show_progress()) as show:
-            Horizon(validation, self._options.horizon, self._options.missing).write(show)
+            Horizon(validation, self._options).write(show, self._picture)
 
     def _finish(self, validation: Validation, table: Table) -> None:
         """Keep what there is, however the run ended."""
@@ -186,6 +186,8 @@ class Job:
             validation.save()
         finally:
             self._report(validation, table)
+        if self._options.has_totals:
+            return
         if self._picture and tracker.plotted:
             self._picture.save(
                 {key_name(key): points for key, points in tracker.plotted.items()},

@@ -29,6 +29,8 @@ class Options:
     by: list[str] | None
     time: str | None
     horizon: int
+    cumulative: bool
+    sum_by: list[str] | None
     holidays: str | None
     levels: tuple[float, ...]
     output: Path | None
@@ -42,6 +44,14 @@ class Options:
     decimal: str | None
     encoding: str | None
     sheet: str | None
+
+    def __post_init__(self) -> None:
+        if self.has_totals and not self.horizon:
+            raise BadChoice("--cumulative and --sum-by need --horizon")
+
+    @property
+    def has_totals(self) -> bool:
+        return self.cumulative or self.sum_by is not None
 
     def open_input(self) -> contextlib.AbstractContextManager[io.BufferedIOBase]:
         if self.file != STANDARD_STREAM:

@@ -38,3 +38,32 @@ def test_rows_out_of_order_need_no_warning(cli, series):
     backwards = cli(line, input="".join([header, *lines[::-1]]))
     assert "Warning" not in backwards.stderr
     assert backwards.stdout == cli(line, input=series()).stdout
+
+
+@pytest.mark.parametrize("sum_by", [None, []])
+def test_totals_are_those_of_a_frame(cli, sales, sum_by):
+    text, option = sales(0, 30), "" if sum_by is None else "--sum-by="
+    frame = pd.read_csv(io.StringIO(text), parse_dates=["date"])
+    model = KeyedForecaster("store", "date", seed=0)
+    model.learn_many(frame)
+    for command, expected in [
+        ("backtest", model.backtest(frame, 3, cumulative=True, sum_by=sum_by)),
+        ("run --level 0.8 --level 0.95", model.forecast(3, cumulative=True, sum_by=sum_by)),
+    ]:
+        words = f"{command} - --target y --by store --horizon 3 --cumulative {option} --output -"
+        found = pd.read_csv(io.StringIO(cli(words, input=text).stdout)).tail(len(expected))
+        assert found["store"].isna().all() == (sum_by == [])
+        for name in {"y", "prediction", "upper_80"} & set(expected.columns):
+            assert sorted(found[name]) == pytest.approx(sorted(expected[name]))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("backtest --horizon 3 --sum-by region", "--sum-by has 'region'"),
+        ("run --cumulative", "need --horizon"),
+    ],
+)
+def test_totals_that_cannot_be_made_are_refused(cli, sales, words, message):
+    result = cli(f"{words} - --target y --by store", input=sales(0, 30), code=2)
+    assert message in result.stderr

@@ -82,7 +82,8 @@ def test_future_rows_are_those_that_the_user_could_have_added(cli, sales, parse)
 
 def test_a_new_series_takes_the_calendar_of_the_others(cli, sales, parse):
     result = cli(f"{RUN} --by store --horizon 1", input=sales(0, 5) + "2024-01-05,West,7\n")
-    assert list(parse(result.stdout)[-1].values())[:4] == ["2024-01-06", "West", "", "7.0"]
+    *cells, prediction = list(parse(result.stdout)[-1].values())[:4]
+    assert cells == ["2024-01-06", "West", ""] and float(prediction) == pytest.approx(7)
     assert "'West' has not had two different values" in result.stderr
 
 

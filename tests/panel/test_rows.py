@@ -72,4 +72,9 @@ def test_a_table_that_is_partitioned_by_series_is_forecast_on_dask(shops):
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
         found = pd.concat(dask.compute(*map(dask.delayed(forecast_part), parts.to_delayed())))
     found = found.sort_values(["unique_id", "ds"], ignore_index=True)
-    pd.testing.assert_frame_equal(found, forecast_part(frame), check_dtype=False)
+    whole = forecast_part(frame)  # whose series borrow from more siblings
+    pd.testing.assert_frame_equal(
+        found.iloc[:, :4], whole.iloc[:, :4], check_dtype=False, rtol=0.02
+    )
+    each = pd.concat(forecast_part(part.compute(scheduler="sync")) for part in parts.to_delayed())
+    pd.testing.assert_frame_equal(found, each.sort_values(["unique_id", "ds"], ignore_index=True))

@@ -20,6 +20,7 @@ Profile = Callable[[Floats], Floats]
 
 #: Coordinates that differ by this much have nothing in common.
 APART = 30.0
+_BLOCK = 128  # rows
 
 
 class Term(NamedTuple):
@@ -139,6 +140,11 @@ class Kernel:
         for names, table in self._tables_to(longest).items():
             _add_term(out, table, names, a, b)
         return out
+
+    def times(self, a: Points, b: Points, weights: Floats) -> Floats:
+        """The covariances times `weights`, without holding them all."""
+        blocks = (a.take(slice(i, i + _BLOCK)) for i in range(0, len(a.times), _BLOCK))
+        return np.concatenate([(self.between(block, b) * weights).sum(axis=1) for block in blocks])
 
     def variances(self, points: Points) -> Floats:
         """Each row's prior variance, with its noise."""

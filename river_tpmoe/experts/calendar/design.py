@@ -25,8 +25,9 @@ _ON_GRID, _FINE_STEP = 0.9, 0.25  # the share of rows that lie on whole ticks; e
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 _FEWEST_MONTHS, _FEWEST_PAIRS = 3.0, 9
 _HEAVIEST = 100.0  # times an ordinary row's weight, either way
-#: The attributes that say which day or week of the year it is. Each value has a size of its own.
+#: The attributes that say which day or week it is, and their values. Each has a size of its own.
 DATES = {"date": 12 * 31, "weekday of the month": 12 * 35, "week of the year": 53}
+DATES |= {"day of the month": 31, "working day": 25}
 _LONGEST_ROW = 15.0  # days; longer rows are months, which fall alike in every year
 
 
@@ -56,17 +57,23 @@ def _window(ticks: Floats, longest_period: float) -> Ints:
 
 
 def date_codes(days: Floats) -> dict[str, Ints]:
-    """Numbers that are equal for days that are alike, such as all fourth Thursdays of November."""
+    """Numbers that are equal for days that are alike, such as all fourth Thursdays of November.
+
+    The last days of a month, and its last working days, are counted from its end.
+    """
     dates = days.astype(np.int64).astype("M8[D]")
     months = dates.astype("M8[M]")
     month, since = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
     until = (months + np.timedelta64(1, "M") - dates).astype(np.int64)
     weekday = (days.astype(np.int64) + 3) % 7
     thursdays = dates + (3 - weekday).astype("m8[D]")  # an ISO week is in the year of its Thursday
+    first, end = (start.astype("M8[D]") for start in (months, months + np.timedelta64(1, "M")))
+    before, left = np.busday_count(first, dates), np.busday_count(dates, end)
     return {
         "weekday": weekday,
         "weekend": weekday // 5,
-        "day of the month": np.where(until <= 2, -until, since),
+        "day of the month": np.where(until <= 2, 31 - until, since),
+        "working day": np.where(weekday > 4, 24, np.where(left <= 3, 24 - left, before)),
         "date": 31 * month + since,
         "weekday of the month": 35 * month + 5 * weekday + since // 7,
         "week of the year": (thursdays - thursdays.astype("M8[Y]")).astype(np.int64) // 7,
@@ -77,7 +84,8 @@ def _usable_codes(span: float, day: float) -> list[str]:
     """Those of `date_codes` that come again within the span. Both arguments are in ticks."""
     needed = {"week of the year": YEAR} if day * _LONGEST_ROW > 1.0 else {}
     if day >= 1.0:
-        needed = {"weekend": 7.0, "day of the month": _FEWEST_MONTHS * YEAR / 12.0}
+        needed = {"weekend": 7.0}
+        needed |= dict.fromkeys(["day of the month", "working day"], _FEWEST_MONTHS * YEAR / 12.0)
         needed |= dict.fromkeys(["weekday", "date", "weekday of the month"], YEAR)
     return [name for name, days in needed.items() if span >= days * day]
 
@@ -97,7 +105,8 @@ class Design:
         #: The place of the warp to start from.
         self.usual = self._first_warp()
         values = self.warps[self.usual].apply(targets)
-        self._spread = Spread(ticks, values, self.seasons)
+        # Rare sales miss some phases by chance, and those calm phases would then set the level.
+        self._spread = Spread(ticks, values, [] if past.is_intermittent() else self.seasons)
         self.cycles = find_cycles(ticks, values, [season.period for season in self.seasons])
         self.features = Features(past.take(self.window), values[self.window], setting.categories)
         self._codes = _usable_codes(self.span, setting.day)

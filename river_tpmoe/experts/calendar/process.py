@@ -22,7 +22,7 @@ from river_tpmoe.experts.calendar.amplitudes import (
 )
 from river_tpmoe.experts.calendar.budget import Kept
 from river_tpmoe.experts.calendar.covariance import Points
-from river_tpmoe.experts.calendar.design import DATES, Design
+from river_tpmoe.experts.calendar.design import DATES, WINDOW, Design
 from river_tpmoe.experts.calendar.terms import list_terms
 from river_tpmoe.inputs.past import Past, Trials
 from river_tpmoe.runtime.arrays import Floats, Ints
@@ -33,6 +33,7 @@ _BLOCK, _LATER_BLOCK = 24, 8
 _JITTER = 1e-8  # of a row's prior variance
 _VOLATILITY_RATE, _LARGEST_SURPRISE = 0.1, 10.0
 _OUTLIER_ROUNDS = 2
+_RESPONSES = 14  # the latest rows, whose responses to earlier innovations are averaged
 _LEAST_PART = 0.005  # of the variation, for a kind of term to be reported
 
 
@@ -42,6 +43,7 @@ class Forecasts(NamedTuple):
     means: Floats
     deviations: Floats
     volatilities: Floats  # the size of the latest innovations at the origin; 1 is usual
+    surprise: float = 0.0  # the error of the latest row, one step ahead
 
 
 @entry
@@ -82,10 +84,10 @@ class Process:
         targets = np.array([w.apply(rows.targets) - design.offsets(rows, w) for w in design.warps])
         centres = targets.mean(axis=1)
         slopes = np.array([w.log_slopes(rows.targets).sum() for w in design.warps])
-        self._is_robust = not rows.is_intermittent()  # or each sale would be an outlier
+        self.is_robust = not rows.is_intermittent()  # or each sale would be an outlier
         centred = targets - centres[:, None]
         fit = amplitudes.fit(
-            terms, design.step, points, centred, slopes, design.usual, self._is_robust
+            terms, design.step, points, centred, slopes, design.usual, self.is_robust
         )
         self.kernel, self.warp, self._centre = fit.kernel, design.warps[fit.warp], centres[fit.warp]
         self._noise = self.kernel.only(lambda term: term.profile is None)
@@ -109,10 +111,11 @@ class Process:
         self._factor, self._blocks = Kept(), Kept()
         factor = self._factor.get(self._factorise)
         self._z = _solve(factor, (targets[fit.warp] - self._centre)[None])[0]
+        self._surprise = float(self._z[-1] * factor[-1, -1])
         self._volatility = _volatilities(1.0, factor, self._z, self._extra)
 
     def _extra_noise(self, rows: Past, points: Points, residuals: Residuals) -> Floats:
-        if not self._is_robust:
+        if not self.is_robust:
             return np.zeros(len(rows.days))
         days = rows.days if self.design.setting.day > 2.0 else None
         return unusual.extra_noise(residuals, self._noise.variances(points), days)
@@ -132,13 +135,31 @@ class Process:
         """inv(C) y, whose product with the covariances of a row is its mean."""
         return blas.dtrsm(1.0, self._factor.get(self._factorise).T, self._z[:, None])[:, 0]
 
+    def effects(self, rows: Past, known: Floats | None = None) -> Floats:
+        """What the features add to each of the design's rows and any later ones, beyond the usual.
+
+        `known` are those of the design's rows. Rows before the latest `WINDOW` are left at 0.
+        """
+        design, found = self.design, np.zeros(len(rows.ticks))
+        first = max(len(found) - WINDOW, 0) if known is None else len(known)
+        kernel = self.kernel.only(lambda term: term.name.startswith("feature"))
+        if kernel.terms:
+            new, means = rows.take(slice(first, None)), design.features.means(rows)[:, :, first:]
+            points = design.points(new, means, self.lacking)
+            found[first:] = kernel.times(points, self.points, self.weights())
+        if known is None:
+            self._usual_effect = float(np.median(found[first:]))
+        else:
+            found[:first] = known
+        found[first:] -= self._usual_effect
+        return found
+
     def parts(self) -> dict[str, float]:
         """The share of the rows' variation that each kind of term explains, the largest first."""
         weights, found = self.weights(), {}
-        copy = self.points._replace()  # another object, for which the whole matrix is filled
         for name in dict.fromkeys(term.name for term in self.kernel.terms):
             kernel = self.kernel.named({name})
-            values = kernel.between(self.points, copy) @ weights
+            values = kernel.times(self.points, self.points, weights)
             if name == "noise":
                 values = (kernel.variances(self.points) + self._extra) * weights
             found[name] = float(values.var())
@@ -154,6 +175,14 @@ class Process:
         variances = np.maximum(out[1] - self._extra[rows], 1e-12 * out[1])
         means = out[0] + self._shifts(past.take(trials.rows))
         return Forecasts(means, np.sqrt(variances), self._volatility[origins])
+
+    def innovations(self) -> tuple[Floats, Floats, Floats]:
+        """The rows' times, their errors one step ahead, and how much of one lasts at each lag."""
+        factor, n = self._factor.get(self._factorise), len(self._z)
+        latest = range(n - min(_RESPONSES, n // 4 + 1), n)
+        response = np.mean([factor[i, i::-1][: n // 2] / factor[i, i] for i in latest], axis=0)
+        sizes = np.append(1.0, self._volatility[:-1]) ** 0.5
+        return self.design.past.times[self.design.window], self._z / sizes, response
 
     def _covariances(self, points: Points, start: int, size: int) -> Floats:
         """Those of `size` rows from `start` on with the window, or zeros where rows run out."""
@@ -211,10 +240,12 @@ class Process:
         ]
         asked = design.points(rows, means[:, :, n + which], self.lacking, self.date_sizes)
         found, volatility = np.zeros((2, len(which) + _BLOCK)), self._volatility[-1]
+        surprise = self._surprise
         if n:
             known = design.points(later, means[:, :, :n], self.lacking, self.date_sizes)
             explained, first = self._explain_later(known, asked)
             factor, z, volatility = self._condition(later, known, explained)
+            surprise = float(z[-1] * factor[-1, -1])
         for i in range(0, len(which), _BLOCK):
             own = first if n and not i else self._explained(self._covariances(asked, i, _BLOCK))
             parts = [(own, self._z)]
@@ -230,4 +261,4 @@ class Process:
         prior = self.kernel.variances(asked)
         variances = np.maximum(prior - found[1, : len(which)], 0.0) + _JITTER * prior
         means = found[0, : len(which)] + self._shifts(rows)
-        return Forecasts(means, np.sqrt(variances), np.full(len(which), volatility))
+        return Forecasts(means, np.sqrt(variances), np.full(len(which), volatility), surprise)

@@ -95,11 +95,18 @@ def _calendar(day: float, attributes: Collection[str]) -> Iterator[Term]:
         yield Term("weekend", 0.01, periodic(day, 0.5, 100.0), coordinates="weekend")
     elif "weekend" in attributes:
         yield Term("weekend", 0.02, wandering(200.0), coordinates="weekend")
-    if "day of the month" in attributes:
-        yield Term("month", 0.003, wandering(5.0 * YEAR * day), coordinates="day of the month")
-    for name in ("date", "weekday of the month", "week of the year"):
+    for name in (
+        "day of the month",
+        "working day",
+        "date",
+        "weekday of the month",
+        "week of the year",
+    ):
+        kind, prior = (
+            ("month", 0.001) if name in ("day of the month", "working day") else ("dates", 0.005)
+        )
         if name in attributes:
-            yield Term("dates", 0.005, wandering(30.0 * YEAR * day), f"size of {name}", name)
+            yield Term(kind, prior, wandering(30.0 * YEAR * day), f"size of {name}", name)
     if "date" in attributes:  # the same weekday within five days, as Easter's neighbours are
         yield Term("dates", 0.005, periodic(YEAR * day, 5.0 * day, 30.0), coordinates="weekday")
 

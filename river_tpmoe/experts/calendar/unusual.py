@@ -19,6 +19,7 @@ from river_tpmoe.runtime.arrays import Floats
 _MILD, _NOISE_PART = 2.0, 16.0  # standard deviations; the multiple of the noise that may be widened
 _PRIOR_ROWS, _USUAL_DAY, _DAY_WIDENING = 4.0, 1.5, 0.3
 _DATE_POWER, _LARGEST_DATE = 0.75, 30.0
+_AGAIN = 0.3  # of a large residual: with so much on that date at other times, it has come again
 _CLEAR_DATE = 3.0  # standard deviations
 
 
@@ -33,7 +34,8 @@ def date_sizes(
 ) -> dict[str, Floats]:
     """For those of DATES whose terms have these `amplitudes`, the loading of each value.
 
-    One large residual counts for half. One that has come again gets a variance of its own size.
+    One large residual counts for half, or less if others like it have not come again. One that has
+    come again gets a variance of its own size.
     """
     errors, codes, sizes = residuals.errors / np.sqrt(residuals.variances), date_codes(days), {}
     for name, amplitude in amplitudes.items():
@@ -41,7 +43,10 @@ def date_sizes(
         largest, counts = np.zeros(n), np.maximum(np.bincount(codes[name], minlength=n), 1)
         np.maximum.at(largest, codes[name], np.abs(errors))
         total = np.abs(np.bincount(codes[name], errors, n))
-        once, again = (np.maximum(total - k * largest, 0.0) ** 2 / counts for k in (0.5, 1.0))
+        others, is_tried = total - largest, (largest > _CLEAR_DATE) & (counts > 1)
+        came = np.sum(is_tried & (others > _AGAIN * (counts - 1) * largest))
+        chance = min((came + 0.5) / (np.sum(is_tried) + 1.0), 0.5)
+        once, again = (np.maximum(others + k * largest, 0.0) ** 2 / counts for k in (chance, 0.0))
         own = np.maximum(again - _CLEAR_DATE**2, 0.0) * np.median(residuals.variances) / amplitude
         usual = np.minimum((0.5 + 0.5 * once) ** _DATE_POWER, _LARGEST_DATE)
         sizes[name] = np.hypot(usual, own**0.5)

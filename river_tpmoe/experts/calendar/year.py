@@ -15,12 +15,11 @@ from river_tpmoe.time.cycles import YEAR
 
 _WHOLE_DAY = 0.5  # of the usual day's weight, for a day's mean to be used
 _LEVEL_DAYS = 60
-_BLOCK = 128  # days that are worked out at once
 
 
 def _as_past(days: Floats, means: Floats) -> Past:
     ones = np.ones(len(days))
-    return Past(days, days, means, ones, ones, np.zeros((len(days), 0)), np.nan * ones)
+    return Past(days, days, days, means, ones, ones, np.zeros((len(days), 0)), np.nan * ones)
 
 
 class Baseline:
@@ -31,21 +30,16 @@ class Baseline:
         process = Process(self._design, frozenset())
         self._kernel = process.kernel.named(names)
         self._points, self._weights, self._warp = process.points, process.weights(), process.warp
-        self._sizes, self._blocks = process.date_sizes, dict[int, Floats]()
+        self._sizes, self._known = process.date_sizes, dict[float, float]()
         latest = self._design.past.take(slice(-_LEVEL_DAYS, None))
         self._level = np.mean(self._warp.apply(latest.targets) - self._seasons(latest.days))
 
-    def _block(self, number: int) -> Floats:
-        if number not in self._blocks:
-            rows = _as_past(_BLOCK * number + np.arange(_BLOCK, dtype=float), np.zeros(_BLOCK))
-            points = self._design.points(rows, np.zeros(0), frozenset(), self._sizes)
-            self._blocks[number] = self._kernel.between(points, self._points) @ self._weights
-        return self._blocks[number]
-
     def _seasons(self, days: Floats) -> Floats:
-        numbers, places = np.divmod(days.astype(np.int64), _BLOCK)
-        numbers, blocks = np.unique(numbers, return_inverse=True)
-        return np.array([self._block(number) for number in numbers.tolist()])[blocks, places]
+        if len(new := np.setdiff1d(days, list(self._known))):
+            points = self._design.points(_as_past(new, new), np.zeros(0), frozenset(), self._sizes)
+            found = self._kernel.times(points, self._points, self._weights)
+            self._known.update(zip(new.tolist(), found.tolist(), strict=True))
+        return np.array([self._known[day] for day in days.tolist()])
 
     def __call__(self, days: Floats) -> Floats:
         return self._warp.undo(self._level + self._seasons(days))

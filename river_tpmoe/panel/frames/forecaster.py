@@ -16,18 +16,24 @@ from river_tpmoe.estimators.forecaster import TPMoEForecaster, check_horizon
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of, restore_regressor
 from river_tpmoe.estimators.wrapper import placing_options
 from river_tpmoe.inputs.series import Series
-from river_tpmoe.panel.forecasts import Forecasts, count_windows, forecast_columns, forecast_values
+from river_tpmoe.panel.forecasts import Forecasts
 from river_tpmoe.panel.frames import notices
 from river_tpmoe.panel.frames.learnt import Learnt
 from river_tpmoe.panel.frames.one_series import OneSeries
 from river_tpmoe.panel.frames.reading import Frame, sorted_keys
-from river_tpmoe.panel.frames.settings import OPTIONS, Settings, check_count, forecast_predictor
+from river_tpmoe.panel.frames.settings import (
+    OPTIONS,
+    Settings,
+    as_names,
+    check_count,
+    forecast_predictor,
+)
 from river_tpmoe.panel.frames.writing import make_frame
-from river_tpmoe.panel.missing import Missing, Undecided, with_zeros
+from river_tpmoe.panel.missing import Missing, Undecided
 from river_tpmoe.panel.names import key_name, key_names
+from river_tpmoe.panel.plans import Plan, places_in
 from river_tpmoe.panel.summary import BacktestScores
 from river_tpmoe.panel.table import Key
-from river_tpmoe.panel.work import collect
 from river_tpmoe.runtime.parallel.locks import ModelLock
 from river_tpmoe.runtime.progress import progress_bar
 
@@ -39,7 +45,8 @@ class KeyedForecaster(Persistent, base.Estimator):
 
     The frame has a row for each series and time, in any order. All columns but `by`, `time` and
     `target` are features. A later frame inserts or replaces rows by series and time. Each forecast
-    is fitted to the rows as they then stand, and whole series are shared among processes.
+    is fitted to the rows as they then stand, and borrows what the other series show of seasons and
+    features. Whole series are shared among processes.
 
     Parameters
     ----------
@@ -185,7 +192,13 @@ class KeyedForecaster(Persistent, base.Estimator):
             self._learnt = learnt if rows.n_rows else self._learnt
 
     def forecast(
-        self, horizon: int, future: Any = None, levels: Iterable[float] = (0.8, 0.95)
+        self,
+        horizon: int,
+        future: Any = None,
+        levels: Iterable[float] = (0.8, 0.95),
+        *,
+        cumulative: bool = False,
+        sum_by: Hashable | Sequence[Hashable] | None = None,
     ) -> Any:
         """Forecast each series for `horizon` steps after its latest time.
 
@@ -198,6 +211,11 @@ class KeyedForecaster(Persistent, base.Estimator):
             `horizon` later rows for a series, those are the times forecast.
         levels
             The probability of each central interval.
+        cumulative
+            Whether each row is the total from the first step up to its time.
+        sum_by
+            Sum the series that agree in these columns of `by`, or with `[]` all of them. They are
+            forecast for the steps after the latest of their times.
 
         Returns
         -------
@@ -210,25 +228,31 @@ class KeyedForecaster(Persistent, base.Estimator):
         if not learnt.panel or learnt.schema is None:
             raise ValueError("there is no series to forecast: call learn_many first")
         rows = None if future is None else self._read_future(future, learnt)
-        task, keys = self._forecasts(learnt, levels), sorted_keys(learnt.panel)
-
-        def arguments(key: Key) -> tuple[Series, Series, int]:
-            return learnt.panel[key], rows.series(key) if rows else Series(), int(horizon)
-
-        with progress_bar() as show:
-            found = collect(task.forecast, arguments, learnt.panel.sizes(keys), self.n_jobs, show)
+        plan = self._plan(learnt, self._forecasts(learnt, levels), cumulative, sum_by)
+        asks = plan.ahead(int(horizon), lambda key: rows.series(key) if rows else Series())
         if rows and rows.n_rows and horizon:
-            used = (np.isin(rows.series(key).times, found[key][0].times) for key in rows.places)
-            if not any(map(np.any, used)):
+            own = ((rows.series(key), asks[key][0]) for key in rows.places)
+            if not any(ask and np.isin(given.times, ask.future.times).any() for given, ask in own):
                 _warn(["future has no row at the times that are forecast, so it is ignored"])
+        if late := plan.behind(asks):
+            _warn(
+                [f"series that end before the rest of their total count in it: {key_names(late)}"]
+            )
+        with progress_bar() as show:
+            found = list(plan.run(asks, self.n_jobs, show))
         return make_frame(
-            rows.schema if rows and rows.n_rows else learnt.schema,
-            roles.by,
-            [key for key in found for _ in range(horizon)],
-            {roles.time: [time for own, _ in found.values() for time in task.axis.times(own)]},
-            forecast_columns(task.predictor.levels),
-            [forecast_values(result) for _, results in found.values() for result in results],
+            rows.schema if rows and rows.n_rows else learnt.schema, roles, plan, found
         )
+
+    def _plan(self, learnt: Learnt, task: Forecasts, cumulative: bool, sum_by: Any) -> Plan:
+        if not isinstance(cumulative, bool | np.bool_):
+            raise TypeError(f"cumulative must be True or False, got {cumulative!r:.60}")
+        kept = (
+            None
+            if sum_by is None
+            else places_in(self._settings.roles.by, as_names(sum_by), "sum_by")
+        )
+        return Plan(task, learnt.panel, sorted_keys(learnt.panel), bool(cumulative), kept)
 
     def _read_future(self, future: Any, learnt: Learnt) -> Frame:
         roles = self._settings.roles
@@ -240,14 +264,21 @@ class KeyedForecaster(Persistent, base.Estimator):
         return rows
 
     def backtest(
-        self, frame: Any, horizon: int, windows: int = 3, levels: Iterable[float] = (0.8, 0.95)
+        self,
+        frame: Any,
+        horizon: int,
+        windows: int = 3,
+        levels: Iterable[float] = (0.8, 0.95),
+        *,
+        cumulative: bool = False,
+        sum_by: Hashable | Sequence[Hashable] | None = None,
     ) -> Any:
         """Forecast the last `windows` stretches of `horizon` rows of each series in `frame`.
 
-        Each stretch is forecast from all earlier rows, and is given its own
-        features. This forecaster lends its options, and is left as it was. A short
-        series gets as many windows as leave it a row to learn. The scores are logged at the level
-        INFO, to the logger `river_tpmoe`.
+        Each stretch is forecast from all earlier rows, and is given its own features. This
+        forecaster lends its options, and is left as it was. A short series gets as many windows as
+        leave it a row to learn. The scores are logged at the level INFO, to the logger
+        `river_tpmoe`. In totals, the target and `naive` are summed too.
 
         Returns
         -------
@@ -258,29 +289,18 @@ class KeyedForecaster(Persistent, base.Estimator):
         check_count("horizon", horizon)
         check_count("windows", windows)
         roles, (rows, learnt) = self._settings.roles, self._read(frame, Learnt())
-        task = self._forecasts(learnt, levels)
-        table = {key: with_zeros(learnt.panel[key], task.zeros) for key in rows.places}
-        sizes = {key: s.size for key, s in table.items() if count_windows(s.size, horizon, windows)}
-        if not sizes:
+        plan = self._plan(learnt, self._forecasts(learnt, levels), cumulative, sum_by)
+        if not (asks := plan.back(horizon, windows)):
             raise ValueError(f"a backtest needs a series of more than horizon={horizon} rows")
-        if short := [key for key in table if key not in sizes]:
+        if short := [key for key in plan.keys if key not in asks]:
             _warn([f"series of up to {horizon} rows are left out: {key_names(short)}"])
         with progress_bar() as show:
-            found = collect(
-                task.backtest, lambda key: (table[key], horizon, windows), sizes, self.n_jobs, show
-            )
-        scores, keys, values = BacktestScores(task.predictor.levels), [], []
-        times: dict[Hashable, list[Any]] = {roles.time: [], "cutoff": []}
-        for key, tested in found.items():
-            ys = table[key].targets.tolist()
-            scores.add(key, tested, ys)
-            keys += [key] * len(tested)
-            for name, places in zip(times, zip(*tested, strict=True), strict=False):
-                times[name] += task.axis.times(table[key].take(np.array(places)))
-            values += [[ys[row.place], *forecast_values(row.result), row.naive] for row in tested]
-        _log.info("%s", scores.text(list(found), key_name(roles.by) if roles.by else ""))
-        numbers = [roles.target, *forecast_columns(task.predictor.levels), "naive"]
-        return make_frame(rows.schema, roles.by, keys, times, numbers, values)
+            found = list(plan.run(asks, self.n_jobs, show))
+        scores = BacktestScores(plan.task.predictor.levels)
+        for key, stretches in found:
+            scores.add(key, stretches)
+        _log.info("%s", scores.text(key_name(plan.kept_of(roles.by))))
+        return make_frame(rows.schema, roles, plan, found, is_backtest=True)
 
     def _key(self, key: Any) -> Key:
         return () if key is None else key if isinstance(key, tuple) else (key,)

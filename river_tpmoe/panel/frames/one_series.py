@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from river_tpmoe.estimators.core import Core
+from river_tpmoe.estimators.core import Answer, Core
 from river_tpmoe.estimators.forecaster import Features, TPMoEForecaster, read_future
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
-from river_tpmoe.inputs.query import Step
 from river_tpmoe.inputs.series import Series
-from river_tpmoe.panel.forecasts import Forecasts
+from river_tpmoe.panel.forecasts import Ask, Forecasts
 from river_tpmoe.panel.frames.features import as_level
 from river_tpmoe.panel.missing import with_zeros
+from river_tpmoe.panel.plans import Plan
 from river_tpmoe.panel.table import Key
 from river_tpmoe.runtime.parallel.locks import ModelLock
 
@@ -71,11 +71,15 @@ class OneSeries(TPMoEForecaster):
             schema = learnt.schema._replace(is_category=kinds)
             self._owner._learnt = learnt.updated(schema, [(self._key, rows)])
 
-    def _future(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Step]]:
+    def _answers(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Answer]]:
         names = [self._owner.time, *self._owner._learnt.schema.is_category]
         (task, past), future = self._past(), self._rows(read_future(horizon, xs, names), math.nan)
-        core, answers = task.fit(past, future)
-        return core, [answer.step for answer in answers]
+        panel = self._owner._learnt.panel
+        asked = task.zeros is None, future.times.tobytes(), past.size
+        if panel.borrowed[0] != asked:  # the next series mostly asks for the same
+            ask = Ask(past.size, past, future)
+            panel.borrowed = asked, Plan(task, panel, ()).siblings([ask] * bool(future.size))
+        return task.fit(past, future, panel.borrowed[1])
 
     @property
     def regressor(self) -> TPMoERegressor:  # type: ignore[override]

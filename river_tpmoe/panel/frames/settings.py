@@ -17,13 +17,18 @@ from river_tpmoe.panel.predictor import Predictor, read_levels
 OPTIONS = ("by", "time", "target", "regressor", "holidays", "n_jobs", "seed", "missing")
 
 
+def as_names(given: Any) -> tuple[Hashable, ...]:
+    """None, one column or a list of them."""
+    return () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+
+
 class Settings(NamedTuple):
     roles: Roles
     blank: TPMoERegressor  # which each series gets a clone of
 
     @classmethod
     def of(cls, by: Any, time: Any, target: Any, regressor: Any, **others: Any) -> Settings:
-        by = () if by is None else tuple(by) if isinstance(by, list | tuple) else (by,)
+        by = as_names(by)
         names = [*by, time, target]
         if not all(isinstance(name, Hashable) and name is not None for name in names):
             raise TypeError(f"by, time and target must name columns, got {names!r:.200}")

@@ -82,7 +82,7 @@ def fitted():
     rng, t = np.random.default_rng(0), np.arange(140.0)
     x = rng.choice([0.0, 1.0, 2.0], (140, 1))
     y = 20 * np.exp(0.3 * (t % 7 > 4) + 0.2 * x[:, 0] + rng.uniform(-0.05, 0.05, 140))
-    rows = Past(t, 0 * t, y, np.ones(140), np.ones(140), x, np.nan * t)
+    rows = Past(t, t, 0 * t, y, np.ones(140), np.ones(140), x, np.nan * t)
     design = Design(rows.take(slice(100)), Setting(list_seasons([7.0], 0.0), 0.0))
     process = Process(design, frozenset())
     points = design.points(rows, design.features.means(rows), frozenset())
