@@ -6,9 +6,11 @@ import numpy as np
 
 from river_tpmoe.distribution import crps, mixture, quantiles
 from river_tpmoe.ensemble import floor, forecast  # noqa: F401 - `is_compiled` must know its entries
-from river_tpmoe.estimators import warm_up
+from river_tpmoe.estimators import rows, warm_up
+from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.experts.siblings import filter as kalman
+from river_tpmoe.inputs.series import Series
 from river_tpmoe.runtime import jit
 
 __all__ = ["compile_all", "is_compiled"]
@@ -17,6 +19,18 @@ __all__ = ["compile_all", "is_compiled"]
 def is_compiled() -> bool:
     """Whether machine code for this release and processor is on disk."""
     return jit.all_cached()
+
+
+def compile_forecasts() -> None:
+    """What the forecast of a table needs, unless a series is too short or too long for a fit."""
+    days, core = np.arange(40.0), Core(core_of(TPMoERegressor(seed=0, n_jobs=1)).options)
+    features = {"kind": days % 2, "size": days * 7 % 11}
+    series = Series(days, 0 * days, days % 3, features, frozenset(["kind"]))
+    rows.load(core, series, "t", 0)
+    core.forecast(core.steps([{"size": 1.0}]))
+    lent = kalman.Rows(np.arange(3.0), np.ones((3, 1)), 3.0)
+    kalman.measure([lent, lent])
+    _run_distribution()
 
 
 def compile_all() -> None:
@@ -33,9 +47,7 @@ def compile_all() -> None:
         model.learn_one({}, 0)
     core.learnt.model.combiner.components(core.learnt.model.predict([0.0] * 3, 1.0).ticket)
     floor.taught(core.learnt.model.combiner.state.floor, np.ones(1), np.ones(1))
-    rows = kalman.Rows(np.arange(3.0), np.ones((3, 1)), 3.0)
-    kalman.measure([rows, rows])
-    _run_distribution()
+    compile_forecasts()
 
 
 def compile_all_but_the_filter() -> None:

@@ -127,6 +127,7 @@ class Core:
         """The values of the features that have been learnt, and the key of the row's ticket."""
         model, columns = self.learnt
         row, new = features.read_row(x, columns, model.inputs.kinds.categories)
+        row = model.inputs.as_known(row)
         key = features.row_key([*zip(columns, row, strict=True), *new.items()])
         self._asked = None if new else row, key
         return row, key
@@ -160,6 +161,7 @@ class Core:
         weight = features.read_weight(w)
         target = self.read_target(y) if weight else features.read_target(y)
         row, new = features.read_row(x, columns, kinds.categories)
+        row = self.learnt.model.inputs.as_known(row)
         if new and weight:
             columns, categories = features.add_columns(new, columns, kinds.categories)
             row += [new[name] for name in list(columns)[len(row) :]]
@@ -208,7 +210,7 @@ class Core:
         """Future rows that follow each other, of which the first lies `ahead`."""
         model, columns = self.learnt
         rows = (features.read_row(x, columns, model.inputs.kinds.categories)[0] for x in xs)
-        return [Step(row, k) for k, row in enumerate(rows, ahead)]
+        return [Step(model.inputs.as_known(row), k) for k, row in enumerate(rows, ahead)]
 
     def forecast(
         self, steps: Sequence[Step], first: int = 0, borrowed: Borrowed | None = None

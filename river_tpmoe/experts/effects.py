@@ -24,4 +24,6 @@ class Effects(Expert):
     name = "categories"
 
     def predict(self, query: Query) -> Opinion:
-        return _predict(self.inputs.data.levels, query.levels) if len(query.levels) else NO_OPINION
+        return (
+            _predict(self.inputs.data.levels, query.levels) if len(query.levels) > 1 else NO_OPINION
+        )

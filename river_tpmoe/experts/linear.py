@@ -16,10 +16,9 @@ from river_tpmoe.inputs import history
 from river_tpmoe.inputs.query import STANDARDISED, UNKNOWN, Outcome, Query
 from river_tpmoe.inputs.state import Data
 from river_tpmoe.inputs.stream import Inputs
-from river_tpmoe.inputs.table import BLOCK, VALUE, Table, standardise_input, to_units, weight_in
-from river_tpmoe.runtime.arrays import Floats, Ints, Records
-from river_tpmoe.runtime.jit import entry, inner, simd
-from river_tpmoe.runtime.jit.simd import LANES, add_product, load
+from river_tpmoe.inputs.table import VALUE, Table, standardise_input, to_units, weight_in
+from river_tpmoe.runtime.arrays import Floats, Records
+from river_tpmoe.runtime.jit import entry, inner
 
 _RIDGE = 2.0  # the prior has the inputs explain about half of the target's variance
 _INTERCEPT = 10.0  # a large regressor has a weak ridge
@@ -29,6 +28,7 @@ _USUALLY_PRESENT = 0.9
 _SWEEPS = 30  # of Gauss-Seidel, which is slow when the missing values are alike
 # The noise is a mean over some 200 rows, and over the latest quarter of a young stream's.
 _NOISE_ROWS, _YOUNG_PART, _LEAST_NOISE = 200.0, 4.0, 1e-12
+_JITTER = 1e-12  # of the diagonal, where rounding would lose the ridge
 _SAVED = "noise", "noise_at_fit"  # the second sets the ridge
 
 STATUS = np.dtype(
@@ -128,62 +128,37 @@ def _learn(fit: Regression, table: Table, query: Query, outcome: Outcome) -> Non
     status.step += 1
 
 
-@inner
-def _invert(matrix: Floats, least: float) -> None:
-    """In place, by Gauss-Jordan. No pivot of the exact matrix is under `least`."""
-    for k in range(len(matrix)):
-        pivot_row = matrix[k]
-        inverse = 1.0 / max(pivot_row[k], least)
-        pivot_row[k] = 1.0
-        for j in range(len(matrix)):
-            pivot_row[j] *= inverse
-        for i in range(len(matrix)):
-            if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0.0
-                _add(matrix[i], -factor, pivot_row)
-
-
-@inner
-def _product(block: Floats, i: int, k: int) -> float:
-    """That of two rows of `block`."""
-    total = simd.splat(0.0)
-    for j in range(0, BLOCK, LANES):
-        total = add_product(total, load(block, i * BLOCK + j), load(block, k * BLOCK + j))
-    return simd.total(total)
-
-
-@inner
-def _add_block(fit: Regression, data: Data, first: int, places: Ints, block: Floats) -> None:
-    """Add up to BLOCK rows to the normal equations, whose right side is in `direction`."""
-    table, n = data.table, len(places)
-    targets, weighted = len(fit.x), len(fit.x) + 1  # the last rows of `block`
-    for j in range(n):
-        block[0, j], block[targets, j] = _INTERCEPT, table.targets[first + j]
-    for i in range(len(fit.x)):
-        for j in range(n if i else 0):
-            value = data.rows[places[j], table.inputs[i - 1].source]
-            block[i, j] = standardise_input(table, i - 1, value)
-        for j in range(BLOCK):
-            block[weighted, j] = table.weights[first + j] * block[i, j] if j < n else 0.0
-        fit.direction[i] += _product(block, weighted, targets)
-        for k in range(i + 1):
-            fit.covariance[i, k] += _product(block, weighted, k)
-            fit.covariance[k, i] = fit.covariance[i, k]
+@entry
+def _write_regressors(data: Data, regressors: Floats) -> None:
+    for x, place in zip(regressors, data.table.places):  # noqa: B905 - numba has no `strict`
+        x[0] = _INTERCEPT
+        for i, item in enumerate(data.table.inputs):
+            x[i + 1] = standardise_input(data.table, i, data.rows[place, item.source])
 
 
 @entry
-def _fit(fit: Regression, data: Data, block: Floats) -> None:
-    """Go from the prior's normal equations to the posterior, as the rows first did."""
-    status, places = data.table.status[0], data.table.places
-    for first in range(0, status.fitted, BLOCK):
-        _add_block(fit, data, first, places[first : min(first + BLOCK, status.fitted)], block)
-    _invert(fit.covariance, fit.status[0].ridge)
-    for i in range(len(fit.x)):
-        fit.coefficients[i] = _dot(fit.covariance[i], fit.direction)
-    for row in range(status.fitted, status.size):
-        for i, item in enumerate(data.table.inputs):
-            fit.x[i + 1] = standardise_input(data.table, i, data.rows[places[row], item.source])
-        _update(fit, data.table.targets[row], data.table.weights[row])
+def _catch_up(fit: Regression, table: Table, regressors: Floats) -> None:
+    """Learn the rows since the measurement, as they first were."""
+    for row in range(table.status[0].fitted, len(regressors)):
+        for i, value in enumerate(regressors[row]):
+            fit.x[i] = value
+        _update(fit, table.targets[row], table.weights[row])
+
+
+def _posterior(x: Floats, y: Floats, prior: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """The coefficients and their covariance. With few rows, by Woodbury's identity."""
+    from river_tpmoe.runtime.blas import one_thread  # it loads part of SciPy
+
+    with one_thread():
+        products = x @ x.T if (is_wide := 2 * len(x) < len(prior)) else x.T @ x
+        products.flat[:: len(products) + 1] += ridge + _JITTER * products.diagonal()
+        inverse = np.linalg.inv(products)
+        if not is_wide:
+            return prior + inverse @ (x.T @ (y - x @ prior)), inverse
+        gains = x.T @ inverse / -ridge
+        covariance = gains @ x
+        covariance.flat[:: len(prior) + 1] += 1.0 / ridge
+        return prior - ridge * gains @ (y - x @ prior), covariance
 
 
 class Linear(Expert):
@@ -201,13 +176,17 @@ class Linear(Expert):
         require(min(noise, before) >= _LEAST_NOISE, "noise")
         self._noise_at_fit, ridge = before, _RIDGE * n * min(before, 1.0)
         status = np.array([(inputs.step, ridge, noise)], STATUS)
-        self.fit = Regression(status, np.zeros(n), ridge * np.eye(n), np.zeros(n), np.zeros(n))
-        self.fit.x[0] = _INTERCEPT
-        features = items["source"] - history.FIRST_FEATURE
+        features, table = items["source"] - history.FIRST_FEATURE, inputs.data.table
         is_effect = np.isin(features, inputs.kinds.categories) & (items["kind"] == VALUE)
         is_smoothed = items["source"] == history.SMOOTHED
-        self.fit.direction[1:] = ridge * (is_smoothed if inputs.has_series else is_effect)
-        _fit(self.fit, inputs.data, np.zeros((n + 2, BLOCK)))
+        prior = np.append(0.0, is_smoothed if inputs.has_series else is_effect)
+        _write_regressors(inputs.data, x := np.empty((table.status[0]["size"], n)))
+        roots = np.sqrt(table.weights[: (fitted := table.status[0]["fitted"])])
+        found = _posterior(
+            x[:fitted] * roots[:, None], table.targets[:fitted] * roots, prior, ridge
+        )
+        self.fit = Regression(status, *found, np.full(n, _INTERCEPT), np.zeros(n))
+        _catch_up(self.fit, table, x)
 
     def predict(self, query: Query) -> Opinion:
         return _predict(self.fit, self.inputs.data.table, query)

@@ -1,11 +1,11 @@
-"""Categories, as a mixed model (Henderson 1975):
+"""Categories, as a mixed model (Henderson 1975) that is learnt row by row:
 
     target = mean + the effect of the row's level in each category + noise
 
-The effects of all categories are fitted together, so a level is not credited with what its usual
-companions do. Each category's effects have a normal prior whose variance is estimated, which
-shrinks those of rare levels. They are fitted to the history by backfitting whenever the inputs are
-measured, and follow each row in between. A level comes as a key, which is a whole number.
+Each effect has a normal posterior of its own, as in a Kalman filter with a diagonal covariance. A
+row tells a level what the other terms leave unexplained, with less weight the less sure those are.
+Each category has a prior variance, which shrinks the effects of rare levels, and a rate at which
+its effects drift. The mean is the one level of a last category. A level comes as a key.
 """
 
 from __future__ import annotations
@@ -19,205 +19,219 @@ import numpy as np
 from river_tpmoe.runtime.arrays import Floats, Ints, Record, Records
 from river_tpmoe.runtime.jit import entry, inner
 
-#: The most levels kept for one category. The one seen least often for its age makes room.
-MOST_LEVELS = 1024
-_LARGEST_COUNT = 1024.0  # so that an effect keeps following new rows
-_SWEEPS = 4  # of backfitting, which starts from the last fit
-_FARTHEST = 1e4  # in standard deviations: targets and effects are clipped here for a fit
-_LEAST_VARIANCE = 1e-8  # likewise
+#: The most levels kept for one category. Those seen least often for their age make room.
+MOST_LEVELS = 1 << 17
+# Identifiers never come again. So a category starts with less room, and earns more by each repeat.
+_FIRST_ROOM, _ROOM_PER_REPEAT = 8192, 64
+# One key in eight counts as younger than it is, or none would last through a long round of them.
+_LUCKY, _LUCK = 8.0, 1000.0
+_NOISE_ROWS, _LEAST_NOISE, _FARTHEST = 100.0, 1e-4, 1e4  # the last two in the target's deviations
+# The variance of an effect's drift from one of its rows to the next, over the noise's. It is at
+# most `_DRIFT_BY_AGE` over the square of those rows.
+_FIRST_DRIFT, _LEAST_DRIFT, _MOST_DRIFT, _DRIFT_RATE = 1e-3, 1e-6, 10.0, 0.03
+_DRIFT_BY_AGE, _MEAN_DRIFT = 16.0, 1e-4
+_LARGEST_ERROR = 3.0  # deviations, as far as the drift is concerned
 
-LEVEL = np.dtype([("effect", "f8"), ("seen", "i8"), ("key", "f4"), ("count", "f4")])
-CATEGORY = np.dtype(
+LEVEL = np.dtype(
     [
-        ("column", "i8"),  # its place among the features
-        ("size", "i8"),  # levels in use
-        ("shrinkage", "f8"),  # the variance of the noise over that of its effects
+        ("key", "f8"),
+        ("evidence", "f8"),  # the weighted mean of what its rows have told it
+        ("weight", "f4"),  # theirs, over the noise's precision
+        ("count", "f4"),  # of its rows
+        ("seen", "f4"),  # the step of the latest
+        ("error", "f4"),  # of that row, in deviations
     ]
 )
-FIT = np.dtype([("mean", "f8"), ("count", "f8"), ("noise", "f8")])  # the last is a deviation
-_MISSING = -1
+CATEGORY = np.dtype(
+    [
+        ("column", "i8"),  # its place among the features; -1 for the mean
+        ("size", "i8"),  # levels in use
+        ("shrinkage", "f8"),  # the variance of the noise over that of its effects
+        ("drift", "f8"),
+        ("repeats", "f8"),  # rows whose level was known
+    ]
+)
+FIT = np.dtype([("noise", "f8"), ("count", "f8")])  # a standard deviation, and its rows
+MISSING, NEW = -1, -2
 
 
 class Levels(NamedTuple):
-    """The levels of K categories."""
+    """The levels of K categories, and the mean."""
 
     fit: Records  # (1,) of FIT
-    categories: Records  # (K,) of CATEGORY
-    table: Records  # (K, MOST_LEVELS) of LEVEL; those in use come first
+    categories: Records  # (K + 1,) of CATEGORY
+    spans: Ints  # (K + 1, 2): a category's first place in `table`, and the end of its sorted part
+    table: Records  # of LEVEL
+
+    def of(self, k: int) -> Records:
+        """Those that category `k` has in use."""
+        return self.table[self.spans[k, 0] :][: self.categories["size"][k]]
+
+    @property
+    def each(self) -> list[Records]:
+        """The same for all."""
+        return [self.of(k) for k in range(len(self.categories))]
+
+
+def arranged(fit: Records, categories: Records, each: Sequence[Records], spare: int) -> Levels:
+    """A copy in the order of the keys, with room for `spare` new levels in each category."""
+    categories, sizes = categories.copy(), np.array([len(own) for own in each])
+    categories["size"], ends = sizes, np.cumsum(sizes + spare) - spare
+    table = np.zeros(ends[-1] + spare, LEVEL)
+    for own, end in zip(each, ends, strict=True):
+        own.take(np.argsort(own["key"], kind="stable"), out=table[end - len(own) : end])
+    return Levels(fit.copy(), categories, np.column_stack([ends - sizes, ends]), table)
 
 
 def new_levels(columns: Sequence[int], before: Levels | None = None) -> Levels:
-    """Room for the categories at `columns`, the first of which are copied from `before`."""
-    n = len(columns)
-    fit, categories = np.zeros(1, FIT), np.zeros(n, CATEGORY)
-    table = np.zeros((n, MOST_LEVELS), LEVEL)
-    categories["column"], categories["shrinkage"] = columns, 1.0
-    if before is not None:
-        kept = len(before.table)
-        fit[:], categories[:kept], table[:kept] = before.fit, before.categories, before.table
-    return Levels(fit, categories, table)
+    """For the categories at `columns`, the first of which are those of `before`."""
+    categories = np.array([(d, 0, 1.0, _FIRST_DRIFT, 0.0) for d in (*columns, -1)], CATEGORY)
+    categories["shrinkage"][-1] = 1e-9
+    each = [np.zeros(0, LEVEL)] * len(columns) + [np.zeros(1, LEVEL)]
+    if before is None:
+        return arranged(np.zeros(1, FIT), categories, each, 0)
+    if len(before.categories) == len(categories):
+        return before
+    for k, (category, own) in enumerate(zip(before.categories, before.each, strict=True)):
+        place = k if category["column"] >= 0 else -1
+        categories[place], each[place] = category, own
+    return arranged(before.fit, categories, each, 0)
 
 
-def of_keys(columns: Sequence[int], keys: Floats, step: int) -> Levels:
-    """The commonest levels of some rows. Their effects have yet to be fitted."""
-    levels = new_levels(columns)
-    levels.fit["count"] = min(len(keys), _LARGEST_COUNT)
-    for category, table, own in zip(levels.categories, levels.table, keys.T, strict=True):
-        found, counts = np.unique(own[~np.isnan(own)], return_counts=True)
-        kept = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
-        category["size"], table = len(kept), table[: len(kept)]
-        table["key"], table["seen"] = found[kept], step
-        table["count"] = np.minimum(counts[kept], _LARGEST_COUNT)
-    return levels
+@inner
+def _find(levels: Levels, k: int, key: float) -> int:
+    table, first, end = levels.table, levels.spans[k, 0], levels.spans[k, 1]
+    low, high = first, end
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if table[middle].key < key else (low, middle)
+    if low < end and table[low].key == key:
+        return low
+    for place in range(end, first + levels.categories[k].size):
+        if table[place].key == key:
+            return place
+    return MISSING if math.isnan(key) else NEW
+
+
+@inner
+def _kept_weight(category: Record, level: Record) -> float:
+    """An effect drifts less the more rows it has had, since other experts use it as a landmark."""
+    most = _DRIFT_BY_AGE / (level.count + 1.0) ** 2
+    least = _LEAST_DRIFT if category.column >= 0 else _MEAN_DRIFT
+    return level.weight / (1.0 + max(min(category.drift, most), least) * level.weight)
+
+
+@inner
+def _posterior(levels: Levels, k: int, place: int) -> tuple[float, float]:
+    """A level's effect, and its variance over the noise's."""
+    category = levels.categories[k]
+    if place < 0:
+        return 0.0, 1.0 / category.shrinkage
+    weight = _kept_weight(category, levels.table[place])
+    variance = 1.0 / (weight + category.shrinkage)
+    return levels.table[place].evidence * (weight * variance), variance
 
 
 @inner
 def encode(levels: Levels, features: Floats, keys: Floats, found: Ints) -> None:
     """Move each key from `features` to `keys`, and leave its effect, or NaN for a new level.
 
-    `found` gets each level's place: the category's size if it is new, and -1 if it is missing.
+    `found` gets each level's place in the table, or MISSING or NEW. Its last is the mean's.
     """
-    for k, category in enumerate(levels.categories):
-        keys[k], place = features[category.column], 0
-        while place < category.size and levels.table[k, place].key != keys[k]:
-            place += 1
-        found[k] = _MISSING if math.isnan(keys[k]) else place
-        known = place < category.size
-        features[category.column] = levels.table[k, place].effect if known else math.nan
-
-
-@inner
-def _variance(levels: Levels, k: int, place: int) -> float:
-    """That of the effect of a level of category `k`, over the noise's."""
-    category = levels.categories[k]
-    count = levels.table[k, place].count if 0 <= place < category.size else 0.0
-    return 1.0 / (count + category.shrinkage)
+    for k, category in enumerate(levels.categories[:-1]):
+        keys[k] = features[category.column]
+        found[k] = place = _find(levels, k, keys[k])
+        features[category.column] = _posterior(levels, k, place)[0] if place >= 0 else math.nan
+    found[len(keys)] = levels.spans[len(keys), 0]
 
 
 @inner
 def predict(levels: Levels, found: Ints) -> tuple[float, float]:
     """The mean for a row with these levels, and its variance over the noise's."""
-    mean, variance = levels.fit[0].mean, 1.0 / (levels.fit[0].count + 1e-9)
-    for k, category in enumerate(levels.categories):
-        if 0 <= found[k] < category.size:
-            mean += levels.table[k, found[k]].effect
-        variance += _variance(levels, k, found[k])
+    mean = variance = 0.0
+    for k, place in enumerate(found):
+        effect, own = _posterior(levels, k, place)
+        mean, variance = mean + effect, variance + own
     return mean, variance
 
 
 @inner
-def _add_level(category: Record, table: Records, key: float, step: int) -> int:
-    place = category.size
-    if place < len(table):
-        category.size += 1
-    else:
-        least = math.inf
-        for i, level in enumerate(table):
-            if level.count / (step - level.seen) < least:
-                place, least = i, level.count / (step - level.seen)
-    table[place].key, table[place].count, table[place].effect = key, 0.0, 0.0
-    return place
+def _tell(category: Record, level: Record, left: float, weight: float, z: float) -> None:
+    """Successive errors of one level that have the same sign show that its effect drifts."""
+    kept = _kept_weight(category, level)
+    level.evidence += (left - level.evidence) * (weight / (kept + weight))
+    category.repeats += level.count > 0.0
+    drift = category.drift * math.exp(_DRIFT_RATE * z * level.error)
+    category.drift = min(max(drift, _LEAST_DRIFT), _MOST_DRIFT)
+    level.weight, level.error, level.count = kept + weight, z * (level.count > 0), level.count + 1.0
 
 
 @inner
 def learn(
     levels: Levels, found: Ints, keys: Floats, target: float, weight: float, step: int
 ) -> None:
-    """Share the row's error among its effects and the mean, in proportion to their variances."""
+    """Learn a row, whose levels `encode` has found."""
     fit, (mean, variance) = levels.fit[0], predict(levels, found)
-    error = (target - mean) * (weight / (1.0 + weight * variance))
+    error, variance = target - mean, variance + 1.0 / weight
+    size = abs(error) / math.sqrt(variance)
+    share = 1.0 / (weight * variance)  # a row of new levels says little about the noise
+    fit.count = min(fit.count + share, _NOISE_ROWS)
+    rate = share / fit.count
+    fit.noise = math.hypot(fit.noise * math.sqrt(1.0 - rate), size * math.sqrt(rate))
+    z = math.copysign(min(size / (fit.noise + 1e-300), _LARGEST_ERROR), error)
     for k, category in enumerate(levels.categories):
-        place, move = found[k], error * _variance(levels, k, found[k])
-        if place == category.size:
-            place = _add_level(category, levels.table[k], keys[k], step)
-        if place != _MISSING:
-            level = levels.table[k, place]
-            level.effect, level.seen = level.effect + move, step
-            level.count = min(level.count + weight, _LARGEST_COUNT)
-    fit.mean += error / (fit.count + 1e-9)
-    fit.count = min(fit.count + weight, _LARGEST_COUNT)
+        place, (effect, own) = found[k], _posterior(levels, k, found[k])
+        if place == NEW:
+            place = levels.spans[k, 0] + category.size
+            levels.table[place].key, category.size = keys[k], category.size + 1
+        if place != MISSING:
+            levels.table[place].seen = step
+            told = 1.0 / max(variance - own, 1.0 / weight)
+            _tell(category, levels.table[place], error + effect, told, z)
 
 
-class _Problem(NamedTuple):
-    """N rows, in standard deviations of the target."""
+def _kept(category: Record, own: Records, step: int) -> Records:
+    room = int(min(_FIRST_ROOM + _ROOM_PER_REPEAT * category["repeats"], MOST_LEVELS))
+    if len(own) <= room:
+        return own
+    ages = (step + 1.0 - own["seen"]) / np.where(own["key"] % _LUCKY, 1.0, _LUCK)
+    return own[np.sort(np.lexsort([own["key"], ages / own["count"]])[:room])]
 
-    places: Ints  # (K, N): each row's level, or MOST_LEVELS if it has none
-    weights: Floats  # (N,)
-    residuals: Floats  # (N,)
-    effects: Floats  # (K, MOST_LEVELS + 1)
-    counts: Floats  # the same: the weight of each level's rows
-    sums: Floats  # (MOST_LEVELS + 1,): working space
+
+def measure(before: Levels, unit: float, step: int) -> Levels:
+    """Estimate the priors again, by MacKay's (1992) update, and forget levels beyond the limit.
+
+    `unit` is the target's standard deviation.
+    """
+    pairs = zip(before.categories, before.each, strict=True)
+    levels = arranged(before.fit, before.categories, [_kept(*pair, step) for pair in pairs], 0)
+    noise = float(np.clip(levels.fit["noise"][0] / unit or 1.0, _LEAST_NOISE, 1.0)) ** 2
+    levels.fit["noise"] = unit * math.sqrt(noise)
+    for category, own in zip(levels.categories[:-1], levels.each, strict=False):
+        shares = own["weight"] / (own["weight"] + category["shrinkage"])
+        effects = np.clip(shares * own["evidence"] / unit, -_FARTHEST, _FARTHEST)
+        spread = (np.sum(effects**2) + 1.0 / len(levels.categories)) / (shares.sum() + 1.0)
+        category["shrinkage"] = noise / spread
+    return levels
 
 
 @entry
-def _backfit(problem: _Problem, shrinkages: Floats) -> float:
-    """Improve the effects, and keep the residuals in step. Returns the move of the mean."""
-    places, weights, residuals, effects, counts, moves = problem
-    mean_move = 0.0
-    for sweep in range(_SWEEPS * len(places)):
-        k = sweep % len(places)
-        for place in range(len(moves)):
-            moves[place] = counts[k, place] * effects[k, place]
-        for i, place in enumerate(places[k]):
-            moves[place] += weights[i] * residuals[i]
-        # The mean is solved for together with each category, since the two are nearly collinear.
-        top, bottom = moves[MOST_LEVELS], counts[k, MOST_LEVELS]
-        for place in range(MOST_LEVELS):
-            left = shrinkages[k] / (counts[k, place] + shrinkages[k])
-            top, bottom = top + left * moves[place], bottom + left * counts[k, place]
-        shift = top / bottom
-        for place in range(len(moves)):
-            count, before = counts[k, place], effects[k, place]
-            if count and place < MOST_LEVELS:
-                effects[k, place] = (moves[place] - shift * count) / (count + shrinkages[k])
-            moves[place] = effects[k, place] - before + shift
-        for i, place in enumerate(places[k]):
-            residuals[i] -= moves[place]
-        mean_move += shift
-    return mean_move
+def _learn_many(
+    levels: Levels, rows: Floats, targets: Floats, weights: Floats, steps: Floats, found: Ints
+) -> None:
+    """`rows` has the features and then the keys. It gets the effects as they were before each."""
+    first = rows.shape[1] - len(found) + 1
+    for i, row in enumerate(rows):
+        for k, category in enumerate(levels.categories[:-1]):
+            row[category.column] = row[first + k]
+        encode(levels, row, row[first:], found)
+        learn(levels, found, row[first:], targets[i], weights[i], int(steps[i]))
 
 
-def _places(levels: Levels, keys: Floats) -> Ints:
-    places = np.full(keys.T.shape, MOST_LEVELS)
-    for k, size in enumerate(levels.categories["size"].tolist()):
-        if size:
-            known = levels.table["key"][k, :size]
-            order = np.argsort(known)
-            found = order[np.minimum(np.searchsorted(known[order], keys[:, k]), size - 1)]
-            places[k] = np.where(known[found] == keys[:, k], found, MOST_LEVELS)
-    return places
-
-
-def refit(
-    before: Levels, keys: Floats, targets: Floats, weights: Floats, centre: float, unit: float
-) -> tuple[Levels, Floats]:
-    """Fit the effects to some rows. A level that none of them has keeps its effect.
-
-    Also returns each row's effects as the other rows alone would give them, so that a regression on
-    those does not see the row's own target. `centre` and `unit` standardise the targets.
-    """
-    levels = new_levels(before.categories["column"].tolist(), before)
-    fit, shrinkages = levels.fit[0], levels.categories["shrinkage"].copy()
-    places, every = _places(levels, keys), np.arange(len(shrinkages))[:, None]
-    counts = np.array([np.bincount(own, weights, MOST_LEVELS + 1) for own in places], float)
-    effects = np.zeros(counts.shape)
-    effects[:, :-1] = np.clip(levels.table["effect"] / unit, -_FARTHEST, _FARTHEST)
-    residuals = np.clip((targets - centre) / unit, -_FARTHEST, _FARTHEST)
-    residuals -= effects[every, places].sum(axis=0)
-    problem = _Problem(places, weights, residuals, effects, counts, np.zeros(MOST_LEVELS + 1))
-    fit["mean"] = centre + unit * _backfit(problem, shrinkages)
-    levels.table["effect"] = unit * effects[:, :-1]
-
-    # The variances, by MacKay's (1992) update, each with a prior that is worth one observation.
-    precisions = counts + shrinkages[:, None]
-    determined = (counts / precisions)[:, :-1].sum(axis=1)
-    free = max(len(targets) - 1.0 - determined.sum(), 0.0)
-    squares = float(weights @ residuals**2)
-    noise = max((squares + 1.0 / len(targets)) / (float(free) + 1.0), _LEAST_VARIANCE)
-    spreads = ((effects**2 * (counts > 0)).sum(axis=1) + 1.0 / len(counts)) / (determined + 1.0)
-    levels.categories["shrinkage"], fit["noise"] = noise / spreads, unit * math.sqrt(noise)
-
-    others = counts[every, places] - weights
-    left_out = effects[every, places] - weights * residuals / (others + shrinkages[:, None])
-    left_out[(places == MOST_LEVELS) | (others <= 1e-9 * weights)] = np.nan
-    return levels, unit * left_out.T
+def relearnt(like: Levels, rows: Floats, targets: Floats, weights: Floats, steps: Floats) -> Levels:
+    """The levels of these rows alone, under the priors of `like`. See `_learn_many`."""
+    each = [own[:0] for own in like.each[:-1]] + [np.zeros(1, LEVEL)]
+    levels = arranged(np.zeros(1, FIT), like.categories, each, len(rows))
+    levels.categories["repeats"] = 0.0
+    _learn_many(levels, rows, targets, weights, steps, np.zeros(len(each), np.int64))
+    return levels

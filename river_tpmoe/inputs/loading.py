@@ -16,11 +16,6 @@ from river_tpmoe.time.timing import Kinds
 _RARE_SHARE = 0.25
 
 
-def _write_features(rows: Floats, x: Floats, kinds: Kinds) -> None:
-    first_key = at.FIRST_FEATURE + x.shape[1]
-    rows[:, at.FIRST_FEATURE : first_key], rows[:, first_key:] = x, x[:, kinds.categories]
-
-
 def _has_rare_value(x: Floats) -> np.ndarray:
     """Whether a row departs from a value that most have, as a holiday does, and so may spike."""
     usual = np.sort(x, axis=0)[len(x) // 2]
@@ -35,16 +30,14 @@ def as_history(x: Floats, offsets: Floats, targets: Floats, kinds: Kinds, first:
     rows[:, [at.SERIES, at.RARITY, at.DELAY, at.LEAD]] = 0.0
     rows[:, at.OFFSET], rows[:, at.TARGET], rows[:, at.WEIGHT] = offsets, targets, 1.0
     rows[:, at.OUTLIER_WEIGHT] = np.where(_has_rare_value(x), 1.0, outliers.of_spikes(targets))
-    _write_features(rows, x, kinds)
+    rows[:, at.FIRST_FEATURE :] = np.hstack([x, x[:, kinds.categories]])
     return rows
 
 
 def measured(empty: Inputs, rows: Floats, kinds: Kinds) -> Inputs:
     """The inputs of a stream that has had these rows."""
-    options = empty.options
-    keys = rows[-max(options.memory, 1) :, rows.shape[1] - len(kinds.categories) :]
-    levels = categories.of_keys(kinds.categories, keys, int(rows[-1, at.STEP]))
-    return remeasured(options, kinds, rows, levels, empty.data.units, empty.data.timing)
+    levels = categories.new_levels(kinds.categories)
+    return remeasured(empty.options, kinds, rows, levels, empty.data.units, empty.data.timing)
 
 
 def corrected(inputs: Inputs, place: int, x: list[float], target: float) -> Inputs:
@@ -52,6 +45,10 @@ def corrected(inputs: Inputs, place: int, x: list[float], target: float) -> Inpu
     other, rows = copy.copy(inputs), inputs.data.rows.copy()
     rows[place, [at.TARGET, at.OUTLIER_WEIGHT]] = target, 1.0
     if not np.isnan(rows[place, at.RARITY]):
-        _write_features(rows[place : place + 1], np.array([x]), inputs.kinds)
+        row, columns = rows[place, at.FIRST_FEATURE :], list(inputs.kinds.categories)
+        keys = np.array(x)[columns]
+        effects = np.where(keys == row[len(x) :], row[columns], np.nan)
+        row[:] = *x, *keys
+        row[columns] = effects
     other.data = inputs.data._replace(rows=rows)
     return other

@@ -23,6 +23,7 @@ from river_tpmoe.time.timing import Kinds, clock_of, series_columns, split, tick
 _FIRST_ROWS = 16
 # Periods that have been found are searched for again once an eighth of the rows in view are new.
 _RENEWED_PART = 8
+_YOUNG_ROWS, _LOADING_ROUNDS = 1024, 3
 
 
 def _widen(rows: Floats, n_old: int, n_features: int, n_categories: int) -> Floats:
@@ -71,16 +72,17 @@ def _measure_time(
         seasons.measure_periods(timing, before, series, options.given_periods)
 
 
-def _fit_effects(levels: Levels, rows: Floats, weight: float) -> Levels:
-    """Fit the categories' effects to the rows that have their features, and write them there."""
-    whole, columns = np.flatnonzero(~np.isnan(rows[:, at.RARITY])), levels.categories["column"]
-    targets, keys = rows[whole, at.TARGET], rows[whole, -len(columns) :]
-    weights = at.relative_weight(rows[whole, at.WEIGHT], weight) * rows[whole, at.OUTLIER_WEIGHT]
-    levels, effects = categories.refit(
-        levels, keys, targets, weights, *table.target_scale(rows[whole, : at.RARITY])
-    )
-    rows[whole[:, None], at.FIRST_FEATURE + columns] = effects
-    return levels
+def _measure_levels(levels: Levels, rows: Floats, weight: float) -> Levels:
+    """A young stream's rows are learnt again under the new priors, and so are loaded ones."""
+    step, unit = int(rows[-1, at.STEP]) + 1, table.target_scale(rows[-FEATURE_ROWS:])[1]
+    is_young = step <= _YOUNG_ROWS and np.count_nonzero(~np.isnan(rows[:, at.RARITY])) == step
+    for _ in range(int(is_young) if levels.each[-1]["count"][0] else _LOADING_ROUNDS):
+        weights = at.relative_weight(rows[:, at.WEIGHT], weight) * rows[:, at.OUTLIER_WEIGHT]
+        own, known = rows[:, at.FIRST_FEATURE :].copy(), rows[:, [at.TARGET, at.STEP]].T.copy()
+        priors = categories.measure(levels, unit, step)
+        levels = categories.relearnt(priors, own, known[0], weights, known[1])
+        rows[:, at.FIRST_FEATURE :] = own
+    return categories.measure(levels, unit, step)
 
 
 def _measure_features(options: Options, rows: Floats, n_features: int, timing: Record) -> Records:
@@ -122,7 +124,7 @@ def measure(before: Inputs, n_features: int, kinds: Kinds, keep_all: bool = Fals
     unsmoothed &= ~np.isnan(rows[:, at.RARITY])
     rows[unsmoothed, at.SMOOTHED] = rows[unsmoothed, at.LAST]
     if step and kinds.categories:
-        levels = _fit_effects(levels, rows, weight)
+        levels = _measure_levels(levels, rows, weight)
     several = bool(series_columns(timing[0]))
     measured = Measured(
         step,

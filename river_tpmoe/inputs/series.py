@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.inputs import features
+from river_tpmoe.inputs.text import as_known, old_keys
 from river_tpmoe.runtime.arrays import Floats
 
 #: The latest rows that a series keeps: over three years of quarter hours.
@@ -40,7 +41,7 @@ class Series(NamedTuple):
             np.array(moments, float),
             np.array([getattr(moment, "offset", 0.0) for moment in moments], float),
             np.array(targets, float),
-            dict(zip(columns, table.T, strict=True)),
+            {name: like._as_known(name, own) for name, own in zip(columns, table.T, strict=True)},
             levels,
             dates | like.dates,
         )
@@ -68,6 +69,9 @@ class Series(NamedTuple):
         """A feature's values, even if no row has it."""
         return self.features[name] if name in self.features else np.full(self.size, np.nan)
 
+    def _as_known(self, name: Hashable, values: Floats) -> Floats:
+        return as_known(values, old_keys(self.column(name))) if name in self.categories else values
+
     def then(self, later: Series) -> Series:
         """These rows, followed by others."""
         names = {**self.features, **later.features}
@@ -75,7 +79,10 @@ class Series(NamedTuple):
             times=np.append(self.times, later.times),
             offsets=np.append(self.offsets, later.offsets),
             targets=np.append(self.targets, later.targets),
-            features={name: np.append(self.column(name), later.column(name)) for name in names},
+            features={
+                name: np.append(self.column(name), self._as_known(name, later.column(name)))
+                for name in names
+            },
             categories=self.categories | later.categories,
             dates=self.dates | later.dates,
         )

@@ -23,12 +23,12 @@ _ZONE_ROWS = 64  # an offset from UTC that none of this many rows had is new
 @inner
 def _has_new_level(data: Data, found: Ints) -> bool:
     """Whether a category whose levels are mostly known has one that has come at most once."""
-    for k, category in enumerate(data.levels.categories):
+    for k, category in enumerate(data.levels.categories[:-1]):
         column = data.table.columns[at.FIRST_FEATURE - at.FIRST_INPUT + category.column]
         place = found[k]
-        if place < 0 or column.presence <= 0.5:
+        if place == categories.MISSING or column.presence <= 0.5:
             continue
-        if place == category.size or data.levels.table[k, place].count <= 1.0:
+        if place == categories.NEW or data.levels.table[place].count <= 1.0:
             return True
     return False
 

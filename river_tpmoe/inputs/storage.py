@@ -17,7 +17,7 @@ from river_tpmoe.checkpoint.arrays import (
 )
 from river_tpmoe.inputs import categories, table
 from river_tpmoe.inputs import history as at
-from river_tpmoe.inputs.categories import MOST_LEVELS, Levels
+from river_tpmoe.inputs.categories import Levels
 from river_tpmoe.inputs.columns import COLUMN
 from river_tpmoe.inputs.measuring import measure
 from river_tpmoe.inputs.smoothers import storage as of_smoothers
@@ -63,11 +63,11 @@ def to_arrays(inputs: Inputs) -> dict[str, Any]:
         "predicted": rows[:, at.PREDICTED],
         "smoothed": rows[whole, at.SMOOTHED],
         "features": rows[whole, at.FIRST_FEATURE : first_key].T,
-        "keys": rows[whole, first_key:].T.astype(np.float32),
+        "keys": rows[whole, first_key:].T,
         "dates": np.array(inputs.kinds.dates, np.int64),
         "categories": as_table(levels.categories),
         "fit": as_table(levels.fit),
-        **as_fields("levels", levels.table[_in_use(levels)]),
+        **as_fields("levels", np.concatenate(levels.each)),
         "units": as_table(measured.units),
         "timing": as_table(measured.timing),
         "measured": np.array(measured.step),
@@ -79,20 +79,14 @@ def to_arrays(inputs: Inputs) -> dict[str, Any]:
     }
 
 
-def _in_use(levels: Levels) -> np.ndarray:
-    return np.arange(MOST_LEVELS) < levels.categories["size"][:, None]
-
-
-def _read_levels(arrays: Arrays, step: int) -> Levels:
+def _read_levels(arrays: Arrays) -> Levels:
     records = read_table(arrays, "categories", categories.CATEGORY, -1)
-    sizes = records["size"]
-    require((sizes >= 0) & (sizes <= MOST_LEVELS) & (records["shrinkage"] > 0), "categories")
-    levels = categories.new_levels(records["column"].tolist())
-    levels.categories[:], levels.fit[:] = records, read_table(arrays, "fit", categories.FIT, 1)
+    sizes, fit = records["size"], read_table(arrays, "fit", categories.FIT, 1)
+    require((sizes >= 0) & (records["shrinkage"] > 0) & (records["drift"] >= 0), "categories")
+    require(len(sizes) and sizes[-1] == 1, "categories")
     used = read_fields(arrays, "levels", categories.LEVEL, sizes.sum())
-    require((used["count"] >= 0) & (used["seen"] < step), "levels")
-    levels.table[_in_use(levels)] = used
-    return levels
+    require((used["weight"] >= 0) & (used["count"] >= 0), "levels")
+    return categories.arranged(fit, records, np.split(used, np.cumsum(sizes)[:-1]), 0)
 
 
 def _read_rows(arrays: Arrays, n_features: int, n_categories: int) -> Floats:
@@ -144,9 +138,9 @@ def _read_measured(arrays: Arrays, units: Any, timing: Any, n_features: int) -> 
 
 def from_arrays(options: Options, kinds: Kinds, n_features: int, arrays: Arrays) -> Inputs:
     """Undo `to_arrays`. `kinds` has what follows from the names."""
-    levels = _read_levels(arrays, int(read(arrays, "steps", "f", -1).sum()) + 1)
+    levels = _read_levels(arrays)
     kinds = kinds._replace(
-        categories=tuple(levels.categories["column"].tolist()),
+        categories=tuple(levels.categories["column"][:-1].tolist()),
         dates=tuple(read(arrays, "dates", "i", -1).tolist()),
     )
     for own in (kinds.categories, kinds.dates):

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.inputs import categories, lags, step, table, units
 from river_tpmoe.inputs import history as at
-from river_tpmoe.inputs import lags, step, table, units
 from river_tpmoe.inputs.categories import Levels, new_levels
 from river_tpmoe.inputs.query import AS_OF, FACTS, Outcome, Query
 from river_tpmoe.inputs.smoothers import bank as smoothers
 from river_tpmoe.inputs.smoothers import fitting
 from river_tpmoe.inputs.smoothers.state import Bank, allocate
 from river_tpmoe.inputs.state import Data
+from river_tpmoe.inputs.text import as_known, old_keys
 from river_tpmoe.inputs.timeline import Timeline
 from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.runtime.arrays import Floats, Ints, Records
@@ -130,7 +131,7 @@ class Inputs:
             measured.columns,
             history,
             summaries,
-            levels,
+            categories.arranged(levels.fit, levels.categories, levels.each, spare),
             table.build(
                 measured.table,
                 history,
@@ -203,6 +204,17 @@ class Inputs:
         smoothers.learn(bank, since)
         return bank
 
+    @functools.cached_property
+    def _old_keys(self) -> Floats:
+        keys = self.rows[:, at.FIRST_FEATURE + self.n_features :].ravel()
+        return old_keys(np.concatenate([keys, *(own["key"] for own in self.data.levels.each[:-1])]))
+
+    def as_known(self, x: list[float]) -> list[float]:
+        """The row, in which a level that an older format stored has the key that it had there."""
+        for d in self.kinds.categories if len(self._old_keys) else ():
+            x[d] = x[d] if math.isnan(x[d]) else float(as_known(np.array(x[d]), self._old_keys))
+        return x
+
     def no_bank(self) -> Bank:
         """Smoothers that have no opinion."""
         return allocate(cycles_of(self.timing), 1)
@@ -232,7 +244,7 @@ class Inputs:
             self._now.copy() if as_of is None else as_of,
             row := np.empty(data.rows.shape[1]),
             np.empty((3, len(data.table.inputs))),
-            np.empty(len(self.kinds.categories), np.int64),
+            np.empty(len(self.kinds.categories) + 1, np.int64),
         )
         row[at.FIRST_FEATURE : at.FIRST_FEATURE + len(x)] = x
         when = self.timeline.stamp(data.rows, int(self._status["size"]), x, ahead)

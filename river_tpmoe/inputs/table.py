@@ -61,6 +61,7 @@ _STRAIGHT, _NARROWEST = 1.1, 0.075
 _FARTHEST_TARGET = 1e50  # in units, so that sums of squares stay finite
 _WIDEST_SIZE = 3000.0  # the most that a series counts as larger or smaller than the usual one
 _LEAST_WEIGHT = 1e-120
+_SINGLE_KEYS = 16_777_213.0  # a prime, below which single precision holds whole numbers
 _RAW = 2  # the last row of `Table.work`
 
 
@@ -124,7 +125,7 @@ def _encode(table: Table, i: int, n: int) -> None:
         _asinh(warp, z, n, points)
     for j in range(n):
         if item.kind == KEY:
-            points[j] = -1.0 if math.isnan(raw[j]) else raw[j]
+            points[j] = -1.0 if math.isnan(raw[j]) else raw[j] % _SINGLE_KEYS
         elif item.kind == ABSENCE or math.isnan(raw[j]):
             points[j] = z[j]
         else:

@@ -34,16 +34,22 @@ def load_machine_code() -> None:
     compilation.compile_all()
 
 
+@functools.cache
+def _load_forecasts() -> None:
+    compilation.compile_forecasts()
+
+
 def for_each(
     task: Callable[..., Any],
     keys: Sequence[K],
     arguments: Callable[[K], tuple[Any, ...]],
     take: Callable[[K, Any], None],
     processes: int,
+    load: Callable[[], None] = load_machine_code,
 ) -> None:
     """Run `task(*arguments(key))` for each key, and call `take(key, result)`, in any order."""
     if processes > 1 and len(keys) > 1:
-        load_machine_code()  # here first, so that the workers find it on disk
+        load()  # here first, so that the workers find it on disk
     size = (
         min(max(len(keys) // (_JOBS_EACH * processes), 1), _SERIES_PER_JOB) if processes > 1 else 1
     )
@@ -56,7 +62,7 @@ def for_each(
         for key, result in zip(keys[number::n_jobs], results, strict=True):
             take(key, result)
 
-    run_jobs(Jobs(_each, job, n_jobs, load_machine_code), processes, finish)
+    run_jobs(Jobs(_each, job, n_jobs, load), processes, finish)
 
 
 def _each(task: Callable[..., Any], arguments: list[tuple[Any, ...]]) -> list[Any]:
@@ -87,5 +93,12 @@ def in_parts(
 
     for start in range(0, len(keys), at_once):
         part = keys[start : start + at_once]
-        for_each(task, sorted(part, key=lambda key: -sizes[key]), arguments, take, processes)
+        for_each(
+            task,
+            sorted(part, key=lambda key: -sizes[key]),
+            arguments,
+            take,
+            processes,
+            _load_forecasts,
+        )
         yield from ((key, found.pop(key)) for key in part)

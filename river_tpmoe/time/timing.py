@@ -44,7 +44,9 @@ MOST_SERIES = 128
 WRAP_LEADS, WRAP_TICKS = 4.0, 128.0
 _FARTHEST_TICK = 1e15
 _NO_LEVEL = -0.5  # stands for a missing value in a series' key
-_RADIX = 16_777_259.0  # a prime above any category's key
+#: A category's levels are whole numbers from here on, which leave no digits for a second one.
+LEAST_KEY = 2**52
+_RADIX = 16_777_259.0  # a prime
 
 
 class Kinds(NamedTuple):
@@ -116,6 +118,7 @@ def combine_keys(values: Sequence[float] | Floats) -> float | Floats:
     """A series' key from the values of the features that name it, each a number or an array."""
     key: float | Floats = 0.0
     for value in values:
+        value = np.where(value >= LEAST_KEY, value % _RADIX, value) if len(values) > 1 else value
         key = key * _RADIX + np.clip(np.where(value == value, value, _NO_LEVEL), -1e18, 1e18)
     return key
 

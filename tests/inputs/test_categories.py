@@ -9,7 +9,7 @@ from river import evaluate, metrics
 
 import river_tpmoe
 from river_tpmoe import TPMoERegressor
-from river_tpmoe.inputs.categories import MOST_LEVELS
+from river_tpmoe.inputs import categories
 from tests import streams
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -58,27 +58,57 @@ def test_a_new_or_missing_level_gets_a_wider_interval(memory):
         assert min(widths(level)) > 20 and np.median(widths(level)) < 100
 
 
-def test_identifiers_do_no_harm_and_take_bounded_room():
-    plain = streams.regression(2 * MOST_LEVELS + 300)
+@pytest.fixture
+def room(monkeypatch):
+    """Little room for levels that never come again, so that it is quickly full."""
+    monkeypatch.setattr(categories, "_FIRST_ROOM", 512)
+    return 512
+
+
+def test_identifiers_do_no_harm_and_take_bounded_room(room):
+    plain = streams.regression(3 * room + 300)
     tagged = [({**x, "id": f"order-{i}"}, y) for i, (x, y) in enumerate(plain)]
-    model = small(memory=512)
-    errors = streams.errors(model, tagged[: MOST_LEVELS + 300])
-    untagged = small(memory=512)
-    expected = streams.errors(untagged, plain[: MOST_LEVELS + 300])
+    model, untagged, first = small(memory=512), small(memory=512), 2 * room + 300
+    errors = streams.errors(model, tagged[:first])
+    expected = streams.errors(untagged, plain[:first])
     assert streams.rmse(errors[300:]) < 1.05 * streams.rmse(expected[300:])
     extra = len(model.to_bytes()) - len(untagged.to_bytes())
-    streams.learn(model, tagged[MOST_LEVELS + 300 :])
-    streams.learn(untagged, plain[MOST_LEVELS + 300 :])
+    streams.learn(model, tagged[first:])
+    streams.learn(untagged, plain[first:])
     assert len(model.to_bytes()) - len(untagged.to_bytes()) < 1.15 * extra
 
 
-def test_common_levels_outlast_a_flood_of_rare_ones():
-    stream = cities(4 * MOST_LEVELS, n_levels=5)
-    for i, (x, _) in enumerate(stream):
-        x["city"] = x["city"] if i % 2 else f"once-{i}"
-    model = streams.learn(small(memory=0), stream)
-    table = model._core.learnt.model.inputs.data.levels.table[0]
-    assert np.sort(table["count"])[-6:].tolist() == pytest.approx([1] + [410] * 5, rel=0.15)
+def test_common_levels_outlast_a_flood_of_rare_ones(monkeypatch):
+    monkeypatch.setattr(categories, "MOST_LEVELS", 64)
+    rows = [
+        ({"city": f"once-{i}" if i % 4 else "abc"[i % 3]}, 0.0 if i % 4 else 50.0 * (i % 3 + 1))
+        for i in range(1500)
+    ]
+    model = streams.learn(small(memory=64), rows)
+    assert [model.predict_one({"city": c}) for c in "abc"] == pytest.approx([50, 100, 150], rel=0.1)
+
+
+def test_an_effect_outlasts_its_rows_though_the_levels_come_in_long_rounds(room):
+    rng = np.random.default_rng(0)
+    means = rng.normal(100, 20, 3 * room).tolist()
+    rounds = [
+        ({"item": f"item {i}"}, mean + rng.normal())
+        for _ in range(4)
+        for i, mean in enumerate(means)
+    ]
+    model = small(memory=256)
+    assert streams.rmse(streams.errors(model, rounds)[-len(means) :]) < 2.5
+    twin = river_tpmoe.from_bytes(model.to_bytes())
+    assert (
+        streams.errors(twin, rounds[:200]).tolist() == streams.errors(model, rounds[:200]).tolist()
+    )
+
+
+def test_texts_with_the_same_short_hash_are_two_levels():
+    names = ["store 2467", "store 7248"]
+    picks = np.random.default_rng(0).integers(2, size=100).tolist()
+    model = streams.learn(small(), [({"store": names[k]}, 10 + 90 * k) for k in picks])
+    assert [model.predict_one({"store": n}) for n in names] == pytest.approx([10, 100], abs=2)
 
 
 @pytest.mark.parametrize("place", [0, 1, 5, 200])

@@ -1,7 +1,6 @@
 """The categories' effects, against the mixed model's equations solved densely."""
 
 import numpy as np
-import pytest
 
 from river_tpmoe import TPMoERegressor
 from river_tpmoe.inputs import categories
@@ -20,21 +19,22 @@ def prices(n, noise):
     return np.column_stack([products, sizes]), dummies, targets
 
 
-def test_backfitting_reaches_the_solution_of_hendersons_equations():
-    keys, dummies, targets = prices(300, 2.0)
-    weights, levels = np.random.default_rng(1).uniform(0.5, 2, 300), categories.new_levels([0, 1])
-    levels.categories["size"] = N_PRODUCTS, N_SIZES
-    levels.table["key"] = np.arange(categories.MOST_LEVELS)
-    for _ in range(60):
-        levels, _ = categories.refit(levels, keys, targets, weights, 20.0, 5.0)
+def test_with_one_category_the_effects_come_near_the_solution_of_hendersons_equations():
+    keys, dummies, targets = prices(600, 2.0)
+    weights, levels = np.random.default_rng(1).uniform(0.5, 2, 600), categories.new_levels([0])
+    for _ in range(10):
+        rows, priors = keys[:, [0, 0]].astype(float), categories.measure(levels, 5.0, 600)
+        levels = categories.relearnt(priors, rows, targets, weights, np.arange(600.0))
 
-    design = np.column_stack([np.ones(300), dummies])
-    ridge = np.diag([0, *np.repeat(levels.categories["shrinkage"], [N_PRODUCTS, N_SIZES])])
+    design = np.column_stack([np.ones(600), dummies[:, :N_PRODUCTS]])
+    ridge = np.diag([0, *[levels.categories["shrinkage"][0]] * N_PRODUCTS])
     exact = np.linalg.solve(design.T * weights @ design + ridge, design.T * weights @ targets)
-    effects = levels.table["effect"]
-    found = [*levels.fit["mean"], *effects[0, :N_PRODUCTS], *effects[1, :N_SIZES]]
-    assert found == pytest.approx(exact, abs=1e-6)
-    assert levels.fit["noise"][0] == pytest.approx(2.0 * weights.mean() ** 0.5, rel=0.15)
+    own, mean = (np.sort(own, order="key") for own in levels.each)
+    shares = own["weight"] / (own["weight"] + levels.categories["shrinkage"][0])
+    assert (
+        rmse(mean["evidence"] + shares * own["evidence"] - exact[0] - exact[1:])
+        < 0.1 * exact[1:].std()
+    )
 
 
 def test_two_entangled_categories_are_predicted_as_well_as_by_least_squares_on_dummies():

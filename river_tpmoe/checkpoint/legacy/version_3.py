@@ -3,6 +3,7 @@
 Version 4 records how late each row's target came, and has the open tickets, of which version 3 had
 none. The smoothers belong to the inputs, and are derived again. The calendar has left the stream's
 stack. The shape of the errors is now their quantiles, which are learnt again from a Student-t's.
+Levels keep their short keys: see `inputs.text.as_known`.
 """
 
 from __future__ import annotations
@@ -20,8 +21,34 @@ _KEPT_FITS, _N_LEADS = [0, 1, 2, 4, 5], 6  # the fourth was for all long leads t
 _UPPER_QUANTILES = np.array([0.58, 1.19, 1.9, 2.76, 3.88, 5.43, 7.68])
 
 
+def _levels(old: Arrays) -> Arrays:
+    """An effect was shrunk, and is now held as it would be without that. The mean is a level."""
+    (mean, count, noise), (columns, sizes, shrinkages) = old["fit"][0], old["categories"].T
+    owners, counts = np.repeat(np.arange(len(sizes)), sizes.astype(int)), old["levels.count"]
+    evidence = old["levels.effect"] * (1.0 + shrinkages[owners] / np.maximum(counts, 1e-9))
+    features = old["features"].copy()
+    for k, column in enumerate(columns.astype(int) if old["measured"] < 0 else ()):
+        known = np.column_stack([old["levels.key"], old["levels.effect"]])[owners == k]
+        effects = dict(known.tolist())  # version 2 had none in its rows
+        features[column] = [effects.get(key, np.nan) for key in old["keys"][k].tolist()]
+    categories = np.column_stack([old["categories"], np.full((len(sizes), 2), [1e-3, 0.0])])
+    return {
+        "categories": np.vstack([categories, [-1.0, 1.0, 1e-9, 1e-3, 0.0]]),
+        "fit": np.array([[noise, 10.0]]),
+        "features": features,
+        "keys": old["keys"].astype(float),
+        "levels.key": np.append(old["levels.key"], 0.0),
+        "levels.evidence": np.append(evidence, mean),
+        "levels.weight": np.append(counts, count),
+        "levels.count": np.append(counts, count),
+        "levels.seen": np.append(old["levels.seen"], 0.0),
+        "levels.error": np.zeros(len(counts) + 1),
+    }
+
+
 def _inputs(old: Arrays) -> Arrays:
     zeros = np.zeros(len(old["steps"]))
+    old = {name: a for name, a in (old | _levels(old)).items() if name != "levels.effect"}
     return old | {"delays": zeros, "leads": zeros, "predicted": zeros + np.nan}
 
 
