@@ -70,7 +70,11 @@ class Book:
     def add(self, key: int, ticket: Ticket) -> None:
         """Keep a ticket."""
         as_of, verdict, opinions = ticket
-        self._open[key] = as_of.tobytes() + verdict.tobytes() + opinions[:SHARE].T.tobytes()
+        self.put(key, as_of.tobytes() + verdict.tobytes() + opinions[:SHARE].T.tobytes())
+
+    def put(self, key: int, data: bytes) -> None:
+        """Keep a ticket that `close` gave."""
+        self._open[key] = data
         self._open.move_to_end(key)
         while len(self._open) > self._room:
             self._open.popitem(last=False)
@@ -84,9 +88,9 @@ class Book:
         )
         return Ticket(as_of.view(AS_OF), verdict.view(VERDICT), rest.reshape(-1, SHARE).T.copy())
 
-    def close(self, key: int) -> None:
-        """Forget a row's ticket, if it has one."""
-        self._open.pop(key, None)
+    def close(self, key: int) -> bytes:
+        """Forget a row's ticket, and return its numbers, if it has one."""
+        return self._open.pop(key, b"")
 
     def save(self) -> dict[str, Any]:
         """The keys, and each ticket's numbers one after another."""

@@ -9,6 +9,7 @@ import copy
 import dataclasses
 import secrets
 import warnings
+import zlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -57,6 +58,12 @@ class Answer(NamedTuple):
         return isinstance(self.found, Prediction)
 
 
+def _checksum(ticket: bytes, model: Ensemble) -> bytes:
+    """It also covers what gives a ticket's numbers their meaning."""
+    meaning = repr((Book.version, [kind.name for kind in model.kinds]))
+    return zlib.crc32(meaning.encode() + ticket).to_bytes(4)
+
+
 class Core:
     """A model's options and all that it has learnt. Whoever calls it holds `lock`."""
 
@@ -65,7 +72,7 @@ class Core:
         self._entropy = secrets.randbits(64) if options.seed is None else int(options.seed) % 2**64
         self._bounds = read_bounds(options.bounds)
         self._learnt: Learnt | None = None  # made on first use, so that a clone costs nothing
-        self._tickets = Book(max(options.memory, ROOM) if options.learns_from_errors else 0)
+        self._tickets = Book(self.ticket_room if options.learns_from_errors else 0)
         self._asked: tuple[list[float] | None, int] = None, 0  # the latest row, and its key
         self._draws = 0, 0  # a step, and how many distributions have been given at it
 
@@ -196,6 +203,26 @@ class Core:
         if is_beyond_leads(model.inputs, found.query):
             return self.forecast([step])[0]
         return Answer(step, found)
+
+    def row_key(self, x: Mapping[Any, Any]) -> int:
+        """The number by which a row's ticket is found."""
+        return self._read(x)[1]
+
+    @property
+    def ticket_room(self) -> int:
+        """How many tickets may be open, if the model keeps any."""
+        return max(self.options.memory, ROOM)
+
+    def hand_over_ticket(self, x: Mapping[Any, Any]) -> bytes:
+        """Take out the ticket of a row that was just predicted, for the caller to keep."""
+        data = self._tickets.close(self.row_key(x))
+        return data and _checksum(data, self.learnt.model) + data
+
+    def take_back_ticket(self, x: Mapping[Any, Any], ticket: bytes) -> None:
+        """Undo that before learning the row. One that is damaged, or other experts', is dropped."""
+        self._tickets.close(key := self.row_key(x))
+        if ticket[:4] == _checksum(ticket[4:], self.learnt.model):
+            self._tickets.put(key, ticket[4:])
 
     def steps(self, xs: Iterable[Mapping[Any, Any]], ahead: int = 1) -> list[Step]:
         """Future rows that follow each other, of which the first lies `ahead`."""
