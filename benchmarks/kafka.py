@@ -28,6 +28,7 @@ from tests.kafka import rig
 PARTITIONS = 4
 CACHED = 200  # the default of --max-models
 AGES = {"Young": 600, "Full": 4400}  # rows that a model has learnt before the clock starts
+DELAY = 20  # rows of a key between a request and its target, also before the clock starts
 # The rig hurries its instances' requests. These are librdkafka's own values.
 _DEFAULTS = {"fetch.wait.max.ms": 500, "heartbeat.interval.ms": 3000, "session.timeout.ms": 45_000}
 
@@ -95,11 +96,22 @@ def send(pipeline: rig.Pipeline, keys: range, values: Sequence[Any], **to: Any) 
         pipeline.send(messages, partition=partition, **to)
 
 
-def serve(model: TPMoERegressor, n_keys: int, n_rows: int, n_instances: int = 1) -> Run:
+def late(values: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Make a request and a target of each row. The target comes `DELAY` rows later, or last."""
+    requests = [(t, {"id": t, "x": value["x"]}) for t, value in enumerate(values)]
+    targets = [(t + DELAY, {"id": t, "y": value["y"]}) for t, value in enumerate(values)]
+    return [value for _, value in sorted(requests + targets, key=lambda pair: pair[0])]
+
+
+def serve(
+    model: TPMoERegressor, n_keys: int, n_rows: int, n_instances: int = 1, by_id: bool = False
+) -> Run:
     # With too many keys to hold, others fill the cache, so that every timed message evicts one.
     keys, first = range(n_keys), model.n_samples
     warm = keys if n_keys <= CACHED else range(n_keys, n_keys + CACHED)
-    values = [(b"", {"x": x, "y": y}) for x, y in map(row, range(first, first + 1 + n_rows))]
+    rows = [{"x": x, "y": y} for x, y in map(row, range(first, first + 1 + n_rows))]
+    timed = rows[1:] if warm is keys else rows[:n_rows]
+    timed, options = (late(timed), ["--id=id"]) if by_id else (timed, [])
     records = Records()
     storage.write(records, model, 1, {})
     with (
@@ -112,7 +124,7 @@ def serve(model: TPMoERegressor, n_keys: int, n_rows: int, n_instances: int = 1)
         # A lone last record, as the service writes it: Tansu miscounts a longer batch.
         send(pipeline, range(PARTITIONS), [(b"", None)], **to)
         instances = [
-            pipeline.start("--metrics-port=0", settings=_DEFAULTS, method="spawn")
+            pipeline.start("--metrics-port=0", *options, settings=_DEFAULTS, method="spawn")
             for _ in range(n_instances)
         ]
         pids = [each.process.pid for each in instances]
@@ -123,14 +135,14 @@ def serve(model: TPMoERegressor, n_keys: int, n_rows: int, n_instances: int = 1)
 
         def deliver(keys: range, values: Sequence[Any]) -> None:
             total = len(pipeline.read(pipeline.output)) + len(keys) * len(values)
-            send(pipeline, keys, values)
+            send(pipeline, keys, [(b"", value) for value in values])
             pipeline.wait(lambda: len(pipeline.read(pipeline.output)) >= total, "the results")
 
-        deliver(warm, values[:1])
+        deliver(warm, rows[:1])
         start, cpu = time.perf_counter(), sum(map(cpu_seconds, pids))
-        deliver(keys, values[1:] if warm is keys else values[:n_rows])
+        deliver(keys, timed)
         seconds, cpu = time.perf_counter() - start, sum(map(cpu_seconds, pids)) - cpu
-        peak_mb, n = max(megabytes(pid, "VmHWM") for pid in pids), n_keys * n_rows
+        peak_mb, n = max(megabytes(pid, "VmHWM") for pid in pids), n_keys * len(timed)
         return Run(n / seconds, 1000 * cpu / n, peak_mb, recovery_seconds)
 
 
@@ -147,7 +159,7 @@ def print_case(age: str, case: str, run: Run, compared: str = "") -> None:
 
 
 def print_sizing(cases: dict[str, tuple[Run, float, float]], n_keys: int) -> None:
-    """Apply docs/kafka.md's formulas for keys that are too many to hold in memory."""
+    """For keys that are too many to hold in memory, so that each message loads and stores one."""
     keys = 1_000_000
     print(f"\n| Keys | `M` | `S` | Recovering {n_keys:,} | A million, in state folders |")
     print("|---|---|---|---|---|")
@@ -173,17 +185,23 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a small run, to check the set-up")
     few, many, seconds = (20, 240, 0.5) if parser.parse_args().quick else (100, 2000, 10)
     model, sizes = TPMoERegressor(seed=0, n_jobs=1), {}
+    waiting = model.clone()
     print("| Keys | Case | Messages/s | CPU ms each | Peak memory | Compared |")
     print("|---|---|---|---|---|---|")
     for age, n_learnt in AGES.items():
         for t in range(model.n_samples, n_learnt):
             model.learn_one(*row(t))
+            waiting.predict_one(row(t + DELAY)[0])
+            waiting.learn_one(*row(t))
         (bare, whole), n_rows = in_process(model, few, seconds)
         print_case(age, f"Bare `predict_one` + `learn_one`, {few} keys", bare)
         print_case(age, "The same with interval and anomaly score", whole)
         hot = serve(model, few, n_rows)
         shares = f"{hot.rate / bare.rate:.0%} of bare, {hot.rate / whole.rate:.0%} of the row above"
         print_case(age, f"One instance, {few} keys (`H`)", hot, shares)
+        by_id = serve(waiting, few, n_rows, by_id=True)
+        case = f"The same with `--id`, and each target {DELAY} requests late"
+        print_case(age, case, by_id, f"{by_id.rate / hot.rate:.0%} of `H`; two messages a row")
         if not sizes:
             two = serve(model, few, n_rows, n_instances=2)
             print_case(age, f"Two instances, {few} keys", two, f"{two.rate / hot.rate:.2f} × `H`")

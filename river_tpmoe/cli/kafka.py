@@ -18,7 +18,7 @@ from river_tpmoe.cli.model_options import model_option
 from river_tpmoe.cli.notices import announce_compilation
 
 if TYPE_CHECKING:
-    from river_tpmoe.kafka.dataframe import StepOptions
+    from river_tpmoe.kafka.step import StepOptions
 
 _BROKER = re.compile(r"(\w+://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>\d{1,5})")
 _NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
@@ -88,6 +88,11 @@ def _named(
 @click.option("--target", metavar="FIELD", help="Read flat records, and predict this field.")
 @click.option(
     "--features", metavar="A,B", help="Use only these fields as features. Text is a category."
+)
+@click.option(
+    "--id",
+    metavar="FIELD",
+    help="The field that names a request. Its later target needs only that.",
 )
 @click.option(
     "--schema-registry",
@@ -174,8 +179,8 @@ def _named(
 def kafka(ctx: click.Context, /, client_config: Path | None, **options: Any) -> None:
     """Predict and learn from a Kafka topic, with one model for each key.
 
-    Messages are JSON, {"x": {...}, "y": 1.2}; without y they are only predicted. Results go out
-    under the same key. SIGTERM or Ctrl-C commits and exits.
+    Messages are JSON, {"x": {...}, "y": 1.2}; one without y is answered, and learnt when its y
+    comes. Results go out under the same key. SIGTERM or Ctrl-C commits and exits.
     """
 
     def is_given(name: str) -> bool:
@@ -212,16 +217,16 @@ def kafka(ctx: click.Context, /, client_config: Path | None, **options: Any) -> 
 
 def _step_options(options: dict[str, Any], registry_settings: dict[str, str]) -> StepOptions:
     from river_tpmoe import TPMoERegressor
-    from river_tpmoe.kafka import dataframe, messages, registry, results
+    from river_tpmoe.kafka import messages, registry, results, step
 
     decode, names = None, options["features"]
     if url := options["schema_registry"]:
         decode = registry.Registry(url, registry_settings, options["input_topic"]).decode
     try:
         features = None if names is None else [name.strip() for name in names.split(",")]
-        return dataframe.StepOptions(
+        return step.StepOptions(
             TPMoERegressor(**{"seed": options["seed"], **options["model_options"]}),
-            messages.Reader(options["target"], features, decode),
+            messages.Reader(options["target"], features, decode, options["id"]),
             results.Results(options["level"], options["alarms"], options["horizon"]),
             options["max_models"],
             options["reset_corrupt"],

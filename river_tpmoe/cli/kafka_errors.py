@@ -14,16 +14,7 @@ from quixstreams.state.exceptions import InvalidChangelogOffset, InvalidStoreCha
 
 from river_tpmoe import CheckpointError
 from river_tpmoe.cli.errors import EnvironmentFailure, StateError, UsageError
-from river_tpmoe.kafka import (
-    brokers,
-    changelog,
-    faults,
-    metrics,
-    registry,
-    service,
-    settings,
-    storage,
-)
+from river_tpmoe.kafka import faults, settings
 
 
 @contextlib.contextmanager
@@ -32,10 +23,8 @@ def explaining(redact: Callable[[str], str]) -> Iterator[None]:
     try:
         yield
     except settings.SettingsError as error:
-        raise UsageError(f"--client-config: {error}") from None
-    except service.TransactionTooLong as error:
         raise UsageError(str(error)) from None
-    except (storage.IncompatibleState, changelog.UncompactedChangelog, CheckpointError) as error:
+    except (faults.UnusableState, CheckpointError) as error:
         raise StateError(str(error)) from None
     except (InvalidStoreChangelogOffset, InvalidChangelogOffset):
         raise StateError(
@@ -47,9 +36,7 @@ def explaining(redact: Callable[[str], str]) -> Iterator[None]:
         raise StateError(
             f"{error}. Keys change partition when the count changes: use a new --group"
         ) from None
-    except (brokers.BrokerError, faults.PartitionsLost, metrics.PortError) as error:
-        raise EnvironmentFailure(str(error)) from None
-    except registry.RegistryError as error:
+    except faults.Unavailable as error:
         raise EnvironmentFailure(redact(str(error))) from None
     except (KafkaException, QuixException, OSError) as error:
         what = "a file operation" if isinstance(error, OSError) else "work with the Kafka brokers"

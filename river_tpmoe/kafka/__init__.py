@@ -1,8 +1,8 @@
 """One model for each message key of a Kafka topic, on Quix Streams. Needs the `kafka` extra.
 
-`dataframe` is the step: `messages` reads, `results` predicts and learns, `cache` and `storage` hold
-the models, and `commits` and `changelog` tie them to Quix Streams. `service` runs that step for the
-command, with the other modules. `faults` says which failures either of them waits out.
+`step` takes a message to its result: `messages` reads, `results` predicts and learns, `requests`
+wait for their targets, `cache` and `storage` hold the models, and `commits` and `recovery` keep
+them exact. `dataframe` and `service` run that step. Only `adapter` reaches into Quix Streams.
 """
 
 import importlib.util

@@ -14,14 +14,10 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 from quixstreams.models.topics.exceptions import TopicNotFoundError
 
-from river_tpmoe.kafka.faults import Waits
+from river_tpmoe.kafka.faults import Unavailable, Waits, describe
 from river_tpmoe.kafka.settings import ClientSettings, SettingsError
 
 _PROBE_EVERY, _PROBE_SECONDS = 1.0, 3.0
-
-
-class BrokerError(RuntimeError):
-    """The brokers cannot be reached, lack the input topic, or disagree with our clock."""
 
 
 class Brokers:
@@ -42,19 +38,17 @@ class Brokers:
         }
         try:
             self._admin = AdminClient(settings.for_client() | ours)
-        except KafkaException as error:
-            raise SettingsError(settings.redact(error.args[0].str())) from None
-        except (TypeError, ValueError) as error:
-            raise SettingsError(settings.redact(str(error))) from None
+        except (KafkaException, TypeError, ValueError) as error:
+            raise SettingsError(f"--client-config: {settings.redact(describe(error))}") from None
 
     def check(self, seconds: float) -> None:
         """Fail early and with the cause, where Quix Streams would retry."""
         try:
             self.check_input(seconds)
         except TopicNotFoundError as error:
-            raise BrokerError(str(error)) from None
+            raise Unavailable(str(error)) from None
         except KafkaException as error:
-            raise BrokerError(
+            raise Unavailable(
                 f"cannot reach a Kafka broker at {self._address} within {seconds:g} s. Check the "
                 "address, and the TLS and SASL settings in --client-config. The cause: "
                 f"{self._settings.redact(self._cause(error).str())}"
@@ -71,7 +65,7 @@ class Brokers:
 
     @contextlib.contextmanager
     def watching(
-        self, seconds: float, waits: Waits, give_up: Callable[[BrokerError], Any]
+        self, seconds: float, waits: Waits, give_up: Callable[[Unavailable], Any]
     ) -> Iterator[None]:
         """Probe from a thread, which calls `give_up` once no broker has answered for `seconds`."""
         done = threading.Event()
@@ -86,9 +80,7 @@ class Brokers:
                 except KafkaException as error:
                     cause = self._cause(error)
                     done.wait(start + patience - time.monotonic())
-                    # Count the pauses and not the wall time, which also passes while the process is
-                    # frozen.
-                    silence += patience
+                    silence += patience  # not the wall time, which passes in a frozen process too
                     waits.begin(what, KafkaException(cause))
                 else:
                     self._admin.poll(0)
@@ -97,7 +89,7 @@ class Brokers:
                     waits.end(what)
                 if silence >= seconds and not done.is_set():
                     return give_up(
-                        BrokerError(
+                        Unavailable(
                             f"no Kafka broker has answered for {seconds:g} s, which is "
                             "--broker-timeout. A restart resumes from the last commit"
                         )

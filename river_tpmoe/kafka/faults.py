@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError
 from quixstreams.checkpointing.exceptions import CheckpointProducerTimeout, InvalidStoredOffset
 from quixstreams.internal_producer import KafkaProducerTransactionCommitFailed
 from quixstreams.kafka.exceptions import BaseKafkaException
 from quixstreams.models.topics.exceptions import CreateTopicTimeout, TopicNotFoundError
 
-logger = logging.getLogger("river_tpmoe.kafka")
+from river_tpmoe.kafka.logs import logger
 
 T = TypeVar("T")
 
+REQUEST_SECONDS = 10
 # One call is retried for this long, which is well within max.poll.interval.ms.
 RETRY_SECONDS = 120.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
@@ -73,11 +73,19 @@ _EXPIRED = {
 }
 
 
+class Unavailable(RuntimeError):
+    """The brokers, a topic, the registry or a port cannot be used. That is no message's fault."""
+
+
+class UnusableState(RuntimeError):
+    """The stored state is from a newer release, or its topic would lose it."""
+
+
 class Unreachable(ConnectionError):
-    """A server other than the brokers does not answer for now."""
+    """The registry, or a changelog, does not answer for now."""
 
 
-class PartitionsLost(RuntimeError):
+class PartitionsLost(Unavailable):
     """The group gave this instance's partitions away before it had committed its work."""
 
     def __init__(self) -> None:
@@ -106,12 +114,8 @@ def is_retriable(error: BaseException) -> bool:
 
 def is_passing(error: BaseException) -> bool:
     """Whether new clients that start from the last commit may succeed."""
-    for each in _chain(error):
-        cause = _kafka_error(each)
-        if is_retriable(each) or isinstance(each, _PASSING) or (cause and cause.code() in _EXPIRED):
-            return True
-    # Quix Streams gives a recovery a minute for its first record, and has no class for this.
-    return isinstance(error, RuntimeError) and str(error).startswith("Recovery stuck")
+    expired = any(has_code(error, code) for code in _EXPIRED)
+    return expired or any(is_retriable(e) or isinstance(e, _PASSING) for e in _chain(error))
 
 
 def has_code(error: BaseException, code: int) -> bool:
@@ -126,11 +130,8 @@ def describe(error: BaseException) -> str:
 
 
 def _kafka_error(error: BaseException) -> KafkaError | None:
-    if isinstance(error, BaseKafkaException):
-        return error.error
-    if isinstance(error, KafkaException) and error.args and isinstance(error.args[0], KafkaError):
-        return error.args[0]
-    return None
+    cause = error.error if isinstance(error, BaseKafkaException) else next(iter(error.args), None)
+    return cause if isinstance(cause, KafkaError) else None
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import time
 
-logger = logging.getLogger("river_tpmoe.kafka")
+from river_tpmoe.kafka.logs import logger
 
 _REPORT_SECONDS = 10.0
 
@@ -16,6 +15,7 @@ class Meter:
     def __init__(self, level: float) -> None:
         self.messages = self.dead_letters = self.skipped = self.deleted = self.alarms = 0
         self.targets = self.covered = self.commits = self.rejoins = self.models = 0
+        self.open = self.expired = 0  # requests
         self.absolute_error = self.squared_error = self.commit_seconds = 0.0
         self.last_commit: float | None = None  # in Unix time
         self.lag: dict[int, int] = {}  # by partition
@@ -49,7 +49,7 @@ class Meter:
         self.skipped += 1
         if self.skipped == 1:
             logger.warning(
-                "The group's offsets went back: messages that the models have already learnt are "
+                "The group's offsets went back: messages that the models have already seen are "
                 "skipped. To compute their results again, use a new group"
             )
 
@@ -64,6 +64,8 @@ class Meter:
                 f"{self.messages:,} messages ({rate:,.1f}/s), {self.dead_letters:,} dead letters, "
                 f"{self.skipped:,} skipped, {self.models:,} models in memory"
             )
+            if self.open or self.expired:
+                line += f", {self.open:,} requests open, {self.expired:,} expired"
             if n := self.targets:
                 line += (
                     f"; MSE {self.squared_error / n:.4g}, MAE {self.absolute_error / n:.4g}, "

@@ -3,42 +3,34 @@
 from __future__ import annotations
 
 import contextlib
-import logging
-import socket
-import threading
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler, make_server
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector, make_wsgi_app
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, SummaryMetricFamily
-from prometheus_client.exposition import ThreadingWSGIServer
-from prometheus_client.registry import Collector
 
-from river_tpmoe.kafka.faults import Waits
+from river_tpmoe.kafka.faults import Unavailable, Waits
+from river_tpmoe.kafka.logs import logger
 from river_tpmoe.kafka.meter import Meter
 
-logger = logging.getLogger("river_tpmoe.kafka")
 
-
-class PortError(RuntimeError):
-    """The metrics' address is taken, or is not this machine's."""
-
-
-class _MeterCollector(Collector):
+@dataclasses.dataclass(eq=False)
+class _Collector:
     """Reads the meter when it is scraped, so that a message costs nothing."""
 
-    def __init__(self, meter: Meter, waits: Waits) -> None:
-        self._meter, self._waits = meter, waits
+    meter: Meter
+    waits: Waits
 
     def collect(self) -> Iterator[Metric]:
-        meter = self._meter
+        meter = self.meter
         for name, about, count in (
             ("messages", "Messages read", meter.messages),
             ("dead_letters", "Messages that could not be used", meter.dead_letters),
-            ("skipped", "Messages that their model had already learnt", meter.skipped),
+            ("skipped", "Messages that their model had already seen", meter.skipped),
             ("deleted", "Tombstones that erased their key", meter.deleted),
             ("alarms", "Results with an alarm", meter.alarms),
+            ("expired_requests", "Requests that made room for later ones", meter.expired),
             ("rejoins", "Returns to the last commit after a fault", meter.rejoins),
         ):
             yield CounterMetricFamily(f"tpmoe_{name}", about, count)
@@ -51,8 +43,9 @@ class _MeterCollector(Collector):
             yield SummaryMetricFamily(f"tpmoe_{name}", about, count, total)
         for name, about, value in (
             ("models_in_memory", "Models in memory", meter.models),
+            ("open_requests", "Requests that wait for their targets", meter.open),
             ("last_commit_timestamp_seconds", "When the last commit ended", meter.last_commit),
-            ("healthy", "1 unless the instance waits for something", not self._waits.current),
+            ("healthy", "1 unless the instance waits for something", not self.waits.current),
         ):
             yield GaugeMetricFamily(f"tpmoe_{name}", about, value)
         lag = GaugeMetricFamily("tpmoe_lag", "Messages not yet read", labels=["partition"])
@@ -61,20 +54,17 @@ class _MeterCollector(Collector):
         yield lag
 
 
-class _QuietHandler(WSGIRequestHandler):
-    timeout = 30  # seconds for a client that says nothing
-
-    def log_message(self, *args: Any) -> None:
-        """A line for each scrape would drown the log."""
-
-
 @contextlib.contextmanager
 def serving(host: str, port: int, meter: Meter, waits: Waits) -> Iterator[None]:
     """Answer /health, and any other path with the metrics, from a thread."""
-    registry = CollectorRegistry()
-    registry.register(_MeterCollector(meter, waits))
+    registry: Any = CollectorRegistry()
+    registry.register(_Collector(meter, waits))
     ProcessCollector(registry=registry)
-    metrics = make_wsgi_app(registry)
+    try:
+        server: Any = start_http_server(port, host, registry)[0]
+    except (OSError, UnicodeError) as error:
+        raise Unavailable(f"cannot serve metrics on {host} port {port}: {error}") from None
+    metrics = server.get_app()
 
     def respond(environ: dict[str, Any], start_response: Callable[..., Any]) -> Iterable[bytes]:
         if environ["PATH_INFO"].rstrip("/") not in ("/health", "/healthz"):
@@ -84,20 +74,10 @@ def serving(host: str, port: int, meter: Meter, waits: Waits) -> Iterator[None]:
         start_response(status, [("Content-Type", "text/plain; charset=utf-8")])
         return [f"waiting for {missing}\n".encode() if missing else b"ok\n"]
 
-    class Server(ThreadingWSGIServer):
-        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-
-        def handle_error(self, *args: Any) -> None:
-            """A client that hangs up is no concern of the service's."""
-
-    try:
-        server = make_server(host, port, respond, Server, _QuietHandler)
-    except (OSError, TypeError) as error:  # the second is for a name that cannot be encoded
-        raise PortError(f"cannot serve metrics on {host} port {port}: {error}") from None
-    with server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        logger.info("Serving /metrics and /health on %s port %d", host, server.server_port)
-        try:
-            yield
-        finally:
-            server.shutdown()
+    server.set_app(respond)
+    server.RequestHandlerClass.timeout = 30  # seconds for a client that says nothing
+    server.handle_error = lambda *_: None  # one that hangs up is no concern of the service's
+    logger.info("Serving /metrics and /health on %s port %d", host, server.server_port)
+    with server, contextlib.ExitStack() as stack:
+        stack.callback(server.shutdown)
+        yield

@@ -13,82 +13,79 @@ What to apply. Quix Streams passes over every record that lies beyond the group'
 for a commit that failed. After a rewind that is all the latest models, and compaction has removed
 the older ones. So only the records of a commit that did not move the offsets are passed over. Any
 other is safe to apply: its results were delivered before it was written, and its model knows which
-messages it has learnt. Once the offsets have moved, other instances apply a failed commit too, so a
+messages it has seen. Once the offsets have moved, other instances apply a failed commit too, so a
 folder that passed over one goes back to it in its next recovery.
-
-`commits` lists what this assumes of Quix Streams.
 """
 
 from __future__ import annotations
 
-import contextlib
-import logging
-from collections.abc import Callable
-from typing import Any
+import functools
+import json
+import shutil
+import time
+import uuid
 
 from confluent_kafka import Message, TopicPartition
-from quixstreams.processing import ProcessingContext
 from quixstreams.state.exceptions import InvalidStoreChangelogOffset
 
-from river_tpmoe.kafka import changelog
-from river_tpmoe.kafka.faults import BROKERS_REPLY, Waits
-from river_tpmoe.kafka.folder import Folder
+from river_tpmoe.kafka import storage
+from river_tpmoe.kafka.adapter import Folder, Offsets, Plan, Store
+from river_tpmoe.kafka.faults import REQUEST_SECONDS, Waits
+from river_tpmoe.kafka.logs import logger
 from river_tpmoe.kafka.uncommitted import UncommittedReader
 
-logger = logging.getLogger("river_tpmoe.kafka")
+_RESUME_SECONDS = 3600  # far below the day for which Kafka keeps a tombstone by default
 
-_REQUEST_SECONDS = 10
+# A record's headers, and a folder's notes. Any of them may be absent.
+_REPLACES = "tpmoe.replaces"  # the group's offsets before the record's commit
+_ORIGIN = "tpmoe.origin"  # a random name, which tells a changelog from an earlier one of its name
+_REPLAY_FROM = "tpmoe.replay_from"  # the offset before the first record that was passed over
+_UNFINISHED = "tpmoe.unfinished"  # the offset and the time at which a recovery last was
 
 
 class Recovery:
-    """Takes over the recovery of one store from its changelog `topic`."""
+    """That of one store. If keys may be `erased`, a folder that is rebuilt leaves no copy."""
 
-    def __init__(self, context: ProcessingContext, store: Any, topic: str, waits: Waits) -> None:
-        consumer: Any = context.consumer
-        manager: Any = context.state_manager
-        self._store, self._topic, self._waits = store, topic, waits
-        self._reader = UncommittedReader(consumer._consumer_config, topic)
-        self._recoveries = manager._recovery_manager.partitions
-        self._true_watermarks: dict[int, tuple[int, int]] = {}  # at each partition's assignment
-        self._subscribe, consumer.subscribe = consumer.subscribe, self._subscribe_with_reader
-        self._stable_watermarks = consumer.get_watermark_offsets
-        consumer.get_watermark_offsets = self._watermarks
-        self._assign, manager.on_partition_assign = manager.on_partition_assign, self._on_assign
-        self._revoke, manager.on_partition_revoke = manager.on_partition_revoke, self._on_revoke
+    def __init__(self, store: Store, waits: Waits, erased: bool) -> None:
+        self._store, self._waits, self._keeps_copies = store, waits, not erased
+        self.reader = UncommittedReader(store.consumer_settings, waits)
+        self._unfinished: set[int] = set()  # partitions
+        if store.changelog is not None:
+            self._topic = store.changelog.name
+            store.recover_by(self._topic, self._plan)
 
-    def _subscribe_with_reader(self, on_assign: Callable[..., None], **others: Any) -> None:
-        """Keep the reader connected only for as long as an assignment takes."""
+    def headers(self, partition: int, replaces: Offsets) -> tuple[dict[str, str], dict[str, str]]:
+        """Those of a commit's records, and of the tombstone that closes it."""
+        folder = self._store.folder(partition)
+        folder[_ORIGIN] = origin = folder[_ORIGIN] or uuid.uuid4().hex
+        return {_REPLACES: json.dumps(replaces), _ORIGIN: origin}, {_ORIGIN: origin}
 
-        def assign(*args: Any) -> None:
-            with contextlib.closing(self._reader):
-                on_assign(*args)
+    def finish(self) -> None:
+        """Tidy up, if a recovery has just ended."""
+        while self._unfinished and not self._store.is_recovering:
+            self._waits.end(self._open_transaction(partition := self._unfinished.pop()))
+            if partition in self._store.partitions:
+                self._store.folder(partition)[_UNFINISHED] = None
+            self.reader.close()
 
-        self._subscribe(on_assign=assign, **others)
-
-    def _watermarks(self, partition: TopicPartition, *args: Any, **kwargs: Any) -> tuple[int, int]:
-        if partition.topic == self._topic:
-            return self._true_watermarks[partition.partition]
-        return self._stable_watermarks(partition, *args, **kwargs)
-
-    def _on_assign(self, stream_id: str, partition: int, committed_offsets: dict[str, int]) -> Any:
-        if stream_id != self._store.stream_id:
-            return self._assign(stream_id, partition, committed_offsets)
-        start, end = self._waits.retry(BROKERS_REPLY, lambda: self._reader.watermarks(partition))
-        self._true_watermarks[partition] = start, end
-        folder = Folder(self._store, partition)
-        self._choose_start(folder, partition, start, end)
+    def _plan(self, partition: int, committed: Offsets) -> Plan:
+        self._unfinished.add(partition)
+        start, end = self.reader.watermarks(self._topic, partition)
+        self._choose_start(folder := self._store.folder(partition), partition, start, end)
+        for copy in () if self._keeps_copies else folder.path.parent.glob("*.replaced-*"):
+            logger.warning("Deleting %s, since it may hold keys that are erased", copy)
+            shutil.rmtree(copy)
         if folder.offset is None:
-            self._warn_of_lost_models(partition, start, end, committed_offsets)
-        assigned = self._assign(stream_id, partition, committed_offsets)
-        if recovery := self._recoveries.get(partition, {}).get(self._topic):
-            self._take_over(recovery, folder, committed_offsets)
-            self._wait_for_open_transaction(recovery, partition, end)
-        return assigned
-
-    def _on_revoke(self, stream_id: str, partition: int) -> None:
-        if stream_id == self._store.stream_id:
-            self._waits.end(self._open_transaction(partition))
-        self._revoke(stream_id, partition)
+            self._warn_of_lost_models(partition, start, end, committed)
+        at = TopicPartition(self._topic, partition)
+        _, stable = self._store.consumer.get_watermark_offsets(at, timeout=REQUEST_SECONDS)
+        if stable < end:
+            self._waits.begin(
+                self._open_transaction(partition),
+                f"offsets {stable} to {end - 1} may hold newer models, and cannot be read until it "
+                "ends. The broker aborts a crashed instance's after its transaction.timeout.ms",
+            )
+        return (start, end), functools.partial(_take, folder, committed), stable < end
 
     def _choose_start(self, folder: Folder, partition: int, start: int, end: int) -> None:
         """Empty the folder, unless the records after its last one bring it up to date."""
@@ -98,14 +95,17 @@ class Recovery:
                 f"which has only {end} records: it belongs to another cluster or to a topic that "
                 "was deleted. Use an empty folder to go on without its models"
             )
-        folder.rewind_to_passed_over()
+        if (replay_from := folder[_REPLAY_FROM]) == -1:
+            folder.clear()
+        elif replay_from is not None:
+            folder.move_to(replay_from)
+            folder[_REPLAY_FROM] = None
         if (last := folder.offset) is None:
             return
-        record = self._waits.retry(
-            BROKERS_REPLY, lambda: self._reader.first_record(partition, max(last, start))
-        )
+        record = self.reader.first_record(self._topic, partition, max(last, start))
+        ours, theirs = folder[_ORIGIN], None if record is None else _header(record, _ORIGIN)
         rebuilding = f"Rebuilding partition {partition} of the state folder from {self._topic}"
-        if record is not None and _are_different(folder.origin, changelog.origin_of(record)):
+        if ours and theirs and ours != theirs:
             cause = "it was written for another topic of that name"
         elif last == end - 1 or (last >= start and _missed_no_tombstone(folder, record)):
             return
@@ -115,72 +115,49 @@ class Recovery:
             logger.warning("%s, as compaction may have purged deletions that it missed", rebuilding)
             return folder.clear()
         # The folder may hold the only copy of some models.
-        logger.warning("%s, as %s. The old one is now %s", rebuilding, cause, folder.set_aside())
+        folder.clear(kept := folder.path.with_suffix(f".replaced-{uuid.uuid4().hex[:8]}"))
+        logger.warning("%s, as %s. The old one is now %s", rebuilding, cause, kept)
 
-    def _warn_of_lost_models(
-        self, partition: int, start: int, end: int, committed: dict[str, int]
-    ) -> None:
-        if start == end and max(committed.values()) > 0:
+    def _warn_of_lost_models(self, partition: int, start: int, end: int, group: Offsets) -> None:
+        if start == end and max(group.values()) > 0:
             logger.warning(
-                "The group has read partition %d before, but %s has no model for it: its keys "
-                "start afresh. Unless none had learnt anything, that topic was deleted or emptied",
-                partition,
-                self._topic,
+                f"The group has read partition {partition} before, but {self._topic} has no model "
+                "for it: its keys start afresh. Unless none had learnt anything, that topic was "
+                "deleted or emptied"
             )
         elif start > 0:
             logger.warning(
-                "Partition %d of %s starts at offset %d. Unless compaction removed the records "
-                "before it, keys whose models were last stored there start afresh",
-                partition,
-                self._topic,
-                start,
-            )
-
-    def _take_over(self, recovery: Any, folder: Folder, committed: dict[str, int]) -> None:
-        what = self._open_transaction(recovery.partition_num)
-        complete_recovery = recovery.complete_recovery
-
-        def recover(changelog_message: Message) -> None:
-            record = changelog_message
-            folder.adopt(changelog.origin_of(record))
-            if changelog.is_of_failed_commit(record, committed):
-                folder.pass_over(record.offset())
-            else:
-                folder.apply(record.key(), record.value(), record.offset())
-
-        def complete() -> None:
-            complete_recovery()
-            folder.finish_recovery()
-            self._waits.end(what)
-
-        recovery.recover_from_changelog_message = recover
-        recovery.complete_recovery = complete
-
-    def _wait_for_open_transaction(self, recovery: Any, partition: int, end: int) -> None:
-        """Recovery waits by itself. Say why, and keep Quix Streams from calling it stuck."""
-        at = TopicPartition(self._topic, partition)
-        _, stable = self._waits.retry(
-            BROKERS_REPLY, lambda: self._stable_watermarks(at, timeout=_REQUEST_SECONDS)
-        )
-        if stable < end:
-            recovery.increment_invalid_offset_count = lambda: 0
-            self._waits.begin(
-                self._open_transaction(partition),
-                f"offsets {stable} to {end - 1} may hold newer models, and cannot be read until it "
-                "ends. The broker aborts a crashed instance's after its transaction.timeout.ms",
+                f"Partition {partition} of {self._topic} starts at offset {start}. Unless "
+                "compaction removed the records before it, keys whose models were last stored "
+                "there start afresh"
             )
 
     def _open_transaction(self, partition: int) -> str:
         return f"an open transaction in partition {partition} of {self._topic}"
 
 
-def _are_different(ours: str | None, theirs: str | None) -> bool:
-    """Older releases' folders and records have no origin."""
-    return None not in (ours, theirs) and ours != theirs
+def _header(record: Message, name: str) -> str:
+    return dict(record.headers() or ()).get(name, b"").decode(errors="replace")
+
+
+def _take(folder: Folder, committed: Offsets, record: Message) -> None:
+    if (origin := _header(record, _ORIGIN)) and origin != folder[_ORIGIN]:
+        folder[_ORIGIN] = origin
+    folder[_UNFINISHED] = [record.offset(), time.time()]
+    replaces = json.loads(_header(record, _REPLACES) or "{}")
+    # A group without offsets may have lost them to expiry, so that shows no failure.
+    has_failed = replaces and all(0 <= at == committed.get(topic) for topic, at in replaces.items())
+    # A rewind to the start of a commit looks the same, and later commits need that one's requests.
+    if not has_failed or (record.value() is not None and storage.is_request(record.key())):
+        return folder.apply(record)
+    if folder[_REPLAY_FROM] is None:
+        folder[_REPLAY_FROM] = -1 if folder.offset is None else folder.offset
+    folder.move_to(record.offset())
 
 
 def _missed_no_tombstone(folder: Folder, record: Message | None) -> bool:
-    """`record` is the first from the folder's offset. A recovery may have stopped at any record."""
+    """`record` is the first from the folder's offset. A recent recovery may have stopped at any."""
     if record is not None and record.offset() == folder.offset and record.value() is None:
         return True
-    return folder.was_just_recovering()
+    offset, when = folder[_UNFINISHED] or (-1, 0.0)
+    return (folder.offset or 0) <= offset and 0 <= time.time() - when < _RESUME_SECONDS

@@ -1,16 +1,48 @@
-"""The result for one message."""
+"""The result for one message: an observation, a request, or a request's target."""
 
 from __future__ import annotations
 
+import json
 import math
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
-from river_tpmoe.kafka.messages import Rejected
+import numpy as np
+
+from river_tpmoe import distribution
+from river_tpmoe.checkpoint import plain
+from river_tpmoe.estimators.anomaly import POINT_WARM_UP, tail_score
+from river_tpmoe.estimators.regressor import core_of
 from river_tpmoe.kafka.meter import Meter
-from river_tpmoe.panel.predictor import Entry, Predictor, Result, read_levels
+from river_tpmoe.panel.predictor import Entry, Features, Predictor, Result, read_levels
 
 MAX_HORIZON = 1000  # a result then stays far under a broker's default limit of 1 MB
+
+
+class Served(NamedTuple):
+    """A request, and the prediction that it was given."""
+
+    x: Features
+    result: Result
+    dist: distribution.StudentTMixture
+    ticket: bytes  # what the model needs to learn from that prediction's error
+
+    def to_bytes(self) -> bytes:
+        """A line of JSON, the distribution's components, and the ticket."""
+        x, result, dist, ticket = self
+        table = np.array([dist.weights, dist.locs, dist.scales, dist.dofs], "<f8")
+        said = [result.mean, result.intervals, result.has_unit, result.is_warm]
+        head = json.dumps([plain.encode(x), *said, dist.bounds, table.size])
+        return b"".join((head.encode(), b"\n", table.tobytes(), ticket))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Served:
+        head, _, rest = data.partition(b"\n")
+        x, mean, intervals, has_unit, is_warm, bounds, size = json.loads(head)
+        table = np.frombuffer(rest, "<f8", size).reshape(4, -1)
+        dist = distribution.StudentTMixture(*table, bounds=bounds)
+        result = Result(mean, intervals, has_unit, is_warm=is_warm)
+        return cls(plain.decode(x), result, dist, rest[table.nbytes :])
 
 
 class Results:
@@ -24,19 +56,33 @@ class Results:
                 f"horizon must be a whole number from 0 to {MAX_HORIZON}, got {horizon!r}"
             )
 
-    def predict_and_learn(
-        self, entry: Entry, x: dict[str, Any], y: float | None, meter: Meter
-    ) -> dict[str, Any]:
-        """A message without a target is predicted as its key's next one."""
-        try:
+    def serve(self, entry: Entry, x: Features) -> Served:
+        """Predict a row whose target is to come. The model is left as it was."""
+        dist, core = entry.regressor.predict_dist_one(x), core_of(entry.regressor)
+        ends, has_unit = dist.interval(self.level), core.has_unit
+        is_warm = has_unit or core.n_samples >= POINT_WARM_UP
+        result = Result(dist.mean, ((ends.lower, ends.upper),), has_unit, is_warm=is_warm)
+        return Served(x, result, dist, core.hand_over_ticket(x))
+
+    def learn(self, entry: Entry, x: Features, y: float, served: Served | None) -> Result:
+        """Judge the prediction that was `served`, or else one made now, and learn the row."""
+        if served is None:
             result = self._predictor.predict(entry, x, y)
-            if y is not None:
-                entry.learn(x, y)
-        except (ValueError, TypeError, OverflowError) as error:  # the model is as it was
-            raise Rejected(str(error)) from error
+        else:
+            said = served.result
+            now = self._predictor.predict(entry, x, y) if self._predictor.alarms else said
+            result = now._replace(mean=said.mean, intervals=said.intervals, is_warm=said.is_warm)
+            result = result._replace(anomaly_score=tail_score(served.dist, y))
+            core_of(entry.regressor).take_back_ticket(x, served.ticket)
+        entry.learn(x, y)
+        return result
+
+    def fields(
+        self, entry: Entry, x: Features, y: float | None, result: Result, meter: Meter
+    ) -> dict[str, Any]:
         fields = _fields(result)
         if y is not None and result.anomaly_score is not None:
-            fields["anomaly_score"] = _finite(result.anomaly_score)
+            fields["anomaly_score"] = _finite(result.anomaly_score) if result.is_warm else None
             if self._predictor.alarms:
                 fields["alarm"] = result.alarm
             meter.score(y - float(result.mean), result.lower <= y <= result.upper, result.alarm)

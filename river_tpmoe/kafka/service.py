@@ -10,43 +10,36 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import gc
-import logging
 import signal
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException
-from quixstreams import Application, message_context
+from confluent_kafka import KafkaError
+from quixstreams import message_context
 from quixstreams.state.rocksdb import RocksDBOptions
 
-from river_tpmoe.kafka import faults, framing, metrics, topics
-from river_tpmoe.kafka.brokers import BrokerError, Brokers
-from river_tpmoe.kafka.dataframe import Step, StepOptions
+from river_tpmoe.kafka import faults, metrics, topics
+from river_tpmoe.kafka.adapter import Application
+from river_tpmoe.kafka.brokers import Brokers
+from river_tpmoe.kafka.faults import REQUEST_SECONDS, Unavailable
+from river_tpmoe.kafka.logs import logger
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.outbox import Outbox
-from river_tpmoe.kafka.retention import InputGaps
-from river_tpmoe.kafka.settings import ClientSettings
-from river_tpmoe.kafka.timestamps import Timestamps
-
-logger = logging.getLogger("river_tpmoe.kafka")
+from river_tpmoe.kafka.settings import ClientSettings, SettingsError
+from river_tpmoe.kafka.step import Step, StepOptions
 
 # Quix Streams' defaults allow a 1 GB cache and 192 MB a partition. The hot models are in memory
 # already, so a small cache costs nothing.
 _ROCKSDB = RocksDBOptions(
     block_cache_size=16 * 2**20, write_buffer_size=8 * 2**20, max_write_buffer_number=2
 )
-_REQUEST_SECONDS = 10.0
 _LAG_SECONDS = 1.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0  # before rejoining, which makes the whole group rebalance
 _START = "its clients to start"
 _COMMIT_SECONDS = 60  # how long a transaction may last beyond the commit interval
-
-
-class TransactionTooLong(ValueError):
-    """The options ask for a longer transaction than the broker allows."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,14 +67,13 @@ class Service:
         self._job, self._settings, self._step_options = job, settings, step_options
         self._meter = Meter(step_options.results.level)
         self._waits = faults.Waits(settings.redact)
-        self._timestamps = Timestamps(lambda: self._meter.commits)
-        # Each of this instance's producers has the same, so it aborts its predecessor's
-        # transaction.
+        self._refused_at = -1  # the number of commits when the broker last refused a timestamp
+        # A new producer with the same id aborts its predecessor's transaction.
         self._transactional_id = f"{job.group}-{uuid.uuid4()}"
         self._app: Application | None = None
         self._lag_due = 0.0
 
-    def run(self, give_up: Callable[[BrokerError], Any]) -> None:
+    def run(self, give_up: Callable[[Unavailable], Any]) -> None:
         """Run until SIGTERM or Ctrl-C, then commit and return.
 
         Once the brokers have been gone for too long, another thread calls `give_up`. That must end
@@ -89,7 +81,8 @@ class Service:
         """
         job, waits = self._job, self._waits
         with contextlib.ExitStack() as stack:
-            stack.enter_context(self._stopping_on_signals())
+            for number in signal.SIGINT, signal.SIGTERM:
+                stack.callback(signal.signal, number, signal.signal(number, self._stop))
             waits.begin(_START)
             if job.metrics_port is not None:
                 address = job.metrics_host, job.metrics_port
@@ -109,8 +102,6 @@ class Service:
             except Exception as error:
                 if waits.stopping and isinstance(error, faults.Unreachable):
                     return  # all was committed before the wait for a schema
-                if faults.has_code(error, KafkaError.INVALID_TRANSACTION_TIMEOUT):
-                    raise self._transaction_too_long() from None
                 if waits.stopping or not self._can_rejoin_after(error):
                     raise
                 cause = self._settings.redact(faults.describe(error))
@@ -122,64 +113,53 @@ class Service:
             waits.sleep(pause := max(pause, _FIRST_PAUSE))
 
     def _can_rejoin_after(self, error: Exception) -> bool:
+        if faults.has_code(error, KafkaError.INVALID_TRANSACTION_TIMEOUT):
+            request = f"--commit-interval {self._job.commit_interval:g} plus {_COMMIT_SECONDS} s"
+            if "transaction.timeout.ms" in self._settings.values:
+                request = "transaction.timeout.ms in --client-config"
+            raise SettingsError(
+                f"with --exactly-once, {request} is over the broker's transaction.max.timeout.ms "
+                "(15 minutes by default). Lower the first, or raise the second"
+            ) from None
         if not faults.has_code(error, KafkaError.INVALID_TIMESTAMP):
             return faults.is_passing(error)
-        if not self._timestamps.fall_back():
-            raise BrokerError(
+        if self._refused_at == self._meter.commits:
+            raise Unavailable(
                 "the broker refuses even the present time as an invalid timestamp: check this "
                 "machine's clock, and the message.timestamp settings of the output, dead-letter "
                 "and changelog topics. A restart resumes from the last commit"
             ) from None
+        self._refused_at = self._meter.commits  # results get the present time until the next
         return True
-
-    def _transaction_too_long(self) -> TransactionTooLong:
-        interval = self._job.commit_interval
-        if "transaction.timeout.ms" in self._settings.values:
-            request = "transaction.timeout.ms in --client-config"
-        else:
-            request = (
-                f"with --exactly-once, --commit-interval {interval:g} needs transactions of "
-                f"{interval + _COMMIT_SECONDS:g} s, which"
-            )
-        return TransactionTooLong(
-            f"{request} is over the broker's transaction.max.timeout.ms (15 minutes by default). "
-            "Lower the first, or raise the second"
-        )
 
     def _run_application(self) -> None:
         job = self._job
-        self.brokers.check_input(_REQUEST_SECONDS)
+        self.brokers.check_input(REQUEST_SECONDS)
         app = self._new_application()
         source = app.topic(job.input_topic, value_deserializer="bytes")
         output = topics.open_like(app, job.output_topic, source)
         topics.warn_if_shorter(output, source)
         dead_letters = topics.open_like(app, job.dead_letter_topic, source)
-        limits = topics.all_settings(app, output, _REQUEST_SECONDS)
-        self._timestamps.read_limits(output.name, limits)
         dataframe = app.dataframe(source)
-        gaps = InputGaps(dataframe.processing_context, source.name)
-        outbox = Outbox(dataframe, output.name, self._timestamps)
         step = Step(dataframe, self._step_options, dead_letters, self._meter, self._waits)
+        store, committer = step.store, step.committer
+        outbox = Outbox(store.producer.produce, output.name, app.settings_of(output))
+        outbox.keeps_timestamps = lambda: self._refused_at != self._meter.commits
+        app.poll_through(outbox.poll)
+        committer.release_results = outbox.flush
 
         def answer(value: Any, key: Any, timestamp: int, headers: Any) -> None:
-            message = message_context()
-            gaps.check(message.partition, message.offset)
+            committer.warn_of_gap(message_context())
             for result in step.process(value, key, timestamp, headers):
-                outbox.add(result, key, timestamp, framing.without_id(headers))
+                outbox.add(result, key, timestamp, headers)
 
         dataframe.update(answer, metadata=True)
-        step.committer.between_messages(lambda: self._between_messages(app, step))
-        producer = dataframe.processing_context.producer
+        store.between_messages(lambda: self._between_messages(app, step))
         self._app = app
         try:
-            producer.poll()  # connects it, so that a refusal comes before the group rebalances
-            app.run()
+            app.serve()
         finally:
             self._app = None
-            # What a failed commit left queued must not reach the changelog after a later one.
-            if producer.instantiated:
-                with contextlib.suppress(KafkaException):
-                    producer.purge()
 
     def _between_messages(self, app: Application, step: Step) -> None:
         if self._waits.stopping:  # the signal came before the application could take it
@@ -189,17 +169,9 @@ class Service:
             self._meter.lag = step.committer.lag()
             self._waits.end(_START)
 
-    def _consumer_config(self) -> dict[str, Any]:
-        """Recovery must not read an aborted commit, whose results were aborted with it."""
-        config = self._settings.for_client()
-        level = config.get("isolation.level", "read_committed")
-        if self._job.exactly_once and level.lower() == "read_uncommitted":
-            logger.warning("Ignoring the client setting isolation.level: --exactly-once sets it")
-            del config["isolation.level"]
-        return config
-
     def _new_application(self) -> Application:
-        job, producer_config = self._job, self._settings.for_client()
+        job = self._job
+        consumer_config, producer_config = self._settings.for_client(), self._settings.for_client()
         # At a message a millisecond, librdkafka's 5 ms would make a request of every few results.
         if "queue.buffering.max.ms" not in producer_config:  # its other name
             producer_config.setdefault("linger.ms", 25)
@@ -207,12 +179,15 @@ class Service:
             milliseconds = int(1000 * (job.commit_interval + _COMMIT_SECONDS))
             producer_config.setdefault("transaction.timeout.ms", milliseconds)
             producer_config.setdefault("transactional.id", self._transactional_id)
+            # Recovery must not read an aborted commit, whose results were aborted with it.
+            if consumer_config.pop("isolation.level", "").lower() == "read_uncommitted":
+                logger.warning("Ignoring the client setting isolation.level: the service sets it")
         else:
             producer_config.pop("transactional.id", None)
-        return _Application(
+        return Application(
             # Only the address goes here, since Quix Streams logs it.
             broker_address=job.brokers,
-            consumer_extra_config=self._consumer_config(),
+            consumer_extra_config=consumer_config,
             producer_extra_config=producer_config,
             consumer_group=job.group,
             auto_offset_reset="earliest",
@@ -229,40 +204,9 @@ class Service:
             on_producer_error=lambda *_: False,
         )
 
-    @contextlib.contextmanager
-    def _stopping_on_signals(self) -> Iterator[None]:
-        def stop(number: int, _: Any) -> None:
-            if number == signal.SIGINT:  # a second Ctrl-C does not wait for the commit
-                signal.signal(signal.SIGINT, signal.default_int_handler)
-            self._waits.stopping = True
-            if self._app is not None:
-                self._app.stop()
-
-        before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
-
-
-class _Application(Application):
-    _failure: BaseException | None = None
-
-    def run(self, *args: Any, **kwargs: Any) -> Any:
-        """Closing the consumer fails a waiting assignment, which must not hide why it closed."""
-        try:
-            return super().run(*args, **kwargs)
-        except Exception as error:
-            if not faults.has_code(error, KafkaError._DESTROY):
-                raise
-        if self._failure is not None:
-            raise self._failure
-
-    def _exception_handler(self, exc_type: Any, exc_val: Any, exc_tb: Any) -> bool:
-        is_harmless = super()._exception_handler(exc_type, exc_val, exc_tb)
-        self._failure = None if is_harmless else exc_val
-        return is_harmless
-
-    def _setup_signal_handlers(self) -> None:
-        """Leave the signals to the service, which outlives this application."""
+    def _stop(self, number: int, _: Any) -> None:
+        if number == signal.SIGINT:  # a second Ctrl-C does not wait for the commit
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._waits.stopping = True
+        if self._app is not None:
+            self._app.stop()

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import codecs
 import dataclasses
-import logging
 import re
 from pathlib import Path
 from typing import Any
 
-logger = logging.getLogger("river_tpmoe.kafka")
+from river_tpmoe.kafka.logs import logger
 
 # What the service itself decides. Files from a provider often carry the first two.
 _RESERVED = {
@@ -41,7 +40,7 @@ _MAX_FILE_BYTES = 1 << 20
 
 
 class SettingsError(ValueError):
-    """The client settings are wrong. The message holds none of their values."""
+    """A setting is wrong. The message holds no value from --client-config."""
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -56,16 +55,17 @@ class ClientSettings:
             name, equals, value = (part.strip() for part in line.partition("="))
             if not (name or equals) or name.startswith(("#", "!")):
                 continue
+            where = f"line {number} of --client-config"
             if name == "sasl.jaas.config":
                 raise SettingsError(
-                    f"line {number}: sasl.jaas.config is for Java clients; "
+                    f"{where}: sasl.jaas.config is for Java clients; "
                     "set sasl.username and sasl.password"
                 )
             # The line is not quoted: it may be the tail of a password.
             if not equals or not _NAME.fullmatch(name):
-                raise SettingsError(f"line {number} is not a setting of the form name=value")
+                raise SettingsError(f"{where} is not a setting of the form name=value")
             if name == "max.poll.interval.ms" and not value.isdecimal():
-                raise SettingsError(f"line {number}: {name} must be a whole number")
+                raise SettingsError(f"{where}: {name} must be a whole number")
             if name in _RESERVED:
                 logger.warning("Ignoring the client setting %s: the service sets it", name)
             else:
@@ -105,7 +105,7 @@ def _read_text(path: Path) -> str:
     with path.open("rb") as file:
         data = file.read(_MAX_FILE_BYTES + 1)
     if len(data) > _MAX_FILE_BYTES:
-        raise SettingsError("the file is too large to be a properties file")
+        raise SettingsError("--client-config is too large to be a properties file")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return data.decode("utf-16" if wide else "utf-8-sig")

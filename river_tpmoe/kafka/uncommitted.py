@@ -1,4 +1,4 @@
-"""A changelog as it is on the broker, open transactions included.
+"""A topic as it is on the broker, open transactions included.
 
 The application's consumer is `read_committed`. Kafka tells it that a partition ends where the
 oldest open transaction starts, even if other transactions have committed since.
@@ -6,11 +6,14 @@ oldest open transaction starts, even if other transactions have committed since.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-_REQUEST_SECONDS = 10
+from river_tpmoe.kafka.faults import BROKERS_REPLY, REQUEST_SECONDS, Waits
+
 _NOT_INHERITED = {"group.instance.id", "on_commit", "stats_cb", "statistics.interval.ms"}
 _OWN_SETTINGS = {
     "isolation.level": "read_uncommitted",
@@ -25,40 +28,37 @@ _OWN_SETTINGS = {
 class UncommittedReader:
     """A consumer that never joins the group or commits. It connects whenever it is first used."""
 
-    def __init__(self, settings: dict[str, Any], topic: str) -> None:
+    def __init__(self, settings: dict[str, Any], waits: Waits) -> None:
         inherited = {name: value for name, value in settings.items() if name not in _NOT_INHERITED}
-        self._settings, self._topic = inherited | _OWN_SETTINGS, topic
-        self._consumer: Consumer | None = None
+        self._settings, self._waits = inherited | _OWN_SETTINGS, waits
 
-    def watermarks(self, partition: int) -> tuple[int, int]:
-        """Return the partition's first offset, and the one after its last."""
-        at = TopicPartition(self._topic, partition)
-        found = self._connect().get_watermark_offsets(at, timeout=_REQUEST_SECONDS)
-        if found is None:
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-        return found
-
-    def first_record(self, partition: int, offset: int) -> Message | None:
-        """Return the record at `offset`, or else the next one, or None if there is none."""
-        consumer = self._connect()
-        consumer.assign([TopicPartition(self._topic, partition, offset)])
-        try:
-            record = consumer.poll(_REQUEST_SECONDS)
-        finally:
-            consumer.unassign()
-        error = KafkaError(KafkaError._TIMED_OUT) if record is None else record.error()
-        if error is None:
-            return record
-        if error.code() == KafkaError._PARTITION_EOF:
-            return None
-        raise KafkaException(error)
+    @functools.cached_property
+    def _consumer(self) -> Consumer:
+        return Consumer(self._settings)
 
     def close(self) -> None:
-        if self._consumer is not None:
-            self._consumer.close()
-            self._consumer = None
+        if (consumer := vars(self).pop("_consumer", None)) is not None:
+            consumer.close()
 
-    def _connect(self) -> Consumer:
-        if self._consumer is None:
-            self._consumer = Consumer(self._settings)
-        return self._consumer
+    def watermarks(self, topic: str, partition: int) -> tuple[int, int]:
+        """Return the partition's first offset, and the one after its last."""
+        at = TopicPartition(topic, partition)
+        return self._ask(lambda: self._consumer.get_watermark_offsets(at, timeout=REQUEST_SECONDS))
+
+    def first_record(self, topic: str, partition: int, offset: int) -> Message | None:
+        """Return the record at `offset`, or else the next one, or None if there is none."""
+        self._consumer.assign([TopicPartition(topic, partition, offset)])
+        record = self._ask(lambda: self._consumer.poll(REQUEST_SECONDS))
+        self._consumer.unassign()
+        return None if record.error() else record
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        def attempt() -> Any:
+            if (reply := request()) is None:
+                raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+            error = reply.error() if isinstance(reply, Message) else None
+            if error and error.code() != KafkaError._PARTITION_EOF:
+                raise KafkaException(error)
+            return reply
+
+        return self._waits.retry(BROKERS_REPLY, attempt)

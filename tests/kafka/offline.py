@@ -23,35 +23,55 @@ def stream(n_keys, steps):
     return messages
 
 
+def late(messages, delay, by_id=True):
+    """Split each message in two. Its target comes up to `delay` messages later, if it has one."""
+    rng, timed = random.Random(0), []
+    for i, (key, value) in enumerate(messages):
+        name = {"id": i if i % 2 else f"r{i}"} if by_id else {}
+        timed.append((i, key, name | {"x": value["x"]}))
+        if "y" in value:
+            target = name | {"y": value["y"]} if by_id else value
+            timed.append((i + delay * rng.random(), key, target))
+    return [(key, value) for _, key, value in sorted(timed, key=lambda each: each[0])]
+
+
 def check(results, messages, places, **options):
     """Every copy of every result equals the offline one. A lost or repeated row would show."""
     from river_tpmoe.anomaly import tail_score
 
     assert results.keys() == set(places)
     models = collections.defaultdict(lambda: river_tpmoe.TPMoERegressor(n_jobs=1, **options))
+    served = {}
     for (key, value), (partition, offset) in zip(messages, places, strict=True):
-        dist = models[key].predict_dist_one(value["x"])
+        model, request = models[key], (key, value.get("id", repr(value.get("x"))))
+        if "y" not in value or request not in served:
+            served[request] = value["x"], model.predict_dist_one(value["x"]), model.n_samples
+        x, dist, n_learnt = served[request]
         interval = dist.interval(0.95)
         expected = {"partition": partition, "offset": offset}
         expected |= {"prediction": dist.mean, "lower": interval.lower, "upper": interval.upper}
+        expected |= {"id": value["id"]} if "id" in value else {}
         if "y" in value:
-            expected["anomaly_score"] = tail_score(dist, value["y"])
-            models[key].learn_one(value["x"], value["y"])
+            expected["anomaly_score"] = tail_score(dist, value["y"]) if n_learnt > 1 else None
+            model.learn_one(x, value["y"])
+            del served[request]
+        close = {
+            name: pytest.approx(field, rel=1e-8, abs=1e-8) if isinstance(field, float) else field
+            for name, field in expected.items()
+        }
         for result in results[partition, offset]:
-            numbers = dict(result)
-            assert numbers.pop("key") == key
-            assert numbers == pytest.approx(expected, rel=1e-8, abs=1e-8)
+            assert result == {"key": key, **close}
 
 
 class Feed:
     """Sends a stream bit by bit, so that whatever is awaited happens in mid-stream."""
 
-    def __init__(self, pipeline, n_keys=8):
+    def __init__(self, pipeline, n_keys=8, delay=0):
         self.pipeline, self.n_keys, self.messages, self.places = pipeline, n_keys, [], []
+        self._all = late(stream(n_keys, range(99)), delay) if delay else stream(n_keys, range(99))
 
     def send(self, n_steps):
-        start = len(self.messages) // self.n_keys
-        batch = stream(self.n_keys, range(start, start + n_steps))
+        batch = self._all[len(self.messages) :][: n_steps * self.n_keys]
         self.messages += batch
         self.places += self.pipeline.send(batch)
 

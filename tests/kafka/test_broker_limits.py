@@ -10,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException
 from quixstreams.internal_consumer import InternalConsumer
 from quixstreams.internal_producer import InternalProducer
 
-from river_tpmoe.kafka.timestamps import Timestamps
+from river_tpmoe.kafka.outbox import Outbox
 from tests.kafka import offline, rig
 
 OPTIONS = [*offline.SMALL_OPTIONS, "--commit-interval=0.2"]
@@ -114,9 +114,8 @@ def test_a_clock_that_the_broker_refuses_is_blamed_even_if_closing_fails_too(noi
     ],
 )
 def test_each_limit_of_a_topic(settings, hours_kept):
-    timestamps = Timestamps(count_commits=lambda: 0)
-    timestamps.read_limits("out", settings)
-    assert [h for h in (-9, 0, 9) if timestamps.of_result(now() + h * HOUR)] == hours_kept
+    outbox = Outbox(print, "out", settings)
+    assert [h for h in (-9, 0, 9) if outbox.allows(now() + h * HOUR)] == hours_kept
 
 
 @pytest.mark.parametrize(
@@ -162,5 +161,11 @@ def test_retention_overtakes_the_group(noida, tmp_path):
             noida.expire(pipeline.input, before=17)
         results = pipeline.wait_for(pipeline.output, places[-1:])
         assert f"{17 - 12 - ((0, 12) in results)} messages of" in second.log
+        assert second.end() == 0
+        pipeline.rewind(100)  # the group has read further than the input now goes
+        third = pipeline.start(*OPTIONS, state=first.folder / "state")
+        pipeline.wait(lambda: pipeline.committed() == 18, "a commit")
+        assert third.log.count("has no offset 100, as it was truncated") == 1
+        assert pipeline.size(pipeline.output) == len(results)
     read = [place for place in places if place in results]
     offline.check(results, [messages[offset] for _, offset in read], read, **offline.SMALL)

@@ -95,6 +95,7 @@ def test_a_metrics_port_that_is_taken(arguments, noida):
         ("--group=../g", "letters, digits"),
         ("--commit-interval=nan", "seconds"),
         ("--max-models=0", "--max-models"),
+        ("--id=y", "id must be the name of a field of its own"),
         ("--level=95", "level must be above 0 and below 1"),
         ("--level=nan", "level must be above 0 and below 1"),
         ("--horizon=-1", "horizon must be a whole number"),

@@ -13,7 +13,7 @@ from quixstreams.sinks import BaseSink, SinkBackpressureError
 from quixstreams.state import PartitionTransaction
 
 import river_tpmoe
-from river_tpmoe.kafka import commits, predict_and_learn, storage
+from river_tpmoe.kafka import cache, commits, predict_and_learn, storage
 from tests.kafka import offline, rig
 from tests.kafka.inline import application, clients, run, small_model
 
@@ -45,10 +45,11 @@ def test_each_commit_stores_each_model_once_before_the_changelog(pipeline, monke
     spy(monkeypatch, storage, "write", events, lambda state, model, *_: model.n_jobs)
     spy(monkeypatch, storage, "read", events, lambda state: "load")
     spy(monkeypatch, PartitionTransaction, "prepare", events, lambda _: "changelog")
-    messages = offline.stream(2, range(20)) + [(b"key-0", {"x": {"t": 20}})] * 2
+    messages = [each for each in offline.stream(2, range(23)) if "y" in each[1]]
     places = pipeline.send(messages)
+    pipeline.send([(b"key-0", {"x": {"t": "soon"}})] * 2)
     run(pipeline, until=41, commit_every=20)
-    # Every model has n_jobs=1, and the last commit, of predictions alone, stores none.
+    # Every model has n_jobs=1, and the last commit, of dead letters alone, stores none.
     assert events == ["load", "load", 1, 1, "changelog", 1, 1, "changelog", "changelog"]
     assert pipeline.size(pipeline.changelog) == 2 * (2 * 2 + 1)
     check(pipeline, messages, places)
@@ -57,7 +58,7 @@ def test_each_commit_stores_each_model_once_before_the_changelog(pipeline, monke
 def test_evictions_lose_nothing_and_bring_the_commit_forward(pipeline, monkeypatch):
     monkeypatch.setattr(commits, "MAX_UNCOMMITTED_BYTES", 1)
     held = []
-    spy(monkeypatch, commits.Committer, "flush", held, lambda self: len(self.cache))
+    spy(monkeypatch, cache.StateCache, "store_changed", held, len)
     messages = offline.stream(5, range(8))
     places = pipeline.send(messages)
     run(pipeline, until=39, max_models=2)
@@ -218,7 +219,7 @@ def test_bad_arguments(pipeline):
 
 def test_the_manuals_example(pipeline, tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "kafka.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], example := {})
+    exec(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[-1], example := {})
     topics = dict.fromkeys(["readings", "alarms", "unusable"], {})
     topics["changelog__alarms--readings--tpmoe"] = {"cleanup.policy": "compact"}
     pipeline.broker.create(1, topics)

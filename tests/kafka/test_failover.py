@@ -5,9 +5,9 @@ from tests.kafka import offline, rig
 
 def test_a_second_instance_joins_and_leaves_in_mid_stream(tansu, tmp_path):
     # No commit is due, so only the one that a rebalance forces can hand the models over.
-    options = [*offline.SMALL_OPTIONS, "--commit-interval=3600"]
+    options = [*offline.SMALL_OPTIONS, "--commit-interval=3600", "--id=id"]
     with rig.Pipeline(tansu, tmp_path, partitions=4) as pipeline:
-        feed = offline.Feed(pipeline)
+        feed = offline.Feed(pipeline, delay=30)  # so requests are open at each handover
         first = pipeline.start(*options)
         feed.send(3)
         feed.drain()

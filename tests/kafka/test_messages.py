@@ -1,6 +1,7 @@
 import datetime
 import json
 import math
+import uuid
 
 import pytest
 from hypothesis import given, settings
@@ -29,7 +30,7 @@ NESTED = Reader(None, None)
     ],
 )
 def test_nested_messages(value, expected):
-    assert NESTED.read(value) == expected
+    assert NESTED.read(value) == (expected and (*expected, None))
 
 
 @pytest.mark.parametrize("flat", [False, True])
@@ -49,6 +50,27 @@ def test_a_time_keeps_its_wall_clock_and_its_offset(flat, text, hour, offset):
     moment = reader.read(json.dumps(value).encode())[0]["at"]
     assert moment.replace(tzinfo=None) == datetime.datetime(2024, 10, 27, hour)
     assert moment.utcoffset() == offset
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        ({"trip": 7, "km": 2}, ({"km": 2}, None, 7)),
+        ({"trip": "t7", "km": [2], "minutes": 9}, ({}, 9.0, "t7")),
+        ({"trip": uuid.UUID(int=0)}, ({}, None, "00000000-0000-0000-0000-000000000000")),
+        ({"trip": None, "km": 2, "minutes": 9}, ({"km": 2}, 9.0, None)),
+        ({"km": 2}, "has no id 'trip'"),
+        ({"trip": "", "minutes": 9}, "has no id 'trip'"),
+        *[({"trip": id}, "the id 'trip' must") for id in (1.5, True, [1], 2**64, "\ud800")],
+    ],
+)
+def test_ids_in_flat_records(value, expected):
+    read = Reader("minutes", None, id="trip").read
+    if isinstance(expected, str):
+        with pytest.raises(Rejected, match=expected):
+            read(value)
+    else:
+        assert read(value) == expected
 
 
 def test_a_nan_feature_reaches_the_model_as_missing():
@@ -82,14 +104,14 @@ def test_rejections_name_their_cause(value, reason):
 def test_text_in_flat_records_is_named_once_and_left_out(caplog):
     reader = Reader("load", None)
     for _ in range(2):
-        assert reader.read({"site": "Oslo", "temp": 3, "load": 9}) == ({"temp": 3}, 9.0)
+        assert reader.read({"site": "Oslo", "temp": 3, "load": 9})[:2] == ({"temp": 3}, 9.0)
     assert caplog.text.count("'site' is left out") == 1
 
 
 def test_chosen_features_must_be_usable():
     reader = Reader("load", ["temp", "wind"])
-    assert reader.read({"id": 17, "temp": 3}) == ({"temp": 3}, None)
-    assert reader.read({"site": "Oslo", "wind": "calm"}) == ({"wind": "calm"}, None)
+    assert reader.read({"id": 17, "temp": 3})[:2] == ({"temp": 3}, None)
+    assert reader.read({"site": "Oslo", "wind": "calm"})[:2] == ({"wind": "calm"}, None)
     with pytest.raises(Rejected, match="feature 'temp'"):
         reader.read({"temp": [3]})
 
@@ -104,8 +126,8 @@ def test_kafka_connects_envelope_with_its_dates_and_decimals():
     value = json.dumps({"schema": {"type": "struct", "fields": fields}, "payload": payload})
     at = datetime.datetime(1970, 1, 2, microsecond=500_000, tzinfo=datetime.UTC)
     x = {"at": at, "day": datetime.date(1970, 1, 3), "closed": None, "temp": 3}
-    assert Reader("load", None).read(value) == (x, -12.34)
-    assert Reader("payload", None).read({"schema": None, "payload": 7}) == ({"schema": None}, 7)
+    assert Reader("load", None).read(value)[:2] == (x, -12.34)
+    assert Reader("payload", None).read({"schema": None, "payload": 7})[:2] == ({"schema": None}, 7)
 
 
 NOON = datetime.datetime(2025, 3, 1, 12, 0, 0, 123_000, tzinfo=datetime.UTC)
@@ -128,7 +150,7 @@ NOON = datetime.datetime(2025, 3, 1, 12, 0, 0, 123_000, tzinfo=datetime.UTC)
 def test_debeziums_dates_in_the_envelope(kind, sent, expected):
     schema = {"fields": [{"field": "at", "name": f"io.debezium.time.{kind}"}]}
     value = json.dumps({"schema": schema, "payload": {"at": sent, "load": 1}})
-    assert Reader("load", ["at"]).read(value) == ({"at": expected}, 1)
+    assert Reader("load", ["at"]).read(value)[:2] == ({"at": expected}, 1)
 
 
 def test_a_target_that_never_comes_is_named_with_the_fields_that_do(caplog):
@@ -170,7 +192,7 @@ JSON = st.recursive(
 )
 def test_any_bytes_are_read_or_make_a_dead_letter(value, target):
     try:
-        x, y = Reader(target, None).read(value)
+        x, y, _ = Reader(target, None).read(value)
     except Rejected as error:
         letter = json.loads(dead_letter(str(error), value, "in", 0, 0))
         assert letter["reason"] and letter["value"] == value.decode(errors="backslashreplace")

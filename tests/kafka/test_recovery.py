@@ -3,6 +3,7 @@
 import shutil
 import sys
 import time
+import types
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
@@ -13,10 +14,9 @@ from quixstreams.state.exceptions import InvalidStoreChangelogOffset
 from quixstreams.state.recovery import RecoveryManager
 from quixstreams.state.rocksdb import RocksDBStore, RocksDBStorePartition
 
-from river_tpmoe.kafka import predict_and_learn
+from river_tpmoe.kafka import predict_and_learn, recovery
+from river_tpmoe.kafka.adapter import Folder
 from river_tpmoe.kafka.faults import PartitionsLost
-from river_tpmoe.kafka.folder import Folder
-from river_tpmoe.kafka.retention import InputGaps
 from tests.kafka import inline, offline, rig
 
 FAMILY = {"__column_family__": b"default"}
@@ -177,17 +177,47 @@ def test_a_changelog_that_lost_its_start_is_read_from_what_is_left(pipeline, tmp
     with RocksDBStorePartition(str(kept)) as old:
         assert old.begin().as_state(b"key-0").exists(b"b")  # the only copy of that model
 
+    serve(pipeline, "absent", [(b"key-0", None)], delete_on_tombstone=True)
+    assert not list((tmp_path / "absent").rglob("*.replaced-*"))
 
-def test_a_successor_is_noticed_after_the_input_was_truncated(pipeline, caplog):
+
+def test_a_topic_made_anew_is_told_from_a_rewind_and_from_one_that_lost_its_end(pipeline):
+    def renew(messages, timestamp):
+        pipeline.broker.delete(pipeline.input)
+        pipeline.broker.create(1, {pipeline.input: rig.KEEP})
+        pipeline.rewind()
+        pipeline.send(messages, timestamp=timestamp)
+
+    def predictions():
+        app, dataframe = inline.application(pipeline, until=pipeline.size(pipeline.input) - 1)
+        predict_and_learn(dataframe, inline.small_model())
+        return [result["prediction"] for result in app.run(timeout=rig.PATIENCE)]
+
+    rows, now = [(b"key", {"x": {}, "y": t % 5}) for t in range(24)], int(1000 * time.time())
+    pipeline.send(rows[:8], timestamp=now)
+    found = predictions()
+    renew(rows[8:20], now - 1000)  # longer, and with earlier times
+    found += predictions()
+    renew(rows[8:14], now - 1000)  # the same, but for its end
+    pipeline.send(rows[20:], timestamp=now + 1)
+    found += predictions()
+    pipeline.rewind()
+    assert predictions() == []
+
+    model = inline.small_model()
+    for (_, value), prediction in zip(rows, found, strict=True):
+        assert prediction == pytest.approx(model.predict_one({}))
+        model.learn_one({}, value["y"])
+
+
+def test_a_successor_is_noticed_after_the_input_was_truncated(pipeline):
     pipeline.send(offline.stream(1, range(4)))
     pipeline.rewind(100)  # the group had read further than the input now goes
     app, dataframe = inline.application(pipeline, until=3, commit_every=2)
     context = dataframe.processing_context
-    gaps = InputGaps(context, pipeline.input)
 
     def commit_as_a_successor_does(_):
-        gaps.check(0, offset := message_context().offset)
-        if offset == 3:
+        if message_context().offset == 3:
             end = TopicPartition(pipeline.input, 0, 4)
             context.consumer.commit(offsets=[end], asynchronous=False)
 
@@ -195,17 +225,19 @@ def test_a_successor_is_noticed_after_the_input_was_truncated(pipeline, caplog):
     with pytest.raises(PartitionsLost):
         app.run(timeout=rig.PATIENCE)
     assert pipeline.size(pipeline.changelog) == 3  # the first commit's chunk, head and end
-    assert caplog.text.count("has no offset 100, as it was truncated") == 1
 
 
 def test_only_a_recovery_that_was_interrupted_lately_may_go_on(tmp_path, monkeypatch):
+    record = types.SimpleNamespace(
+        key=lambda: b"key|a0", value=lambda: b"a chunk", offset=lambda: 7, headers=list
+    )
     with RocksDBStore("tpmoe", "in", str(tmp_path)) as store:
-        Folder(store, 0).apply(b"key|a0", b"a chunk", 7)
+        recovery._take(Folder(store, 0), {}, record)
         store.revoke_partition(0)
         folder, tomorrow = Folder(store, 0), time.time() + 86_400
-        assert folder.offset == 7 and folder.was_just_recovering()
+        assert folder.offset == 7 and recovery._missed_no_tombstone(folder, record)
         with monkeypatch.context() as patch:
             patch.setattr(time, "time", lambda: tomorrow)
-            assert not folder.was_just_recovering()
-        folder.finish_recovery()
-        assert not folder.was_just_recovering()
+            assert not recovery._missed_no_tombstone(folder, record)
+        folder.move_to(8)  # as a commit does
+        assert not recovery._missed_no_tombstone(folder, record)

@@ -17,9 +17,9 @@ from confluent_kafka.schema_registry import header_schema_id_serializer
 from confluent_kafka.schema_registry.serde import SchemaId
 from confluent_kafka.serialization import SerializationContext
 
-from river_tpmoe.kafka.faults import Unreachable
+from river_tpmoe.kafka.faults import Unavailable, Unreachable
 from river_tpmoe.kafka.messages import Reader, Rejected
-from river_tpmoe.kafka.registry import Registry, RegistryError
+from river_tpmoe.kafka.registry import Registry
 from tests.kafka import offline, rig
 
 
@@ -137,15 +137,18 @@ def reader(url, target=None):
 def test_avros_logical_types(stub):
     at = datetime.datetime(2025, 3, 1, tzinfo=datetime.UTC)
     value = framed(3, {"at": at, "id": uuid.UUID(int=1), "load": Decimal("41.25")})
-    assert reader(stub.url, "load").read(value) == ({"at": at}, 41.25)
+    assert reader(stub.url, "load").read(value)[:2] == ({"at": at}, 41.25)
 
 
 @pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize(("frame", "length"), [(bytes, 5), (by_guid, 17)], ids=["id", "GUID"])
 def test_an_id_or_a_guid_in_front_or_in_a_header(stub, number, frame, length):
     value, read = frame(framed(number, {"x": {"t": 3}, "y": 1.5})), reader(stub.url).read
-    assert read(value) == ({"t": 3}, 1.5)
-    assert read(value[length:], [("trace", None), (ID_HEADER, value[:length])]) == ({"t": 3}, 1.5)
+    assert read(value)[:2] == ({"t": 3}, 1.5)
+    assert read(value[length:], [("trace", None), (ID_HEADER, value[:length])])[:2] == (
+        {"t": 3},
+        1.5,
+    )
 
 
 def test_what_confluents_serializer_writes_with_the_id_in_a_header(stub):
@@ -153,7 +156,7 @@ def test_what_confluents_serializer_writes_with_the_id_in_a_header(stub):
     schema_id = SchemaId("AVRO", guid=str(uuid.UUID(int=7)))
     value = header_schema_id_serializer(framed(7, {"load": 24})[5:], context, schema_id)
     assert value == b"0"  # short, and valid JSON too
-    assert reader(stub.url, "load").read(value, context.headers) == ({}, 24)
+    assert reader(stub.url, "load").read(value, context.headers)[:2] == ({}, 24)
     with pytest.raises(Rejected, match=f"schema {schema_id.guid}: pass --schema-registry"):
         Reader("load", None).read(value, context.headers)
 
@@ -161,7 +164,7 @@ def test_what_confluents_serializer_writes_with_the_id_in_a_header(stub):
 @pytest.mark.parametrize("header", [framed(1, b""), b"junk", b"", None])
 def test_a_json_object_is_read_whatever_header_was_passed_on(stub, header):
     for each in reader(stub.url), Reader(None, None):
-        assert each.read(b'{"x": {}, "y": 2}', [(ID_HEADER, header)]) == ({}, 2)
+        assert each.read(b'{"x": {}, "y": 2}', [(ID_HEADER, header)])[:2] == ({}, 2)
 
 
 def test_a_registry_without_guids_is_told_from_a_wrong_address(stub):
@@ -169,15 +172,15 @@ def test_a_registry_without_guids_is_told_from_a_wrong_address(stub):
     with pytest.raises(Rejected, match="does not know GUIDs"):
         reader(stub.url).read(value)
     stub.kinds = set()
-    with pytest.raises(RegistryError, match="Check --schema-registry"):
+    with pytest.raises(Unavailable, match="Check --schema-registry"):
         reader(stub.url).read(value)
 
 
 @pytest.mark.parametrize("number", [5, 6])
 def test_debeziums_timestamps_in_avro_and_json_schema(stub, number):
     read, at = reader(stub.url, "load").read, datetime.datetime(1970, 1, 2, tzinfo=datetime.UTC)
-    assert read(framed(number, {"at": 86_400 * 10**6, "load": 2.0})) == ({"at": at}, 2)
-    assert read(framed(number, {"at": None, "load": 2.0})) == ({"at": None}, 2)
+    assert read(framed(number, {"at": 86_400 * 10**6, "load": 2.0}))[:2] == ({"at": at}, 2)
+    assert read(framed(number, {"at": None, "load": 2.0}))[:2] == ({"at": None}, 2)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +193,7 @@ def test_debeziums_timestamps_in_avro_and_json_schema(stub, number):
         (framed(1, b"\2"), "cannot be read with schema 1"),
         (framed(1, b"\2\x7e"), "cannot be read with schema 1"),
         (framed(2, b"{"), "cannot be read with schema 2"),
-        (framed(2, b"[]"), "cannot be read with schema 2"),
+        (framed(2, b"[]"), "must be a JSON object"),
     ],
 )
 def test_what_is_the_messages_fault_makes_a_dead_letter(stub, value, reason):
@@ -204,10 +207,10 @@ def test_what_is_the_messages_fault_makes_a_dead_letter(stub, value, reason):
         ("hang up", Unreachable),
         ((503, b"<html>"), Unreachable),
         ((429, {"error_code": 42901, "message": "Slow down"}), Unreachable),
-        ((401, {"error_code": 40101, "message": "Unauthorized"}), RegistryError),
-        ((404, b"<html>"), RegistryError),
-        ((200, b"<html>"), RegistryError),
-        ((200, {}), RegistryError),
+        ((401, {"error_code": 40101, "message": "Unauthorized"}), Unavailable),
+        ((404, b"<html>"), Unavailable),
+        ((200, b"<html>"), Unavailable),
+        ((200, {}), Unavailable),
     ],
 )
 def test_what_is_the_registrys_fault_does_not(stub, answer, error):

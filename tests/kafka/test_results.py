@@ -8,7 +8,6 @@ import pytest
 import river_tpmoe
 from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.kafka.cache import Entry
-from river_tpmoe.kafka.messages import Rejected
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.results import Results
 from tests.kafka import inline, offline, rig
@@ -27,6 +26,11 @@ def readings(n_rows):
 def fields(dist):
     interval = dist.interval(0.8)
     return {"prediction": dist.mean, "lower": interval.lower, "upper": interval.upper}
+
+
+def answer(results, entry, x, y, meter=None):
+    result = results.serve(entry, x).result if y is None else results.learn(entry, x, y, None)
+    return results.fields(entry, x, y, result, meter or Meter(0.95))
 
 
 def test_the_results_and_the_metrics_are_those_of_the_estimators(noida, tmp_path):
@@ -80,7 +84,7 @@ def test_alarms_can_be_turned_on_and_off_for_a_stored_model():
     entry, plain, alarms = Entry(inline.small_model()), inline.small_model(), []
     for x, y in readings(130):
         wanted = 5 <= x["t"] < 20 or x["t"] >= 120
-        result = Results(0.95, wanted, 0).predict_and_learn(entry, x, y, Meter(0.95))
+        result = answer(Results(0.95, wanted, 0), entry, x, y)
         assert ("alarm" in result) == wanted
         assert result["prediction"] == pytest.approx(plain.predict_one(x))
         alarms += [x["t"]] * result.get("alarm", False)
@@ -93,7 +97,7 @@ def test_a_forecast_is_for_the_series_of_its_message():
     for t in range(60):
         for name, level in levels.items():
             x, y = {"t": t, "store": name}, level + rng.gauss(0, 1)
-            result = Results(0.95, False, 3 * (t == 59)).predict_and_learn(entry, x, y, Meter(1))
+            result = answer(Results(0.95, False, 3 * (t == 59)), entry, x, y)
             for step in result.get("forecast", []):
                 assert step["prediction"] == pytest.approx(level, abs=10)
     assert len(result["forecast"]) == 3
@@ -101,20 +105,20 @@ def test_a_forecast_is_for_the_series_of_its_message():
 
 def test_a_message_without_a_target_has_a_forecast_and_no_alarm():
     entry = Entry(inline.small_model())
-    result = Results(0.95, True, 1).predict_and_learn(entry, {"t": 0}, None, Meter(0.95))
+    result = answer(Results(0.95, True, 1), entry, {"t": 0}, None)
     assert result.keys() == {"prediction", "lower", "upper", "forecast"}
 
 
 @pytest.mark.parametrize("text", ["12.5", "2023-02-29"])
 def test_a_forgotten_conversion_is_no_category(text):
     entry = Entry(inline.small_model())
-    with pytest.raises(Rejected, match="feature 'a'.*reads as"):
-        Results(0.95, True, 1).predict_and_learn(entry, {"a": text}, 1.0, Meter(0.95))
+    with pytest.raises(TypeError, match="feature 'a'.*reads as"):
+        answer(Results(0.95, True, 1), entry, {"a": text}, 1.0)
     assert entry.model.regressor.n_samples == 0
 
 
 def test_the_largest_values_are_learnt_scored_and_forecast():
     entry, meter = Entry(inline.small_model()), Meter(0.95)
     for t in range(1, 21):
-        Results(0.95, True, 3).predict_and_learn(entry, {"t": t * 5e288}, (-1) ** t * 1e290, meter)
+        answer(Results(0.95, True, 3), entry, {"t": t * 5e288}, (-1) ** t * 1e290, meter)
     assert (entry.model.regressor.n_samples, meter.squared_error) == (20, math.inf)

@@ -13,7 +13,7 @@ from quixstreams.checkpointing import Checkpoint
 from quixstreams.internal_consumer import InternalConsumer
 from quixstreams.internal_producer import InternalProducer
 
-from river_tpmoe.kafka import changelog
+from river_tpmoe.kafka import topics
 from tests.kafka import offline, rig
 
 # This broker hands partitions over only to a consumer with the same static id.
@@ -77,7 +77,7 @@ def test_bad_messages_become_dead_letters_and_sigterm_commits(noida, tmp_path):
         pipeline.wait(lambda: "now processing" in service.log, "the topics to be created")
         for topic in pipeline.output, pipeline.dead_letters:
             assert noida.settings_of(topic).items() >= year.items()
-        compacted = {"cleanup.policy": "compact", "segment.bytes": str(changelog.SEGMENT_BYTES)}
+        compacted = {"cleanup.policy": "compact", "segment.bytes": str(topics.SEGMENT_BYTES)}
         assert noida.settings_of(pipeline.changelog).items() >= compacted.items()
 
         results = pipeline.wait_for(pipeline.output, places)
@@ -93,7 +93,8 @@ def test_bad_messages_become_dead_letters_and_sigterm_commits(noida, tmp_path):
         assert pipeline.committed() == pipeline.size(pipeline.changelog) == 0
         assert service.end() == 0
         assert pipeline.committed() == len(places) + len(bad_places)
-        assert pipeline.size(pipeline.changelog) == 3 * 2 + 1  # a head and a chunk a key; the end
+        assert pipeline.size(pipeline.changelog) == 3 * 5 + 1
+        # Each key has a head, a chunk, two requests and their count. One more ends the commit.
 
     pairs = zip(before + after, places, strict=True)
     errors = [

@@ -10,7 +10,8 @@ from quixstreams.state.rocksdb import RocksDBStorePartition
 import river_tpmoe
 from river_tpmoe.checkpoint import container
 from river_tpmoe.kafka import storage
-from river_tpmoe.kafka.cache import Entry, StateCache
+from river_tpmoe.kafka.cache import StateCache
+from river_tpmoe.kafka.faults import UnusableState
 from river_tpmoe.kafka.messages import Rejected
 from tests.kafka import offline
 
@@ -36,22 +37,18 @@ def trained(n_rows):
 
 
 def cache_over(transaction, capacity=1, reset_corrupt=False):
-    return StateCache(
-        lambda address: transaction.as_state(address[1]),
-        lambda: trained(0),
-        capacity,
-        reset_corrupt,
+    store = types.SimpleNamespace(
+        state=lambda _, key: transaction.as_state(key), scan=lambda *_: ()
     )
+    return StateCache(store, lambda: trained(0), capacity, reset_corrupt)
 
 
 def learn(cache, address, offset):
-    entry = cache.get(address)
-    entry.model.learn_one({"t": offset}, 1.0)
-    entry.mark_learnt("topic", offset, timestamp=offset)
+    cache.get(address).learn({"t": offset}, 1.0)
 
 
 def store_by_hand(state, data):
-    """Write version 1 as docs/kafka.md describes it. Every later release must read this."""
+    """Write version 1 as the first release did. Every later release must read this."""
     head = {"version": 1, "generation": 3, "chunks": 2, "crc32": zlib.crc32(data)}
     state.set_bytes(b"b", json.dumps(head | {"learnt": {"in": [41, 1700]}}).encode())
     state.set_bytes(b"b0", data[:100])
@@ -60,8 +57,8 @@ def store_by_hand(state, data):
 
 def test_version_1_is_readable(state):
     store_by_hand(state, trained(5).to_bytes())
-    model, head = storage.read(state)
-    assert (model.n_samples, head.generation, head.learnt) == (5, 3, {"in": [41, 1700]})
+    model, head, _ = storage.read(state)
+    assert (model.n_samples, head.generation, head.learnt["in"][:2]) == (5, 3, (41, 1700))
 
 
 def test_chunks_come_and_go(state, monkeypatch):
@@ -122,18 +119,8 @@ def test_newer_state_is_never_reset(transaction, state, monkeypatch, newer):
     with monkeypatch.context() as patch:
         patch.setattr(storage if newer == "layout" else container, "VERSION", 99)
         storage.write(state, trained(1), 1, {})
-    with pytest.raises(storage.IncompatibleState, match="key b'key'.*99.*upgrade river-tpmoe"):
+    with pytest.raises(UnusableState, match="key b'key'.*99.*upgrade river-tpmoe"):
         cache_over(transaction, reset_corrupt=True).get(KEY)
-
-
-def test_a_replay_is_told_from_a_topic_made_anew():
-    entry = Entry(model=None)
-    entry.mark_learnt("in", offset=4, timestamp=2000)
-    entry.mark_learnt("in", offset=5, timestamp=1000)  # timestamps need not rise
-    assert entry.has_learnt("in", 4, 2000) and entry.has_learnt("in", 5, 1000)
-    assert not entry.has_learnt("in", 6, 500)
-    assert not entry.has_learnt("in", 0, 2001)
-    assert not entry.has_learnt("another", 0, 0)
 
 
 def test_deleting_a_key_also_covers_a_copy_that_only_the_changelog_has(tmp_path):
