@@ -21,6 +21,7 @@ _OWN_SETTINGS = {
     "enable.partition.eof": True,
     "fetch.wait.max.ms": 10,
     "queued.min.messages": 1,
+    "fetch.queue.backoff.ms": 1,
     "error_cb": lambda error: None,  # a request that fails raises
 }
 
