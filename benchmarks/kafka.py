@@ -87,6 +87,9 @@ class Records(dict[bytes, bytes]):
     set_bytes = dict.__setitem__
     exists = dict.__contains__
 
+    def delete(self, name: bytes) -> None:
+        self.pop(name, None)
+
 
 def send(pipeline: rig.Pipeline, keys: range, values: Sequence[Any], **to: Any) -> None:
     """Send each (key suffix, value) for each key, with the same number of keys a partition."""
