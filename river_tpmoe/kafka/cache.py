@@ -51,7 +51,7 @@ class StateCache(ModelCache[Address, Entry]):
         return entry
 
     def count_open(self) -> int:
-        """The open requests of all keys. Call it before the first commit after a rebalance."""
+        """The open requests of all keys. It must be called before each commit."""
         if self._stored_open is None:
             scans = (self._records.scan(p, b"", storage.OPEN) for p in self._records.partitions)
             self._stored_open = sum(int(count) for scan in scans for _, count in scan)

@@ -28,6 +28,8 @@ class Committer:
     def __init__(self, store: Store, cache: StateCache, recovery: Recovery, meter: Meter) -> None:
         self._store, self._cache, self._recovery, self._meter = store, cache, recovery, meter
         self.release_results: Callable[[], None] = lambda: None  # any that are held back
+        self.each_second: list[Callable[[], None]] = []  # tasks to run between messages
+        self._count_due = 0.0
         self._expected: dict[Source, int] = {}  # the next offsets; negative if the group has none
         self._assigned: dict[int, object] = {}
         self._first_offsets: dict[Source, int] = {}  # since the last commit
@@ -55,7 +57,6 @@ class Committer:
             offsets = self._committed([(topic, p) for topic in store.topics for p in assigned])
             self._assigned, self._inherited_offsets = assigned, offsets
             self._expected = dict(offsets)
-        self._recovery.finish()
 
     def warn_of_gap(self, message: MessageContext) -> None:
         """Take each message. Compaction and transactions leave gaps too, but move no start."""
@@ -78,7 +79,7 @@ class Committer:
                     "are kept, and go on without them. Check that topic's retention"
                 )
 
-    def lag(self) -> dict[int, int]:
+    def _lag(self) -> dict[int, int]:
         """Return how many messages wait in each partition, as far as the last fetch showed."""
         consumer, waiting = self._store.consumer, dict.fromkeys(self._assigned, 0)
         for at in consumer.position([TopicPartition(*each) for each in self._inherited_offsets]):
@@ -88,16 +89,25 @@ class Committer:
         return waiting
 
     def _tidy(self) -> None:
-        self._follow_assignment()
-        if not self._store.is_recovering:
-            self._meter.models, self._meter.open = len(self._cache), self._cache.count_open()
         if self._cache.uncommitted_bytes > MAX_UNCOMMITTED_BYTES:
             self._store.commit()
+        if (now := time.monotonic()) >= self._count_due:
+            self._count_due = now + 1.0
+            self._count()
+            self._meter.lag = self._lag()
+            for task in self.each_second:
+                task()
+
+    def _count(self) -> None:
+        self._follow_assignment()
+        if not self._store.is_recovering:
+            self._recovery.finish()
+            self._meter.models, self._meter.open = len(self._cache), self._cache.count_open()
 
     def _before_commit(self) -> None:
         self._commit_began = time.monotonic()
         self.release_results()
-        self._follow_assignment()
+        self._count()
         self._cache.store_changed()
         # Copies, since in a rebalance this runs in a thread that Quix Streams may leave behind.
         transactions, first_offsets = dict(self._store.transactions), dict(self._first_offsets)

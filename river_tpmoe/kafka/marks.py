@@ -54,3 +54,6 @@ class Mark(NamedTuple):
                     return offset
                 is_another = True
         return None if is_another else -1
+
+
+START = Mark()

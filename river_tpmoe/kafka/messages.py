@@ -218,12 +218,13 @@ def _as_id(name: str | None, record: Mapping[str, Any]) -> Id | None:
     )
 
 
-def check(key: bytes, value_size: int, headers: Headers) -> None:
+def check(key: bytes, size: int, headers: Headers) -> None:
     if not key:
         raise Rejected("the message has no key, and the key says which model it is for")
     if len(key) > MAX_KEY_BYTES:
         raise Rejected(f"the key is too large: {len(key):,} bytes, over {MAX_KEY_BYTES:,}")
-    size = value_size + sum(len(name) + len(data or b"") + 2 for name, data in headers or ())
+    for name, data in headers or ():
+        size += len(name) + len(data or b"") + 2
     if size > MAX_MESSAGE_BYTES:
         raise Rejected(f"the message is too large: {size:,} bytes, over {MAX_MESSAGE_BYTES:,}")
 

@@ -61,8 +61,8 @@ class Recovery:
         return {_REPLACES: json.dumps(replaces), _ORIGIN: origin}, {_ORIGIN: origin}
 
     def finish(self) -> None:
-        """Tidy up, if a recovery has just ended."""
-        while self._unfinished and not self._store.is_recovering:
+        """Tidy up, once no partition is recovering."""
+        while self._unfinished:
             self._waits.end(self._open_transaction(partition := self._unfinished.pop()))
             if partition in self._store.partitions:
                 self._store.folder(partition)[_UNFINISHED] = None

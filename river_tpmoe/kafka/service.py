@@ -11,7 +11,6 @@ import contextlib
 import dataclasses
 import gc
 import signal
-import time
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -36,7 +35,6 @@ from river_tpmoe.kafka.step import Step, StepOptions
 _ROCKSDB = RocksDBOptions(
     block_cache_size=16 * 2**20, write_buffer_size=8 * 2**20, max_write_buffer_number=2
 )
-_LAG_SECONDS = 1.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0  # before rejoining, which makes the whole group rebalance
 _START = "its clients to start"
 _COMMIT_SECONDS = 60  # how long a transaction may last beyond the commit interval
@@ -71,7 +69,6 @@ class Service:
         # A new producer with the same id aborts its predecessor's transaction.
         self._transactional_id = f"{job.group}-{uuid.uuid4()}"
         self._app: Application | None = None
-        self._lag_due = 0.0
 
     def run(self, give_up: Callable[[Unavailable], Any]) -> None:
         """Run until SIGTERM or Ctrl-C, then commit and return.
@@ -154,20 +151,17 @@ class Service:
                 outbox.add(result, key, timestamp, headers)
 
         dataframe.update(answer, metadata=True)
-        store.between_messages(lambda: self._between_messages(app, step))
+        committer.each_second.append(lambda: self._each_second(app))
         self._app = app
         try:
             app.serve()
         finally:
             self._app = None
 
-    def _between_messages(self, app: Application, step: Step) -> None:
+    def _each_second(self, app: Application) -> None:
+        self._waits.end(_START)
         if self._waits.stopping:  # the signal came before the application could take it
             app.stop()
-        if (now := time.monotonic()) >= self._lag_due:
-            self._lag_due = now + _LAG_SECONDS
-            self._meter.lag = step.committer.lag()
-            self._waits.end(_START)
 
     def _new_application(self) -> Application:
         job = self._job

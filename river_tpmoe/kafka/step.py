@@ -17,7 +17,7 @@ from river_tpmoe.kafka.adapter import Store
 from river_tpmoe.kafka.cache import Address, Entry, StateCache
 from river_tpmoe.kafka.commits import Committer
 from river_tpmoe.kafka.faults import Unreachable, Waits
-from river_tpmoe.kafka.marks import Mark
+from river_tpmoe.kafka.marks import START
 from river_tpmoe.kafka.messages import Observation, Reader, Rejected
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.kafka.recovery import Recovery
@@ -66,7 +66,7 @@ class Step:
         self._cache = StateCache(store, template.clone, options.max_models, options.reset_corrupt)
         self._recovery = Recovery(store, waits, options.delete_on_tombstone)
         self.committer = Committer(store, self._cache, self._recovery, meter)
-        store.between_messages(self._report)
+        self.committer.each_second.append(self._report)
         # One message can become several rows, which share its offset and are no replays.
         self._record: object = None
         self._keys_seen: set[bytes] = set()
@@ -104,7 +104,7 @@ class Step:
             short_key = key[: messages.MAX_KEY_BYTES] or _absent_key(self._dead_letters)
             self.store.producer.produce(self._dead_letters.name, letter, short_key)
             return []
-        entry.marks[message.topic] = entry.marks.get(message.topic, Mark()).after(record, timestamp)
+        entry.marks[message.topic] = entry.marks.get(message.topic, START).after(record, timestamp)
         entry.has_changed = True
         entry.intact.clear()
         self._keys_seen.add(key)
