@@ -83,9 +83,8 @@ class Book:
         """The ticket of a row, if it was given before `step` rows had been learnt."""
         if (data := self._open.get(key)) is None or memoryview(data).cast("d")[0] >= step:
             return None
-        as_of, verdict, rest = np.split(
-            np.frombuffer(data).copy(), [_N_AS_OF, _N_AS_OF + _N_VERDICT]
-        )
+        numbers, head = np.frombuffer(data).copy(), _N_AS_OF + _N_VERDICT
+        as_of, verdict, rest = numbers[:_N_AS_OF], numbers[_N_AS_OF:head], numbers[head:]
         return Ticket(as_of.view(AS_OF), verdict.view(VERDICT), rest.reshape(-1, SHARE).T.copy())
 
     def close(self, key: int) -> bytes:

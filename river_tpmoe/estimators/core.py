@@ -60,7 +60,7 @@ class Answer(NamedTuple):
 
 def _checksum(ticket: bytes, model: Ensemble) -> bytes:
     """It also covers what gives a ticket's numbers their meaning."""
-    meaning = repr((Book.version, [kind.name for kind in model.kinds]))
+    meaning = " ".join([str(Book.version), *[kind.name for kind in model.kinds]])
     return zlib.crc32(meaning.encode() + ticket).to_bytes(4)
 
 
@@ -213,9 +213,9 @@ class Core:
         """How many tickets may be open, if the model keeps any."""
         return max(self.options.memory, ROOM)
 
-    def hand_over_ticket(self, x: Mapping[Any, Any]) -> bytes:
-        """Take out the ticket of a row that was just predicted, for the caller to keep."""
-        data = self._tickets.close(self.row_key(x))
+    def hand_over_ticket(self) -> bytes:
+        """Take out the ticket of the row that was just predicted, for the caller to keep."""
+        data = self._tickets.close(self._asked[1])
         return data and _checksum(data, self.learnt.model) + data
 
     def take_back_ticket(self, x: Mapping[Any, Any], ticket: bytes) -> None:

@@ -62,7 +62,7 @@ class Results:
         ends, has_unit = dist.interval(self.level), core.has_unit
         is_warm = has_unit or core.n_samples >= POINT_WARM_UP
         result = Result(dist.mean, ((ends.lower, ends.upper),), has_unit, is_warm=is_warm)
-        return Served(x, result, dist, core.hand_over_ticket(x))
+        return Served(x, result, dist, core.hand_over_ticket())
 
     def learn(self, entry: Entry, x: Features, y: float, served: Served | None) -> Result:
         """Judge the prediction that was `served`, or else one made now, and learn the row."""
