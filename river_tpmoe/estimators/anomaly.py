@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -11,8 +12,14 @@ from river_tpmoe.checkpoint.snapshot import Snapshot
 from river_tpmoe.distribution.bounds import cdf_span
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.estimators.wrapper import RegressorWrapper, placing_options
-from river_tpmoe.incidents.monitor import PREFIX, Monitor
+from river_tpmoe.incidents import record, storage
+from river_tpmoe.incidents.clock import Clock, Form
+from river_tpmoe.incidents.history import Reading
+from river_tpmoe.incidents.monitor import Monitor
+from river_tpmoe.incidents.record import Incident
 from river_tpmoe.inputs.features import read_target
+from river_tpmoe.inputs.history import OFFSET, TIME, first_consecutive
+from river_tpmoe.inputs.stream import Inputs
 
 if TYPE_CHECKING:
     from river_tpmoe.distribution import StudentTMixture
@@ -30,10 +37,10 @@ def tail_score(dist: StudentTMixture, y: float) -> float:
 
 
 class _Step(NamedTuple):
-    """A monitor, a row's target and prediction, and what the monitor makes of them."""
+    """A monitor, a row, and what the monitor makes of that."""
 
     before: Monitor
-    row: tuple[float, float]
+    reading: Reading
     score: float
     after: Monitor
 
@@ -55,9 +62,9 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         is about uniform, so a threshold of 0.99 flags about 1% of them. It is 0 until the
         regressor has learnt 20 rows.
 
-        With "incident", a score of 0.5 or more is an alarm. There is one for each spike unlike
-        earlier ones, level shift, change of spread, missing season or stuck sensor. The score is 0
-        for the first 100 rows, and while an incident lasts.
+        With "incident", a score of 0.5 or more is an alarm. There is one when the target is far
+        from what is usual at that time, stuck or erratic, and another if that gets much worse.
+        The score is 0 for the first 100 rows, and for the rest of an incident.
 
     Examples
     --------
@@ -82,6 +89,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
     ...         print("alarm at", t)
     ...     detector.learn_one({"t": t}, y)
     alarm at 300
+    >>> detector.incident.reason, round(detector.incident.expected)
+    ('high', 50)
 
     """
 
@@ -116,12 +125,40 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     def _step(self, x: Mapping[Any, Any], target: float) -> _Step:
         """A row is usually scored and then learnt, which take the same work: it is done once."""
-        core = core_of(self._model)
-        monitor, row = self._current_monitor(), (target, core.mean_of(core.answer(x)))
+        core, before = core_of(self._model), self._current_monitor()
+        answer, (model, columns) = core.answer(x), core.learnt
+        inputs = model.inputs
+        time, offset, _ = inputs.timeline.stamp(inputs.rows, len(inputs.rows), answer.step.x, 1.0)
+        reading = Reading(time, offset, target, core.mean_of(answer), _has_features(inputs))
         step = self._latest
-        if step is None or step.before is not monitor or step.row != row:
-            step = self._latest = _Step(monitor, row, *monitor.step(*row))
+        if step is None or step.before is not before or step.reading != reading:
+            clock = Clock.of(inputs.timing)
+            score, after = _on_clock(before, clock, inputs).step(reading, clock)
+            column = clock.source[0]
+            if column >= 0 and not math.isnan(answer.step.x[column]):
+                after = after._replace(form=Form.of(x[list(columns)[column]]))
+            step = self._latest = _Step(before, reading, score, after)
         return step
+
+    @property
+    def incident(self) -> Incident | None:
+        """The latest incident among the rows learnt, or None.
+
+        It has a `start`, an `end` that is None while it lasts, a `reason`, and the `observed` and
+        `expected` values of its latest row. Without a clock, times count the rows from 0.
+        """
+        with self._lock:
+            return record.latest(self._current_monitor())
+
+    def check(self, now: Any) -> Incident | None:
+        """Return an incident with the reason "silent" if rows are overdue at that time, else None.
+
+        It changes nothing. Rows that have no time are never overdue.
+        """
+        if self.kind != "incident":
+            raise ValueError("check needs a detector with kind='incident'")
+        with self._lock:
+            return record.silent(self._current_monitor(), now)
 
     def learn_one(self, x: Mapping[Any, Any] | None, y: Any) -> None:
         """Learn one observation; `x` may be None for a plain series. A bad row changes nothing."""
@@ -152,16 +189,49 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
 
     def _snapshot(self) -> Snapshot:
         values, arrays = super()._snapshot()
-        own = self._current_monitor().to_arrays() if self.kind == "incident" else {}
+        own = storage.to_arrays(self._current_monitor()) if self.kind == "incident" else {}
         return Snapshot({**values, "kind": self.kind}, {**arrays, **own})
 
     def _restore(self, snapshot: Snapshot) -> None:
         values, arrays = snapshot
-        of_model = {name: array for name, array in arrays.items() if not name.startswith(PREFIX)}
+        of_model = {name: a for name, a in arrays.items() if not name.startswith(storage.PREFIX)}
         self.kind = _checked_kind(values["kind"])
         super()._restore(Snapshot(values, of_model))
-        self._monitor = Monitor.from_arrays(arrays) if self.kind == "incident" else Monitor()
+        monitor = storage.from_arrays(arrays) if self.kind == "incident" else Monitor()
+        if not monitor.clock.source:  # an earlier format did not keep the rows' times
+            model = core_of(self._model).learnt.model
+            model.catch_up()
+            monitor = _on_clock(monitor, Clock.of(model.inputs.timing), model.inputs)
+        self._monitor = monitor
         self._pending = self._latest = None
+
+
+def foreseen(
+    detector: TPMoEAnomalyDetector, x: Mapping[Any, Any], y: float
+) -> tuple[bool, Incident | None, float]:
+    """Whether a row is an alarm, any incident that is open or ends with it, and what was expected.
+
+    The last is NaN unless the row is an unusual one of that incident. Nothing is learnt.
+    """
+    with detector._lock:
+        before, _, score, after = detector._step(x, read_target(y))
+    episode = after.pager.episode
+    incident = record.latest(after) if episode or before.pager.episode else None
+    is_unusual = episode and not episode.calm
+    return score >= 0.5, incident, incident.expected if incident and is_unusual else math.nan
+
+
+def _has_features(inputs: Inputs) -> bool:
+    """Other than those that tell the time."""
+    return bool(inputs.n_features > max(inputs.timing["clock"] >= 0, inputs.timing["parts"]))
+
+
+def _on_clock(monitor: Monitor, clock: Clock, inputs: Inputs) -> Monitor:
+    """A regressor finds its clock after a few rows, and may choose another later."""
+    if clock.source == monitor.clock.source:
+        return monitor
+    times = inputs.rows[first_consecutive(inputs.rows) :, [TIME, OFFSET]]
+    return monitor.on_clock(clock, times, _has_features(inputs))
 
 
 def _checked_kind(kind: str) -> str:

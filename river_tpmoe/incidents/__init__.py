@@ -1,6 +1,7 @@
-"""From a stream of targets and the model's errors to one alarm for each incident.
+"""From a stream of targets to one alarm for each incident. docs/alarms.md has the method.
 
-`signals` describes the latest rows in a few numbers. `extremes` says how rare each is against its
-own history, and `streaks` whether the model has been wrong for longer than chance allows. `monitor`
-holds the state and decides. docs/alarms.md has the method.
+`usual` says what to expect of a row, from the `history`, with windows that follow the `clock`.
+`signals` describes how the latest rows differ from that, `extremes` sets a bar for each signal, and
+`pager` raises the alarms. `spans` says when each incident began and why, and `record` puts that in
+the user's terms. `monitor` takes a row through them all. `silence` says whether rows are overdue.
 """

@@ -1,147 +1,138 @@
-"""Decides whether a row starts an incident, and keeps what that takes."""
+"""Takes a row from what was expected of it to a score, and keeps the latest incident."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from river_tpmoe.checkpoint.arrays import Arrays, read, require
-from river_tpmoe.incidents import signals, streaks
-from river_tpmoe.incidents.extremes import BLOCK, MOST_BLOCKS, Extremes, extremes_of, overshoot
-from river_tpmoe.incidents.signals import SIGNAL_WIDTHS
+from river_tpmoe.incidents import history, spans
+from river_tpmoe.incidents.clock import WIDEST, Clock, Form
+from river_tpmoe.incidents.history import EXPECTED, PREDICTED, TARGET, WHOLE, Reading
+from river_tpmoe.incidents.pager import Pager
+from river_tpmoe.incidents.signals import N_SIGNALS, grains, measure
+from river_tpmoe.incidents.spans import Span
+from river_tpmoe.incidents.usual import Usual, smaller
 from river_tpmoe.runtime.arrays import Floats
 
-#: The names of a monitor's arrays in a checkpoint start with this.
-PREFIX = "watch."
-_TARGETS = 4096  # kept, to look for a shape in
-_ERRORS = 2048  # kept, to rank an error among
-#: Rows without an alarm at the start; fewer say too little of what is usual.
-WARM_UP = 100
-#: Rows without evidence that end an incident: by then it has left the widest signal.
-QUIET = signals.WIDTHS[-1]
-
-
-class Thresholds(NamedTuple):
-    """The rarities that make an incident. `benchmarks.nab` cross-validates them."""
-
-    # For one signal by itself; high, since each of 18 signals may pass it by chance.
-    alone: float = 5.5
-    # For a signal during a streak of errors; noise passes it about twice in 8,192 rows.
-    in_a_streak: float = 3.6
-    streak: float = 5.0  # for that streak; steady noise almost never passes both
-
-
-_THRESHOLDS = Thresholds()
-
-
-class Evidence(NamedTuple):
-    """What speaks for an incident at one row. All but the last are rarities."""
-
-    unrest: float  # of the rarest signal that rises with spikes, shifts and errors
-    large_errors: float  # of their streak
-    stillness: float  # of the rarest signal that rises when the series is too smooth or stuck
-    small_errors: float
-    overshoot: float
-
-    def strength(self, thresholds: Thresholds = _THRESHOLDS) -> float:
-        """1 or more for a very rare signal, a rare one during a streak, or a vast error."""
-        return max(
-            max(self.unrest, self.stillness) / thresholds.alone,
-            min(self.unrest / thresholds.in_a_streak, self.large_errors / thresholds.streak),
-            min(self.stillness / thresholds.in_a_streak, self.small_errors / thresholds.streak),
-            self.overshoot,
-        )
+_MEMORY_DAYS = 14  # of the periods' errors, and of the level before a long incident
+_SHORTEST_FIT, _LONGEST_FIT = 16, 64  # rows for which a fit lasts, which is otherwise half a day
+_RETURNED = 0.25  # a row is back at a former level if that leaves this share of its residual
+_LARGEST_STRENGTH = 1e6  # keeps a score below 1
 
 
 class Monitor(NamedTuple):
     """All that has been seen. It is never changed: each row gives a new one."""
 
-    n_rows: int = 0
-    quiet: int = 0  # rows for which the last incident still lasts
-    grain: float = 0.0  # the smallest meaningful difference of the targets, as of the last block
-    targets: Floats = np.zeros(0)
-    errors: Floats = np.zeros(0)  # absolute
-    # Of each of the latest errors, among those before it.
-    ranks: Floats = np.full(streaks.SPAN, 0.5)
-    maxima: Floats = np.full((1, len(SIGNAL_WIDTHS)), np.nan)  # by block; the last is still open
-    extremes: tuple[Extremes, ...] = (Extremes([], np.zeros(0)),) * len(SIGNAL_WIDTHS)  # derived
+    clock: Clock = Clock()
+    rows: Floats = np.zeros((4, 0))  # see `history`
+    n_unfitted: int = 0  # the latest of them, which `usual` lacks
+    losses: Floats = np.zeros(5)  # of `usual`'s candidates
+    departures: Floats = np.zeros((4, WIDEST))
+    pager: Pager = Pager()
+    span: Span | None = None
+    form: Form = Form.UNKNOWN  # of the user's times
+    offset: float = 0.0  # of the latest row's zone
+    # Not stored:
+    usual: Usual | None = None
+    signals: Floats = np.full(N_SIGNALS, np.nan)  # of the row just seen
 
-    def evidence(self, target: float, prediction: float) -> Evidence:
-        """That at the next row, whether or not the monitor is quiet."""
-        return self._see(target, prediction)[0]
+    @np.errstate(all="ignore")
+    def step(self, reading: Reading, clock: Clock) -> tuple[float, Monitor]:
+        """The next row's score, 0.5 or more if it is an alarm, and the monitor after it."""
+        strength, after = self._fitted_if_due(clock)._see(reading)
+        if strength >= 1 and (returned := self._returned(reading, after)):
+            strength, after = returned._see(reading)
+        strength = min(strength, _LARGEST_STRENGTH)
+        return strength / (1 + strength), after
 
-    def step(self, target: float, prediction: float) -> tuple[float, Monitor]:
-        """The next row's score, 0.5 or more if it starts an incident, and the monitor after it."""
-        evidence, monitor = self._see(target, prediction)
-        strength = evidence.strength() if self.n_rows >= WARM_UP else 0.0
-        monitor = monitor._replace(quiet=QUIET if strength >= 1 else max(self.quiet - 1, 0))
-        score = 0.0 if self.quiet else strength / (1 + strength)
-        return score, monitor if monitor.n_rows % BLOCK else monitor._with_new_block()
+    def on_clock(self, clock: Clock, times: Floats, has_features: bool) -> Monitor:
+        """The monitor that has seen the same rows by another clock.
 
-    def after(self, target: float, prediction: float) -> Monitor:
-        """The monitor that has seen the next row."""
-        return self.step(target, prediction)[1]
+        `times` has the time and the offset of each of the latest rows. Any others lie a tick apart.
+        """
+        rows = self.rows[[TARGET, PREDICTED], -WHOLE:].T.tolist()
+        monitor = Monitor(clock, pager=Pager(self.pager.n_rows - len(rows)), form=self.form)
+        for age, (target, predicted) in zip(range(len(rows), 0, -1), rows, strict=True):
+            time, offset = times[-min(age, len(times))].tolist()
+            place = clock.place(time, offset) - clock.tick * max(age - len(times), 0)
+            reading = Reading(clock.time(place, offset), offset, target, predicted, has_features)
+            monitor = monitor.step(reading, clock)[1]
+        return monitor
 
-    def _see(self, target: float, prediction: float) -> tuple[Evidence, Monitor]:
-        """The evidence at the next row, and a monitor with that row in its arrays."""
-        targets = np.append(self.targets[1 - _TARGETS :], target)
-        errors = np.append(self.errors[1 - _ERRORS :], abs(target - prediction))
-        ranks = np.append(self.ranks[1:], streaks.rank(errors))
-        unrest, stillness = signals.measure(targets, errors, self.grain)
-        if self.quiet:  # an incident goes on even if the model already predicts the new level
-            unrest = [signal._replace(explained=np.inf) for signal in unrest]
-        both = unrest + stillness
-        rarities = [past.rarity(now) for past, now in zip(self.extremes, both, strict=True)]
-        of_unrest, of_stillness = max(rarities[: len(unrest)]), max(rarities[len(unrest) :])
-        evidence = Evidence(
-            of_unrest,
-            streaks.rarity(ranks) if of_unrest else 0.0,
-            of_stillness,
-            streaks.rarity(1 - ranks) if of_stillness else 0.0,
-            overshoot(errors, self.n_rows + 1, signals.grain_at(target, self.grain)),
+    @np.errstate(all="ignore")
+    def fitted(self) -> Monitor:
+        """With `usual`."""
+        rows = self.rows[:, : self.rows.shape[1] - self.n_unfitted]
+        return self._replace(usual=Usual(rows, self.clock) if rows.size else None)
+
+    def _fitted_if_due(self, clock: Clock) -> Monitor:
+        lasts = min(max(clock.day // 2, _SHORTEST_FIT), _LONGEST_FIT, self.rows.shape[1] // 4)
+        if self.n_unfitted < lasts:
+            return self
+        rows = history.thinned(self.rows, clock)
+        return self._replace(clock=clock, rows=rows, n_unfitted=0).fitted()
+
+    @np.errstate(all="ignore")
+    def expected(self, place: float) -> float:
+        """Judging by the time alone."""
+        candidates = self.usual.candidates(place)[0] if self.usual else self.rows[TARGET, -1:]
+        return float(candidates[self._best(candidates) if self.usual else 0])
+
+    def _best(self, candidates: Floats) -> int:
+        return int(np.where(np.isnan(candidates), np.inf, self.losses).argmin())
+
+    def _see(self, reading: Reading) -> tuple[float, Monitor]:
+        clock, target, predicted = self.clock, reading.target, reading.predicted
+        place = clock.place(reading.time, reading.offset)
+        usual = self.usual or Usual(np.array([[place], [target], [target], [target]]), clock)
+        candidates = usual.candidates(place)
+        expected, earlier, later = candidates[:, self._best(candidates[0])].tolist()
+        errors = np.abs(target - np.where(np.isnan(candidates[0]), expected, candidates[0]))
+        losses = self.losses * (1 - 1 / (_MEMORY_DAYS * clock.day)) + (errors - errors.min())
+        if math.isnan(predicted):
+            predicted = expected
+        elif reading.has_features and not history.follows_a_gap(self.rows, place, clock):
+            # Only the regressor knows the features. Take back what it has followed of an incident.
+            residual = self.rows[TARGET, -1] - self.rows[EXPECTED, -1]
+            expected = predicted - float(smaller(predicted - expected, residual))
+        row = np.array([place, target, expected, predicted])
+        rows = np.concatenate([self.rows, row[:, None]], axis=1)
+        latest = usual.departures(row, (later - earlier) / 2)
+        departures = np.concatenate([self.departures[:, 1:], latest[:, None]], axis=1)
+        signals = measure(rows[TARGET], departures, usual)
+        verdict, pager = self.pager.step(signals, grains(usual), target, clock)
+        span = self.span
+        if verdict.strength >= 1:
+            reason, n_rows = spans.onset(verdict.signal, signals, departures[0], clock)
+            if span and self.pager.episode and not self.pager.episode.calm:
+                span = span._replace(reason=reason)
+            else:
+                span = spans.opened(reason, n_rows, span, rows, reading, pager.n_rows, clock)
+        if span and (pager.episode or self.pager.episode):
+            span = span.after(reading, expected, signals, verdict, pager)
+        n_unfitted, kept = self.n_unfitted + 1, (self.form, reading.offset, self.usual, signals)
+        after = Monitor(clock, rows, n_unfitted, losses, departures, pager, span, *kept)
+        return verdict.strength, after
+
+    def _returned(self, reading: Reading, after: Monitor) -> Monitor | None:
+        """If the row is back where it was before a long incident, the monitor without that one.
+
+        The incident's level had become the usual, so the recovery looks like another incident.
+        """
+        span, day = self.span, self.clock.day
+        if not span or 2 * (span.last_row - span.first_row) < day:
+            return None
+        n_rows = self.pager.n_rows - span.first_row
+        if n_rows >= min(_MEMORY_DAYS * day, WHOLE, self.rows.shape[1]):
+            return None
+        former = self._replace(rows=self.rows[:, :-n_rows], n_unfitted=0).fitted()
+        place, target, expected, _ = after.rows[:, -1].tolist()
+        if abs(target - former.expected(place)) >= _RETURNED * abs(target - expected):
+            return None
+        return former._replace(
+            departures=Monitor().departures,
+            pager=self.pager._replace(episode=None, is_spent=np.ones(N_SIGNALS, bool)),
+            span=span._replace(end=(reading.time, reading.offset), first_row=span.last_row),
         )
-        maxima = self.maxima.copy()
-        maxima[-1] = np.fmax(maxima[-1], [signal.value for signal in both])
-        return evidence, self._replace(
-            n_rows=self.n_rows + 1,
-            targets=targets,
-            errors=errors,
-            ranks=ranks,
-            maxima=maxima,
-        )
-
-    def _with_new_block(self) -> Monitor:
-        maxima = np.concatenate([self.maxima[-MOST_BLOCKS:], Monitor().maxima])
-        # Keep the old resolution while a sensor is stuck: a finer one would inflate its signals.
-        grain = signals.grain_of(self.targets) if np.ptp(self.targets[-BLOCK - 1 :]) else self.grain
-        return self._replace(maxima=maxima, grain=grain)._fitted()
-
-    def _fitted(self) -> Monitor:
-        columns = zip(self.maxima[:-1].T, SIGNAL_WIDTHS, strict=True)
-        n_blocks = self.n_rows // BLOCK
-        return self._replace(extremes=tuple(extremes_of(*one, n_blocks) for one in columns))
-
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        """The whole state."""
-        stored = {name: value for name, value in self._asdict().items() if name != "extremes"}
-        return {PREFIX + name: np.asarray(value) for name, value in stored.items()}
-
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Monitor:
-        """Undo `to_arrays`. Arrays that it cannot have given raise `ValueError` or `KeyError`."""
-        n_rows, quiet = (int(read(arrays, PREFIX + name, "i")) for name in ("n_rows", "quiet"))
-        require(n_rows >= 0 and 0 <= quiet <= QUIET, "counts of the monitor")
-        shape = min(n_rows // BLOCK, MOST_BLOCKS) + 1, len(SIGNAL_WIDTHS)
-        monitor = cls(
-            n_rows,
-            quiet,
-            float(read(arrays, PREFIX + "grain", "f")),
-            read(arrays, PREFIX + "targets", "f", min(n_rows, _TARGETS)),
-            read(arrays, PREFIX + "errors", "f", min(n_rows, _ERRORS)),
-            read(arrays, PREFIX + "ranks", "f", streaks.SPAN),
-            read(arrays, PREFIX + "maxima", "f", *shape, gaps=True),
-        )
-        require(monitor.grain >= 0 and not np.isinf(monitor.maxima).any(), "signals of the monitor")
-        require((monitor.ranks > 0) & (monitor.ranks < 1), "ranks of the monitor")
-        return monitor._fitted()

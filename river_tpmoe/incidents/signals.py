@@ -1,93 +1,66 @@
-"""Numbers that describe the latest rows. Each is high when something is wrong."""
+"""Numbers that describe the latest rows. Each is near 0 or below when all is well."""
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from river_tpmoe.incidents.clock import WIDEST
+from river_tpmoe.incidents.history import WHOLE
+from river_tpmoe.incidents.usual import Usual
 from river_tpmoe.runtime.arrays import Floats
 
-#: Rows that a signal averages over: a short one is early, and a long one sees a small change.
-WIDTHS = (1, 4, 16, 64)
-_SHAPE_WIDTHS = WIDTHS[:-1]  # comparing stretches of 64 rows is slow, and finds no more incidents
-_CALM_WIDTHS = WIDTHS[2:]  # a few rows are often calm by chance
-_ROUNDING = 1e-12  # relative differences below this come from arithmetic
-_GRAIN_OF_STEP = 0.1  # differences under this share of the typical step from row to row are ignored
-_GRAIN_OF_RESOLUTION = 0.25  # of the smallest step: the mean error of rounding to it
-_EXPLAINED = 4.0  # an excess over this many times the prediction error was mostly predicted
-_LEAST_LOG_RATIO = 0.02  # the same as the grain, for a signal that is a logarithm
+#: The signals' places. There is a mean departure either way for each of the clock's widths.
+HIGH, LOW = slice(0, 4), slice(4, 8)
+JUMP, FALL = 8, 9  # the part of the latest departure that the regressor did not predict either
+NOVEL = 10  # the distance to the nearest earlier target
+SWINGS = 11  # how far such sudden departures go both ways
+CALM = 12  # the logarithm of the usual roughness over the present one
+REPEATS = 13  # of one value
+N_SIGNALS = 14
+_WIDTH_OF = [0, 1, 2, 3, 0, 1, 2, 3, 0, 0, 0, 3, 3, 0]  # among the clock's
+_APART = 16  # the latest rows, which do not count as earlier ones
+_FEWEST_ROWS = 8  # before a signal's window
 
 
-class Signal(NamedTuple):
-    """One signal at one row."""
-
-    value: float  # NaN until there are enough rows
-    width: int  # the rows that it rests on
-    grain: float  # the least difference in it that means anything
-    explained: float = math.inf  # an excess above this was predicted, and does not count
+@functools.cache
+def widths_of(widths: tuple[int, ...]) -> np.ndarray:
+    """The rows that each signal covers, given the clock's widths."""
+    return np.array(widths)[_WIDTH_OF]
 
 
-def grain_of(targets: Floats) -> float:
-    """The least difference between targets that means anything; 0 if they have not varied."""
-    steps = np.abs(np.diff(targets))
-    if not steps.any():
-        return 0.0
-    typical, smallest = float(np.median(steps)), float(steps[steps > 0].min())
-    return max(_GRAIN_OF_STEP * typical, _GRAIN_OF_RESOLUTION * smallest)
+@functools.cache
+def _averages(widths: tuple[int, ...]) -> Floats:
+    return np.array([(np.arange(WIDEST, 0, -1) <= width) / width for width in widths])
 
 
-def grain_at(target: float, grain: float) -> float:
-    """The grain, with what arithmetic loses on a target of this size."""
-    return grain + _ROUNDING * abs(target)
-
-
-def _mean(values: Floats, width: int) -> float:
-    """That of the latest values. The stream's first never counts, since nothing predicts it."""
-    return float(values[-width:].sum()) / width if len(values) > width else math.nan
-
-
-def _novelties(targets: Floats) -> dict[int, float]:
-    """For each width, the mean gap between the latest rows and the earlier stretch most alike."""
-    longest = _SHAPE_WIDTHS[-1]
-    n_stretches = len(targets) - 2 * longest + 1  # none overlaps the latest rows
-    if n_stretches < 1:
-        return dict.fromkeys(_SHAPE_WIDTHS, math.nan)
-    gaps, found = np.zeros(n_stretches), {}
-    for width in range(1, longest + 1):
-        gaps += np.abs(targets[longest - width :][:n_stretches] - targets[-width])
-        if width in _SHAPE_WIDTHS:
-            found[width] = float(gaps.min()) / width
+def grains(usual: Usual) -> Floats:
+    """The least difference in each signal that means anything."""
+    found = 0.75 / np.sqrt(widths_of(usual.clock.widths))
+    found[NOVEL], found[REPEATS] = usual.grain, 0.35
     return found
 
 
-def _calm(targets: Floats, width: int, grain: float) -> float:
-    """Minus the log of the roughness. Second differences leave out a trend or a slow season."""
-    if len(targets) < width + 2 or not grain:
-        return math.nan
-    return -math.log(float(np.abs(np.diff(targets[-width - 2 :], 2)).sum()) / width + grain)
+def _repeats(targets: Floats) -> int:
+    """How many rows before the latest have had its value without a break; 0 if all have."""
+    return int(np.argmax(targets[::-1] != targets[-1]) or 1) - 1
 
 
-def _repeats(targets: Floats) -> float:
-    """How many rows before the latest have had its value without a break."""
-    changes = np.flatnonzero(targets != targets[-1])
-    return float(len(targets) - 2 - changes[-1]) if len(changes) else math.nan
-
-
-def measure(targets: Floats, errors: Floats, grain: float) -> tuple[list[Signal], list[Signal]]:
-    """The signals of unrest, and those of stillness. Both arrays end with the latest row."""
-    least = grain_at(float(targets[-1]), grain)
-    novelties = _novelties(targets)
-    unrest = []
-    for width in WIDTHS:
-        level, error = _mean(targets, width), _mean(errors, width)
-        unrest.append(Signal(error, width, least / width))
-        of_targets = [level, -level] + ([novelties[width]] if width in novelties else [])
-        unrest += [Signal(v, width, least / width, _EXPLAINED * error) for v in of_targets]
-    stillness = [Signal(_calm(targets, w, grain), w, _LEAST_LOG_RATIO) for w in _CALM_WIDTHS]
-    return unrest, [*stillness, Signal(_repeats(targets), 1, 1.0)]
-
-
-#: The width of each signal, in the order that `measure` gives them.
-SIGNAL_WIDTHS = tuple(s.width for group in measure(np.zeros(1), np.zeros(1), 0.0) for s in group)
+def measure(targets: Floats, departures: Floats, usual: Usual) -> Floats:
+    """Both arrays end with the latest row. A signal is NaN until there are enough rows for it."""
+    widths, found = usual.clock.widths, np.empty(N_SIGNALS)
+    plain, sudden, logarithm, sudden_logarithm = departures
+    averages, widest, earlier = _averages(widths), widths[-1], targets[-WHOLE:-_APART]
+    found[HIGH], found[LOW] = averages @ plain, -(averages @ logarithm)
+    found[JUMP], found[FALL] = sudden[-1], -sudden_logarithm[-1]
+    found[NOVEL] = np.abs(earlier - targets[-1]).min() if len(earlier) else np.nan
+    found[SWINGS] = averages[-1] @ np.abs(sudden) - abs(averages[-1] @ sudden) - 1
+    latest, least = targets[-widest - 2 :], usual.grain + 0.1 * usual.roughness
+    bends = np.abs(latest[2:] - 2 * latest[1:-1] + latest[:-2]).sum() / widest
+    found[CALM] = math.log(usual.roughness + least) - math.log(bends + least)
+    found[REPEATS] = _repeats(targets)
+    if len(targets) <= widest + _FEWEST_ROWS:
+        found[widths_of(widths) + _FEWEST_ROWS >= len(targets)] = np.nan
+    return found

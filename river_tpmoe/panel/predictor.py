@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 from river_tpmoe.distribution import StudentTMixture
 from river_tpmoe.estimators import rows
-from river_tpmoe.estimators.anomaly import POINT_WARM_UP, TPMoEAnomalyDetector, tail_score
+from river_tpmoe.estimators.anomaly import POINT_WARM_UP, TPMoEAnomalyDetector, foreseen, tail_score
 from river_tpmoe.estimators.core import Answer, Core
 from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
+from river_tpmoe.incidents.record import Incident
 
 Features = Mapping[Any, Any]
 
 #: Up to this many, a model's rows take far less room than its checkpoint, and are quick to learn.
 FEW_ROWS = 32
 _DELAYED_ROWS = 256  # after which a feature has no effect left
-_ALARM = 0.5  # the incident score from which to tell someone
 
 
 class Result(NamedTuple):
@@ -35,6 +35,8 @@ class Result(NamedTuple):
     anomaly_score: float | None = None
     is_warm: bool = True  # whether enough has been learnt for that score to mean something
     alarm: bool = False
+    incident: Incident | None = None  # on each row from an alarm to the one that closes it
+    expected: float = math.nan  # on those of them that are unusual
 
     @property
     def lower(self) -> float:
@@ -136,12 +138,14 @@ class Predictor:
         result = self._result(dist, core_of(regressor).has_unit)
         if y is None:
             return result
+        if self.alarms:
+            alarm, incident, expected = foreseen(entry.model, x, y)
+            result = result._replace(alarm=alarm, incident=incident, expected=expected)
         return result._replace(
             crps=dist.crps(y) if self.scores else math.nan,
             log_score=dist.logpdf(y) if self.scores else math.nan,
             anomaly_score=tail_score(dist, y),
             is_warm=result.has_unit or regressor.n_samples >= POINT_WARM_UP,
-            alarm=self.alarms and bool(entry.model.score_one(x, y) >= _ALARM),
         )
 
     def results(self, core: Core, answers: Sequence[Answer]) -> list[Result]:

@@ -1,4 +1,4 @@
-"""One series on one pair of axes: its past, its forecast and its alarms."""
+"""One series on one pair of axes: its past, its forecast and its incidents."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _LONG = 5000  # rows; beyond it a vector file holds the data as an image
 # Marks shrink with the rows in each inch of the axes: a total, and the least and the most for one.
 _POINT_AREAS, _LINE_WIDTHS = (700, 1.5, 18), (60, 0.35, 1.4)
 _MARKED_STEPS = 16  # a forecast of up to so many rows shows each
-_TICK_INCHES = 0.9
+_TICK_INCHES, _LABEL_INCHES = 0.9, 0.4
 _EDGE = 0.015  # of the height, for the marks of what is off the scale
 _SPIKE_ROWS = 5  # a median of so many drops a spike of one or two
 # A point this many view heights away is a spike; at most this share of points are.
@@ -43,6 +43,7 @@ def draw_panel(ax: Axes, rows: Rows, level: float, inches: float) -> None:
         _mark_off_the_scale(ax, past, *limits)
         if _GROUPED[0] <= max(map(abs, limits)) < _GROUPED[1]:
             ax.yaxis.set_major_formatter("{x:,.12g}")
+    _mark_incidents(ax, past, _LABEL_INCHES / inches * np.ptp(rows.places))
     _mark_alarms(ax, past)
     ax.margins(x=0.015)
     if rows.first_date is not None:
@@ -167,6 +168,28 @@ def _mark_off_the_scale(ax: Axes, rows: Rows, low: float, high: float) -> None:
                 transform=at_edge,
             )
             label = "_nolegend_"
+
+
+def _mark_incidents(ax: Axes, rows: Rows, label_width: float) -> None:
+    """Shade each from its alarm to its end, with what was expected, and name its reason."""
+    unusual, labelled = np.flatnonzero(np.isfinite(rows.expected)), -np.inf
+    if not len(unusual):
+        return
+    ax.plot(rows.places, rows.expected, "_-", c=style.RED, lw=1.2, ms=4, label="expected", zorder=3)
+    for own in np.split(unusual, np.flatnonzero(rows.alarms[unusual[1:]]) + 1):
+        start, end = rows.places.take([own[0], own[-1] + 1], mode="clip")
+        ax.axvspan(start, end, color=style.INCIDENT, lw=0.5, zorder=0, label="incident")
+        if start >= labelled + label_width:
+            labelled, at_top = start, ax.get_xaxis_transform()
+            ax.text(
+                start,
+                1,
+                rows.reasons[own[-1]],
+                c=style.RED,
+                size="small",
+                va="top",
+                transform=at_top,
+            )
 
 
 def _mark_alarms(ax: Axes, rows: Rows) -> None:

@@ -31,6 +31,8 @@ class Rows:
     uppers: np.ndarray
     shades: np.ndarray  # of the points, as "#rrggbb"
     alarms: np.ndarray
+    reasons: np.ndarray  # of an incident, on each of its unusual rows; else ""
+    expected: np.ndarray  # on those rows
     meanings: dict[str, str]  # of each shade
     first_date: Any  # None if the places are numbers
 
@@ -77,7 +79,9 @@ def read_rows(
     upper: Collection[Any],
     experts: Collection[Hashable] | None,
     alarms: Collection[Any] | None,
+    incidents: Collection[tuple[str, float]] | None = None,
 ) -> Rows:
+    """`incidents` has each row's reason and expected value."""
     places, first_date = read_places(x)
     given = {"y": y, "mean": mean, "lower": lower, "upper": upper}
     targets, means, lowers, uppers = (
@@ -85,7 +89,10 @@ def read_rows(
     )
     raised = np.zeros(len(places)) if alarms is None else _column("alarms", alarms, len(places))
     shades, meanings = _shades(experts, np.isfinite(targets))
-    return Rows(places, targets, means, lowers, uppers, shades, raised >= 0.5, meanings, first_date)
+    marks = incidents or [("", np.nan)] * len(places)
+    reasons, expected = map(np.array, zip(*marks, strict=True))
+    columns = places, targets, means, lowers, uppers, shades, raised >= 0.5, reasons, expected
+    return Rows(*columns, meanings, first_date)
 
 
 def floats(name: str, values: Collection[Any]) -> np.ndarray:

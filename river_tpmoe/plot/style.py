@@ -14,7 +14,7 @@ from matplotlib.legend import Legend
 
 MEAN, BAND = "#39424e", "#d5dbe3"
 FORECAST, FORECAST_BAND = "#7b2d90", "#e3d1ee"
-RED, GREY = "#d7191c", "#808080"
+RED, INCIDENT, GREY = "#d7191c", "#fbe0dd", "#808080"
 PALETTE = ["#1f83c4", "#e69f00", "#009e73", "#8e5fbf", "#7fcdf5", "#8c564b", "#e377c2", "#9a9a12"]
 
 _ENTRY_INCHES = 1.6  # the width of a usual entry

@@ -51,11 +51,13 @@ def _run(rows: Iterable[tuple[dict[Any, Any], float]], seed: int, alarms: bool =
 
 
 def _draw(ax: Any, points: list[Any], title: str, xlabel: str | None, ylabel: str) -> None:
-    from river_tpmoe.plot import plot_predictions, style
+    from river_tpmoe.plot.figure import Captions, draw_on_axes
+    from river_tpmoe.plot.rows import read_rows
+    from river_tpmoe.plot.style import open_frame
 
-    _, times, y, mean, lower, upper, alarms = zip(*points, strict=True)
-    labels = {"title": title, "xlabel": xlabel, "ylabel": ylabel}
-    plot_predictions(times, y, mean, lower, upper, alarms=alarms, ax=style.open_frame(ax), **labels)  # type: ignore[arg-type]
+    _, times, y, mean, lower, upper, *marks = zip(*points, strict=True)
+    rows = read_rows(times, y, mean, lower, upper, None, *marks)
+    draw_on_axes(open_frame(ax), rows, Captions(xlabel, ylabel, title, DEFAULT_LEVEL))
     ax.autoscale(axis="y")  # so that the whole band is in view
 
 
@@ -105,9 +107,11 @@ def show_tour(seed: int, picture: Picture | None, say: Say) -> None:
         airline.points.add(x["month"], None, result)
 
     flow = _run(of_river.WaterFlow(), seed, alarms=True).points.points()
-    say(f"\nWater flow in a pipe: {len(flow):,} hours, in which it collapsed three times.")
+    say(f"\nWater flow in a pipe: {len(flow):,} hours, with three collapses and a peak.")
     for point in filter(lambda point: point.alarm, flow):
-        say(f"Alarm at {point.time:%Y-%m-%d %H:%M}: {point.y:.0f} litres a second.")
+        reason, expected = point.incident
+        values = f"{point.y:.0f} litres a second, where {expected:.0f} were expected"
+        say(f"Alarm at {point.time:%Y-%m-%d %H:%M}: {reason}, {values}.")
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(10, 7.4)

@@ -54,9 +54,9 @@ class Picture:
         timed = structure.tied <= MOSTLY_TIED and all(map(_is_timed, drawn.values()))
         panels = []
         for name, points in drawn.items():
-            rows, times, y, mean, lower, upper, alarms = zip(*points, strict=True)
+            rows, times, y, mean, lower, upper, *marks = zip(*points, strict=True)
             places = times if timed else rows
-            panels.append((name, read_rows(places, y, mean, lower, upper, None, alarms)))
+            panels.append((name, read_rows(places, y, mean, lower, upper, None, *marks)))
         if (stride := max(plot_points.stride for plot_points in plotted.values())) > 1:
             title = f"{title} (one row in {stride})"
         captions = Captions(structure.clock if timed else "row", ylabel, title, level)

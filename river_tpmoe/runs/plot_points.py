@@ -11,7 +11,7 @@ from river_tpmoe.files.cells import in_utc
 from river_tpmoe.panel.predictor import Result
 
 MAX_POINTS = 10_000
-_KEPT_WHOLE = 1000  # of the latest rows, for the close-up of a forecast; likewise of the alarms
+_KEPT_WHOLE = 1000  # of the latest rows, for the close-up of a forecast; likewise of incidents
 
 
 class Point(NamedTuple):
@@ -22,6 +22,7 @@ class Point(NamedTuple):
     lower: float = math.nan
     upper: float = math.nan
     alarm: bool = False
+    incident: tuple[str, float] = "", math.nan  # on an unusual row: the reason, and the expected
 
 
 class PlotPoints:
@@ -33,6 +34,7 @@ class PlotPoints:
         self._spaced: list[Point] = []
         self._latest: collections.deque[Point] = collections.deque(maxlen=_KEPT_WHOLE)
         self._alarms: collections.deque[Point] = collections.deque(maxlen=_KEPT_WHOLE)
+        self._unusual: collections.deque[Point] = collections.deque(maxlen=_KEPT_WHOLE)
 
     def add(self, time: Any, y: float | None, result: Result | None) -> None:
         point = Point(self._n_rows + 1, time, y, alarm=bool(result and result.alarm))
@@ -40,6 +42,9 @@ class PlotPoints:
             point = point._replace(mean=result.mean, lower=result.lower, upper=result.upper)
         elif result and y is None:
             point = point._replace(mean=result.mean)
+        if result and result.incident and not math.isnan(result.expected):
+            point = point._replace(incident=(result.incident.reason, result.expected))
+            self._unusual.append(point)
         self._latest.append(point)
         if point.alarm:
             self._alarms.append(point)
@@ -52,7 +57,8 @@ class PlotPoints:
 
     def points(self) -> list[Point]:
         """Return them in the rows' order, with all dates on the wall clock of the last one."""
-        by_row = {point.row: point for point in (*self._spaced, *self._alarms, *self._latest)}
+        kept = *self._spaced, *self._alarms, *self._unusual, *self._latest
+        by_row = {point.row: point for point in kept}
         points = [by_row[row] for row in sorted(by_row)]
         dates = [point.time for point in points if isinstance(point.time, dt.datetime)]
         if not dates:

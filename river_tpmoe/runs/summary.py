@@ -9,7 +9,7 @@ from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.summary import aligned
 from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.scores import group_table
-from river_tpmoe.runs.tracker import Predicted, Tracker
+from river_tpmoe.runs.tracker import Alarm, Tracker
 
 
 def report_series(tracker: Tracker) -> None:
@@ -47,19 +47,16 @@ def report_alarms(tracker: Tracker, target: str) -> None:
     if not tracker.n_alarms:
         note("No alarms.")
         return
-    clock = [tracker.structure.clock] if tracker.structure.clock else []
 
-    def described(alarm: Predicted) -> list[str]:
-        row, result = alarm
-        assert result is not None
+    def described(alarm: Alarm) -> list[str]:
+        row, (start, end, reason, *_) = alarm.row, alarm.incident
         series = [key_name((label,)) for label in tracker.key(row)]
-        times = [spelt(row.x.get(n, "")) for n in clock]
-        values = (f"{value:.6g}" for value in (row.y, result.mean, result.lower, result.upper))
-        return [f"line {row.line}", *series, *times, *values]
+        span = spelt(start), "still open" if end is None else spelt(end)
+        return [f"line {row.line}", *series, *span, reason, f"{row.y:.6g}", f"{alarm.expected:.6g}"]
 
     shown = len(tracker.alarms)
     latest = f", of which the last {shown} are" if shown < tracker.n_alarms else ""
     note(f"{counted(tracker.n_alarms, 'alarm')}{latest}:")
-    labels = ["", *tracker.key_columns, *clock]
-    heading = [*labels, target, "prediction", "lower", "upper"]
+    labels = ["", *tracker.key_columns, "from", "until", "reason"]
+    heading = [*labels, target, "expected"]
     note(aligned([heading, *map(described, tracker.alarms)], n_left=len(labels)))

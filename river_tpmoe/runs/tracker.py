@@ -7,11 +7,13 @@ entered again whenever the answer changes.
 from __future__ import annotations
 
 import collections
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from river_tpmoe.files.cells import as_label
 from river_tpmoe.files.table import Group, Row, Table
+from river_tpmoe.incidents.record import Incident
 from river_tpmoe.panel.names import NearKeys
 from river_tpmoe.panel.predictor import FutureRows, Result
 from river_tpmoe.runs.notices import warn
@@ -32,6 +34,13 @@ _MOST_UNUSED = 8  # columns, besides the features, that are tried as the names o
 class Predicted(NamedTuple):
     row: Row
     result: Result | None  # None for a row that an earlier run predicted
+
+
+@dataclasses.dataclass
+class Alarm:
+    row: Row
+    expected: float  # of that row
+    incident: Incident  # as its latest row left it
 
 
 class SavedSeries(NamedTuple):
@@ -88,7 +97,7 @@ class Tracker:
         self.pooled = Scores()
         self.scores: dict[Group, Scores] = collections.defaultdict(Scores)
         self.plotted: dict[Group, PlotPoints] = {}
-        self.alarms: collections.deque[Predicted] = collections.deque(maxlen=MAX_ALARMS_LISTED)
+        self.alarms: collections.deque[Alarm] = collections.deque(maxlen=MAX_ALARMS_LISTED)
         self.n_alarms = 0
         self.seen: dict[Group, None] = {}  # the series of this input, in its order
         if structure.series == self._saved.structure.series:
@@ -165,14 +174,25 @@ class Tracker:
         if result and row.y is not None and info.last_value is not None:
             for scores in self.pooled, self.scores[key]:
                 scores.add(row.y, info.last_value, result)
-        if result and result.alarm:
-            self.alarms.append(entry)
-            self.n_alarms += 1
+        if result and result.incident:
+            self._follow(row, result, result.incident)
         if plot_points := self.plot_points(key):
             plot_points.add(row.x.get(self.structure.clock or ""), row.y, result)
         info.add(row, self.structure.clock, is_new=result is not None)
         if row.y is not None and (self._horizon or self.structure.series):
             self.history.add(key, info.n_in_input, info.last_time, row.x, row.y)
+
+    def _follow(self, row: Row, result: Result, incident: Incident) -> None:
+        for alarm in self.alarms:
+            if alarm.row.group == row.group and alarm.incident.end is None:
+                # An alarm may start a new incident before the last has been closed.
+                is_same = alarm.incident.start == incident.start
+                alarm.incident = (
+                    incident if is_same else alarm.incident._replace(end=incident.start)
+                )
+        if result.alarm:
+            self.alarms.append(Alarm(row, result.expected, incident))
+            self.n_alarms += 1
 
     def plot_points(self, key: Group) -> PlotPoints | None:
         """Return a series' points to draw, if it is among the first, which are drawn."""

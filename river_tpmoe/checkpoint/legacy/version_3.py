@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from river_tpmoe.checkpoint.legacy import panel_3
+from river_tpmoe.checkpoint.legacy import detector_3, panel_3
 from river_tpmoe.checkpoint.snapshot import Snapshot
 
 Arrays = dict[str, Any]
@@ -52,6 +52,7 @@ def upgrade(snapshot: Snapshot) -> Snapshot:
     """A `KeyedForecaster` has no parts, but a checkpoint for each series."""
     if "checkpoints" in snapshot.arrays:
         return panel_3.upgrade(snapshot)
+    snapshot = detector_3.upgrade(snapshot)
     versions, arrays = dict(snapshot.values.get("parts", {})), Arrays()
     parts: dict[str, Arrays] = {}
     for name, array in snapshot.arrays.items():
