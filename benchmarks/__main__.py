@@ -26,6 +26,7 @@ GROUPS: dict[str, list[list[str]]] = {
     "competitions": [[]],
     "forecasting": [[]],
     "table1": [[]],
+    "incidents": [[]],
     "nab": [[]],
     "false_alarms": [[]],
     "speed": [[], ["--endless"], ["--plot", "docs/cost.png"]],

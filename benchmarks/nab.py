@@ -1,7 +1,7 @@
 """Alarms on the Numenta Anomaly Benchmark: `python -m benchmarks.nab`.
 
 Each file gets a new detector, which scores a row and then learns it. The incident detector is
-judged at 0.5. The others get its warm-up and quiet spell, and their best single threshold.
+judged at 0.5. The others get its warm-up, a quiet spell, and their best single threshold.
 """
 
 from __future__ import annotations
@@ -22,13 +22,17 @@ from benchmarks import command, data
 from benchmarks.nab_score import Tally, Window, tally, total
 from benchmarks.scoring import anomaly_scores, print_table
 from river_tpmoe import TPMoEAnomalyDetector, TPMoERegressor
-from river_tpmoe.incidents.monitor import QUIET, WARM_UP, Evidence, Monitor, Thresholds
+from river_tpmoe.incidents.clock import Clock
+from river_tpmoe.incidents.pager import WARM_UP, Pager, Thresholds
+from river_tpmoe.incidents.signals import grains
 
 _LAGS = 3  # targets that PredictiveAnomalyDetection's linear model sees
+_QUIET = 64  # rows after a peer's flag in which another is no alarm
 _FLAGGED_SHARES = np.geomspace(1e-5, 0.1, 41)  # the thresholds that are tried, as quantiles
-_THRESHOLDS = [
-    Thresholds(*b) for b in itertools.product((5, 5.5, 6, 7), (3, 3.4, 3.8, 4.2, 4.6), (4, 4.5, 5))
-]
+_THRESHOLDS = [Thresholds(*b) for b in itertools.product((4.5, 5, 5.5, 6), (5, 5.5, 6), (4.5, 5.5))]
+
+#: What a pager is given for a row: the signals, their grains, the target and the clock.
+Evidence = tuple[np.ndarray, np.ndarray, float, Clock]
 
 
 class File(NamedTuple):
@@ -44,7 +48,7 @@ class Run(NamedTuple):
     """What the detectors said about each row of a file."""
 
     incident: np.ndarray
-    evidence: list[Evidence]
+    tried: list[list[int]]  # the incident detector's alarms under each of the other thresholds
     others: dict[str, np.ndarray]
 
 
@@ -69,25 +73,36 @@ def _peers(targets: Sequence[float], seed: int) -> dict[str, np.ndarray]:
     }
 
 
+def replay(evidence: Iterable[Evidence], thresholds: Thresholds) -> list[int]:
+    """The rows at which the same signals raise an alarm under these thresholds."""
+    pager, alarms = Pager(thresholds=thresholds), []
+    with np.errstate(all="ignore"):
+        for row, one in enumerate(evidence):
+            verdict, pager = pager.step(*one)
+            alarms += [row] * (verdict.strength >= 1)
+    return alarms
+
+
 def run(rows: data.Stream, seed: int = 1) -> Run:
-    model, monitor = TPMoERegressor(seed=seed, n_jobs=1), Monitor()
+    model = TPMoERegressor(seed=seed, n_jobs=1)
     incident = TPMoEAnomalyDetector(regressor=model, kind="incident")
     point = TPMoEAnomalyDetector(regressor=model)  # it only scores, so one model serves both
     scores, evidence = [], []
     for x, y in rows:
         scores.append((incident.score_one(x, y), point.score_one(x, y)))
-        prediction = model.predict_one(x)
-        evidence.append(monitor.evidence(y, prediction))
-        monitor = monitor.after(y, prediction)
         incident.learn_one(x, y)
+        seen = incident._monitor
+        least = grains(seen.usual) if seen.usual else np.ones_like(seen.signals)
+        evidence.append((seen.signals, least, y, seen.clock))
     of_incident, of_point = np.array(scores).T
-    return Run(of_incident, evidence, {"point": of_point, **_peers([y for _, y in rows], seed)})
+    tried = [replay(evidence, thresholds) for thresholds in _THRESHOLDS]
+    return Run(of_incident, tried, {"point": of_point, **_peers([y for _, y in rows], seed)})
 
 
 def first_of_each(flagged: Sequence[bool] | np.ndarray) -> list[int]:
-    """The flagged rows that follow the warm-up and a quiet spell, as the detector's alarms do."""
+    """The flagged rows that follow the warm-up and a quiet spell."""
     rows = WARM_UP + np.flatnonzero(flagged[WARM_UP:])
-    return rows[np.diff(rows, prepend=-np.inf) > QUIET].tolist()
+    return rows[np.diff(rows, prepend=-np.inf) > _QUIET].tolist()
 
 
 def at_best_threshold(files: Sequence[File], scores: Sequence[np.ndarray]) -> list[Tally]:
@@ -123,13 +138,7 @@ def _print(columns: Mapping[str, Sequence[Tally]], categories: Sequence[str]) ->
 
 def report(files: Sequence[File], runs: Sequence[Run]) -> None:
     pairs, categories = list(zip(files, runs, strict=True)), [f.name.split("/")[0] for f in files]
-    tried = [
-        [
-            f.tally(first_of_each([e.strength(thresholds) >= 1 for e in r.evidence]))
-            for f, r in pairs
-        ]
-        for thresholds in _THRESHOLDS
-    ]
+    tried = [[f.tally(r.tried[i]) for f, r in pairs] for i in range(len(_THRESHOLDS))]
     columns = {
         "incident": [f.tally(np.flatnonzero(r.incident >= 0.5)) for f, r in pairs],
         "tuned on other categories": cross_validated(tried, categories),

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.command import require
-from benchmarks.data import sources
+from benchmarks.data import incidents, sources
 from river_tpmoe import datasets
 
 STREAM_ROWS, TABLE_ROWS, CATEGORY_ROWS, VALIDATION_ROWS = 8000, 2000, 5000, 5000
@@ -162,6 +162,18 @@ def _horizon(source: bytes, columns: Sequence[str]) -> str:
     return _dated(pd.read_csv(io.BytesIO(source), float_precision="round_trip"), columns)
 
 
+def _incidents(metric: str) -> str:
+    """`metric` is a file that has the columns `ds` and `y`."""
+    y = pd.read_csv(io.StringIO(metric), index_col="ds", parse_dates=True).y
+    return incidents.at_peaks(incidents.last_days(y)).round(4).to_csv()
+
+
+def _all_metro_traffic() -> str:
+    table = _cells(*sources.read("streams/metro_traffic.csv"))
+    table["date_time"] = pd.to_datetime(table["date_time"], format="%d/%m/%Y %H:%M")
+    return _dated(table, ["date_time", "traffic_volume"])
+
+
 _HORIZON_COLUMNS = {
     "victoria": ["Time", "Temperature", "Holiday", "Demand"],
     "bikes": ["date_time", "holiday", "temp", "hum", "windspeed", "users"],
@@ -229,6 +241,9 @@ RECIPES: dict[str, Recipe] = {
         f"horizons/{name}.csv": partial(_horizon, columns=c) for name, c in _HORIZON_COLUMNS.items()
     },
     "horizons/bank_calls.csv": lambda: _dated(r_table("fpp3", "bank_calls"), ["DateTime", "Calls"]),
+    "incidents/victoria.csv": lambda: _incidents(prepare("horizons/victoria.csv")),
+    "incidents/hospital.csv": lambda: _incidents(prepare("horizons/hospital.csv")),
+    "incidents/traffic.csv": lambda: _incidents(_all_metro_traffic()),
     "forecasting/m4_hourly.csv": _m4_hourly,
     "forecasting/carparts.csv": _carparts,
     "nab/windows.json": _nab_windows,

@@ -215,10 +215,9 @@ def foreseen(
     """
     with detector._lock:
         before, _, score, after = detector._step(x, read_target(y))
-    episode = after.pager.episode
-    incident = record.latest(after) if episode or before.pager.episode else None
-    is_unusual = episode and not episode.calm
-    return score >= 0.5, incident, incident.expected if incident and is_unusual else math.nan
+    incident = record.latest(after) if after.pager.episode or before.pager.episode else None
+    expected = incident.expected if incident and after.pager.is_unusual else math.nan
+    return score >= 0.5, incident, expected
 
 
 def _has_features(inputs: Inputs) -> bool:

@@ -12,8 +12,9 @@ from river_tpmoe.time.axis import present
 from river_tpmoe.time.cycles import DAY
 
 PLACE, TARGET, EXPECTED, PREDICTED = range(4)
-#: The latest rows are all kept. Older ones of a dated stream are thinned, to reach back two months.
-WHOLE = 4096
+#: So many of the latest rows are all kept, which is three days of minutes. Older ones of a dated
+#: stream are thinned, to reach back two months.
+WHOLE = 4608
 _THINNED_STEP, _THINNED_SPAN = 1800.0, 63 * DAY
 _GAP = 2.5  # usual steps
 

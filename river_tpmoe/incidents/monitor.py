@@ -18,6 +18,7 @@ from river_tpmoe.runtime.arrays import Floats
 
 _MEMORY_DAYS = 14  # of the periods' errors, and of the level before a long incident
 _SHORTEST_FIT, _LONGEST_FIT = 16, 64  # rows for which a fit lasts, which is otherwise half a day
+_HANDICAP = 0.05  # the share of the noise by which a period must beat the level, to be used
 _RETURNED = 0.25  # a row is back at a former level if that leaves this share of its residual
 _LARGEST_STRENGTH = 1e6  # keeps a score below 1
 
@@ -42,7 +43,7 @@ class Monitor(NamedTuple):
     def step(self, reading: Reading, clock: Clock) -> tuple[float, Monitor]:
         """The next row's score, 0.5 or more if it is an alarm, and the monitor after it."""
         strength, after = self._fitted_if_due(clock)._see(reading)
-        if strength >= 1 and (returned := self._returned(reading, after)):
+        if after.pager.is_unusual and (returned := self._returned(reading, after)):
             strength, after = returned._see(reading)
         strength = min(strength, _LARGEST_STRENGTH)
         return strength / (1 + strength), after
@@ -77,7 +78,9 @@ class Monitor(NamedTuple):
     @np.errstate(all="ignore")
     def expected(self, place: float) -> float:
         """Judging by the time alone."""
-        candidates = self.usual.candidates(place)[0] if self.usual else self.rows[TARGET, -1:]
+        candidates = (
+            self.usual.candidates(place, math.nan)[0] if self.usual else self.rows[TARGET, -1:]
+        )
         return float(candidates[self._best(candidates) if self.usual else 0])
 
     def _best(self, candidates: Floats) -> int:
@@ -87,9 +90,10 @@ class Monitor(NamedTuple):
         clock, target, predicted = self.clock, reading.target, reading.predicted
         place = clock.place(reading.time, reading.offset)
         usual = self.usual or Usual(np.array([[place], [target], [target], [target]]), clock)
-        candidates = usual.candidates(place)
+        candidates = usual.candidates(place, predicted)
         expected, earlier, later = candidates[:, self._best(candidates[0])].tolist()
         errors = np.abs(target - np.where(np.isnan(candidates[0]), expected, candidates[0]))
+        errors[1:] += _HANDICAP * usual.noise
         losses = self.losses * (1 - 1 / (_MEMORY_DAYS * clock.day)) + (errors - errors.min())
         if math.isnan(predicted):
             predicted = expected
@@ -106,7 +110,7 @@ class Monitor(NamedTuple):
         span = self.span
         if verdict.strength >= 1:
             reason, n_rows = spans.onset(verdict.signal, signals, departures[0], clock)
-            if span and self.pager.episode and not self.pager.episode.calm:
+            if span and self.pager.is_unusual:
                 span = span._replace(reason=reason)
             else:
                 span = spans.opened(reason, n_rows, span, rows, reading, pager.n_rows, clock)
@@ -124,11 +128,14 @@ class Monitor(NamedTuple):
         span, day = self.span, self.clock.day
         if not span or 2 * (span.last_row - span.first_row) < day:
             return None
-        n_rows = self.pager.n_rows - span.first_row
-        if n_rows >= min(_MEMORY_DAYS * day, WHOLE, self.rows.shape[1]):
+        place, target, expected, _ = after.rows[:, -1].tolist()
+        n_rows, opposite = (
+            self.pager.n_rows - span.first_row,
+            "low" if target > expected else "high",
+        )
+        if span.reason != opposite or n_rows >= min(_MEMORY_DAYS * day, WHOLE, self.rows.shape[1]):
             return None
         former = self._replace(rows=self.rows[:, :-n_rows], n_unfitted=0).fitted()
-        place, target, expected, _ = after.rows[:, -1].tolist()
         if abs(target - former.expected(place)) >= _RETURNED * abs(target - expected):
             return None
         return former._replace(

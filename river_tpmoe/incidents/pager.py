@@ -16,14 +16,14 @@ from river_tpmoe.runtime.arrays import Floats
 #: Rows without an alarm at the start; fewer say too little of what is usual.
 WARM_UP = 100
 _HELD = 0.65  # the strength at which a signal keeps an incident open
-_UNEXPECTED = 0.35  # the strength of the departure that a novel value needs, to count
+_UNEXPECTED = 0.35  # that at which a departure prolongs one, or lets a novel value count
 _WORSE = 2.0  # times the strength at the last alarm
 _ONSET = 2  # rows after an alarm, in which an incident may still be on its way to its full size
 
 # What a row of an incident leaves in each signal's history, as a share of the bar. Peaks that keep
 # coming raise their bars little by little. Falls and repeats never do, and a novel value is novel
 # no more.
-_LEFT = np.ones(N_SIGNALS)
+_LEFT = np.full(N_SIGNALS, 0.9)
 _LEFT[at.LOW] = _LEFT[at.FALL] = _LEFT[at.REPEATS] = 0.3
 _LEFT[at.NOVEL] = np.inf
 
@@ -31,14 +31,15 @@ _LEFT[at.NOVEL] = np.inf
 class Thresholds(NamedTuple):
     """The rarities that make an incident. `benchmarks.nab` cross-validates them."""
 
-    high: float = 5.25
+    high: float = 5.0
     low: float = 5.5
-    novel: float = 4.75
+    novel: float = 5.5
 
     def of_signals(self) -> Floats:
         rarities = np.full(N_SIGNALS, self.low)
         rarities[at.HIGH] = rarities[at.JUMP] = self.high
         rarities[at.NOVEL] = self.novel
+        rarities[[at.JUMP, at.FALL, at.REPEATS]] += 0.5  # these have heavier tails
         return rarities
 
 
@@ -70,6 +71,11 @@ class Pager(NamedTuple):
     is_spent: np.ndarray = np.zeros(N_SIGNALS, bool)  # whether a signal still shows an incident
     episode: Episode | None = None
     thresholds: Thresholds = Thresholds()
+
+    @property
+    def is_unusual(self) -> bool:
+        """Whether the row just seen was one of an incident, and not one that may end it."""
+        return self.episode is not None and not self.episode.calm
 
     def step(
         self, signals: Floats, grains: Floats, target: float, clock: Clock
@@ -115,8 +121,12 @@ def _continued(
     """The episode after a row without an alarm, or None if it is over."""
     widths, is_held = widths_of(clock.widths), strengths >= _HELD
     reach = int(widths[strengths >= 1].min(initial=episode.reach))
-    calm = 0 if is_held[widths <= reach].any() else episode.calm + 1
-    if calm >= clock.quiet and not is_held[widths < clock.widths[-1]].any():
+    goes_on = not episode.calm and departure >= _UNEXPECTED
+    is_unusual = goes_on or is_held[at.SWINGS] or is_held[widths <= reach].any()
+    calm = 0 if is_unusual else episode.calm + 1
+    # After a long incident the expectation is on the move, and a short calm says little.
+    quiet = max(clock.quiet, min(episode.since_alarm // 3, clock.day))
+    if calm >= quiet and not is_held[widths < clock.widths[-1]].any():
         return None
     if episode.since_alarm < clock.quiet and departure > episode.worst:
         episode = episode._replace(worst=departure, target=target)

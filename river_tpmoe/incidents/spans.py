@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from river_tpmoe.incidents.clock import Clock
+from river_tpmoe.incidents.clock import WIDEST, Clock
 from river_tpmoe.incidents.history import PLACE, Reading
 from river_tpmoe.incidents.pager import Pager, Verdict
-from river_tpmoe.incidents.signals import CALM, REPEATS, SWINGS
+from river_tpmoe.incidents.signals import CALM, JUMP, REPEATS, SWINGS, widths_of
 from river_tpmoe.runtime.arrays import Floats
 
 Reason = Literal["high", "low", "stuck", "erratic", "silent"]
@@ -31,7 +31,7 @@ class Span(NamedTuple):
     ) -> Span:
         """With a row that came while it was open. `pager` has seen the row."""
         row, strengths, reason = pager.n_rows - 1, verdict.strengths, self.reason
-        if not pager.episode or pager.episode.calm:
+        if not pager.is_unusual:
             is_next = row == self.last_row + 1
             return self._replace(end=(reading.time, reading.offset)) if is_next else self
         if strengths[REPEATS] >= 1 and signals[REPEATS] > row - self.first_row:
@@ -45,13 +45,14 @@ class Span(NamedTuple):
 
 def onset(signal: int, signals: Floats, departures: Floats, clock: Clock) -> tuple[Reason, int]:
     """Why a signal has passed its bar, and how many of the latest rows made it do so."""
-    widest = clock.widths[-1]
+    width = int(widths_of(clock.widths)[signal])
     if signal == REPEATS:
         return "stuck", int(signals[REPEATS])
     if signal in (CALM, SWINGS):
-        return "stuck" if signal == CALM else "erratic", widest
-    sums = departures[: -widest - 1 : -1].cumsum()
-    n_rows = int((sums**2 / np.arange(1, widest + 1)).argmax()) + 1  # the likeliest change of mean
+        return "stuck" if signal == CALM else "erratic", width
+    reach = min(4 * width, WIDEST) if signal < JUMP else 1
+    sums = departures[: -reach - 1 : -1].cumsum()
+    n_rows = int((sums**2 / np.arange(1, reach + 1)).argmax()) + 1  # the likeliest change of mean
     return "high" if sums[n_rows - 1] > 0 else "low", n_rows
 
 

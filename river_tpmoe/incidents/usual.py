@@ -27,7 +27,7 @@ _LARGE = 5.0  # times the noise: a residual counts as no more in it, and is reme
 _POOLED, _LEAST_NOISE = 2.0, 0.25  # days of the whole day's noise in an hour's; its least share
 _BULK = 0.97  # the quantile at which residuals are capped, for a first estimate of the noise
 # A rise may come an hour early or late, as when the clocks change. This share of it is noise.
-_MISTIMED = 0.2
+_MISTIMED = 0.3
 _ROUNDING = 1e-12  # relative differences below this come from arithmetic
 _TINY = 1e-305
 
@@ -38,9 +38,9 @@ def smaller(a: Floats | float, b: Floats | float) -> Floats:
 
 
 def _grain(targets: Floats) -> float:
-    """The least difference that means anything: a part of the typical step, or of the smallest."""
+    """The least difference that means anything: the error of rounding to the smallest step."""
     steps = np.abs(np.diff(targets))
-    least = max(0.1 * median(steps), 0.25 * steps[steps > 0].min()) if steps.any() else 0.0
+    least = 0.25 * steps[steps > 0].min() if steps.any() else 0.0
     return float(least + _ROUNDING * abs(median(targets)) + _TINY)
 
 
@@ -72,10 +72,11 @@ def _smoothing(n_hours: int) -> Floats:
 
 @functools.lru_cache(64)
 def _months_back(day: int) -> list[float]:
-    """The lags to this day of the last two months, counted from their starts, then their ends."""
+    """The lags of one, two and half a month, with days counted from the start and from the end."""
     date = np.datetime64(day, "D")
     starts = (date.astype("M8[M]") + np.arange(1, -3, -1)).astype("M8[D]").astype(int).tolist()
-    return [DAY * (starts[edge] - starts[edge + back]) for edge in (1, 0) for back in (1, 2)]
+    days = ([starts[i] - starts[i + 1], starts[i] - starts[i + 2], 15] for i in (1, 0))
+    return [DAY * lag for lags in days for lag in lags]
 
 
 class Usual:
@@ -120,8 +121,10 @@ class Usual:
             return [_noise(sizes, hours, self._n_hours, clock.day) for sizes in np.abs(residuals)]
 
         plain = noise(self._residuals(*rows[1:]))
+        #: The mean absolute residual, over the whole day and in its noisiest hour.
+        self.noise, self.most_noise = float(plain[0][-1]), float(plain[0].max())
         is_positive = np.count_nonzero(targets < 0) <= 0.02 * len(targets)
-        self._knee = float(plain[0][-1] + self.grain) / 2 if is_positive else 0.0
+        self._knee = (self.noise + self.grain) / 2 if is_positive else 0.0
         self._noise = np.array(plain + noise(self._residuals(*self._logarithms(rows[1:]))))
         bends = np.abs(np.diff(targets, 2))
         #: The typical size of a second difference, which leaves out a trend or a slow season.
@@ -139,10 +142,11 @@ class Usual:
     def _residuals(target: Floats, expected: Floats, predicted: Floats) -> Floats:
         return np.array([target - expected, smaller(target - expected, target - predicted)])
 
-    def candidates(self, place: float) -> Floats:
+    def candidates(self, place: float, predicted: float) -> Floats:
         """The level, and then what each of the clock's periods expects, or NaN if there is none.
 
-        The three rows are for that place, an hour before, and an hour after.
+        The three rows are for that place, an hour before, and an hour after. A single turn may
+        have held an incident, so it counts only as far as the `predicted` value bears it out.
         """
         ahead = (place + self._nearby - self._now) % self._periods
         turns = self._targets_at(self._now + ahead - self._periods * TURNS)
@@ -151,10 +155,9 @@ class Usual:
             medians = [shorter := self._level]  # it stands in for missing turns, and breaks a tie
             for period in self.clock.periods:
                 known = [value for value in next(scaled) if abs(value) <= LARGEST] if period else []
-                if len(known) > 1:  # a single turn may have held an incident
-                    shorter = sorted(known if len(known) % 2 else [*known, shorter])[
-                        len(known) // 2
-                    ]
+                if len(known) == 1:
+                    known.append(predicted if predicted == predicted else shorter)
+                shorter = sorted(known if len(known) % 2 else [*known, shorter])[len(known) // 2]
                 medians.append(shorter if period else math.nan)
             found.append(medians)
         return np.array(found)
@@ -174,22 +177,26 @@ class Usual:
         return np.clip(self._residuals(*values).T.ravel() / noise, -1e9, 1e9) * news
 
     def _recurring(self, place: float, residual: float) -> float:
-        """The share of a residual that also came at this time of the last two turns of a cycle."""
+        """The share of a residual that also came at this time of the last two turns of a cycle.
+
+        One that was there half a turn ago as well is no peak, but a shift.
+        """
         clock = self.clock
         if not (residual and len(self._peaks)):
             return 0.0
-        lags = [turn * period for period in clock.periods if period for turn in (1, 2)]
+        lags = [turns * period for period in clock.periods if period for turns in (1, 2, 0.5)]
         if clock.is_dated and abs(place) < 1e12:
             lags += _months_back(int(place // DAY))
-        then, slack = place - np.array(lags), clock.tick * (0.5 + clock.day // 48)
+        then, slack = place - np.array(lags), clock.tick * (0.5 + clock.day // 72)
         firsts, ends = np.searchsorted(self._peak_places, [then - slack, then + slack]).tolist()
 
         def share(i: int) -> float:
             return float((self._peaks[firsts[i] : ends[i]] / residual).max(initial=0.0))
 
+        first = self._places[0]  # a long cycle is believed from its second turn
         shares = (
-            min(share(i), share(i + 1) if then[i + 1] >= self._places[0] else math.inf)
-            for i in range(0, len(lags), 2)
-            if ends[i] > firsts[i]
+            min(share(i), share(i + 1)) if lags[i] < 7 * DAY or then[i + 1] >= first else share(i)
+            for i in range(0, len(lags), 3)
+            if ends[i] > firsts[i] and not share(i + 2)
         )
         return max(shares, default=0.0)
