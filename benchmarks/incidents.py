@@ -19,7 +19,7 @@ from benchmarks.data.incidents import CLEAN_DAYS, DAY, HOUR, at_random
 from benchmarks.scoring import anomaly_scores, print_table
 from river_tpmoe import TPMoEAnomalyDetector, TPMoERegressor
 
-SEEDS = range(1001, 1006)
+SEEDS = range(2001, 2006)
 _WEEKS, _TOLERANCE, _FLAT_HOURS, _QUIET_HOURS = 4, 0.3, 4, 6  # of the rule
 
 

@@ -48,6 +48,9 @@ def test_a_detector_needs_no_second_warm_up(folder):
     x, y = record.ROWS["incidents.tpmoe"][-NEXT_ROWS]
     detector = river_tpmoe.load("incidents.tpmoe")
     assert detector.score_one(x, y) < 0.5 <= detector.score_one(x, y + 100)
+    detector.learn_one(x, y + 100)
+    incident = river_tpmoe.from_bytes(detector.to_bytes()).incident
+    assert incident[1:4] == (None, "high", y + 100) and abs(incident.expected - y) < 20
 
 
 def test_a_distribution(folder):

@@ -27,7 +27,7 @@ class Form(enum.IntEnum):
     @classmethod
     def of(cls, time: Any) -> Form:
         if isinstance(time, dt.datetime):
-            return cls.NAIVE if time.utcoffset() is None else cls.AWARE
+            return cls.NAIVE if time.tzinfo is None else cls.AWARE
         if isinstance(time, np.datetime64):
             return cls.NAIVE
         return cls.DATE if isinstance(time, dt.date) else cls.NUMBER

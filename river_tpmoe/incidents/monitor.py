@@ -78,32 +78,38 @@ class Monitor(NamedTuple):
     @np.errstate(all="ignore")
     def expected(self, place: float) -> float:
         """Judging by the time alone."""
-        candidates = (
-            self.usual.candidates(place, math.nan)[0] if self.usual else self.rows[TARGET, -1:]
-        )
-        return float(candidates[self._best(candidates) if self.usual else 0])
+        if not self.usual:
+            return float(self.rows[TARGET, -1])
+        candidates = self.usual.candidates(place, math.nan)[0]
+        return float(candidates[self._best(candidates)])
 
     def _best(self, candidates: Floats) -> int:
         return int(np.where(np.isnan(candidates), np.inf, self.losses).argmin())
 
-    def _see(self, reading: Reading) -> tuple[float, Monitor]:
-        clock, target, predicted = self.clock, reading.target, reading.predicted
-        place = clock.place(reading.time, reading.offset)
-        usual = self.usual or Usual(np.array([[place], [target], [target], [target]]), clock)
+    def _expect(self, usual: Usual, place: float, reading: Reading) -> tuple[float, float, Floats]:
+        """A row's expected value, the change expected in an hour, and the losses after the row."""
+        clock, predicted = self.clock, reading.predicted
         candidates = usual.candidates(place, predicted)
         expected, earlier, later = candidates[:, self._best(candidates[0])].tolist()
-        errors = np.abs(target - np.where(np.isnan(candidates[0]), expected, candidates[0]))
+        errors = np.abs(reading.target - np.where(np.isnan(candidates[0]), expected, candidates[0]))
         errors[1:] += _HANDICAP * usual.noise
         losses = self.losses * (1 - 1 / (_MEMORY_DAYS * clock.day)) + (errors - errors.min())
-        if math.isnan(predicted):
-            predicted = expected
-        elif reading.has_features and not history.follows_a_gap(self.rows, place, clock):
+        is_informed = reading.has_features and not math.isnan(predicted)
+        if is_informed and not history.follows_a_gap(self.rows, place, clock):
             # Only the regressor knows the features. Take back what it has followed of an incident.
             residual = self.rows[TARGET, -1] - self.rows[EXPECTED, -1]
             expected = predicted - float(smaller(predicted - expected, residual))
+        return expected, (later - earlier) / 2, losses
+
+    def _see(self, reading: Reading) -> tuple[float, Monitor]:
+        clock, target = self.clock, reading.target
+        place = clock.place(reading.time, reading.offset)
+        usual = self.usual or Usual(np.array([[place], [target], [target], [target]]), clock)
+        expected, slope, losses = self._expect(usual, place, reading)
+        predicted = expected if math.isnan(reading.predicted) else reading.predicted
         row = np.array([place, target, expected, predicted])
         rows = np.concatenate([self.rows, row[:, None]], axis=1)
-        latest = usual.departures(row, (later - earlier) / 2)
+        latest = usual.departures(row, slope)
         departures = np.concatenate([self.departures[:, 1:], latest[:, None]], axis=1)
         signals = measure(rows[TARGET], departures, usual)
         verdict, pager = self.pager.step(signals, grains(usual), target, clock)
@@ -129,10 +135,8 @@ class Monitor(NamedTuple):
         if not span or 2 * (span.last_row - span.first_row) < day:
             return None
         place, target, expected, _ = after.rows[:, -1].tolist()
-        n_rows, opposite = (
-            self.pager.n_rows - span.first_row,
-            "low" if target > expected else "high",
-        )
+        n_rows = self.pager.n_rows - span.first_row
+        opposite = "low" if target > expected else "high"
         if span.reason != opposite or n_rows >= min(_MEMORY_DAYS * day, WHOLE, self.rows.shape[1]):
             return None
         former = self._replace(rows=self.rows[:, :-n_rows], n_unfitted=0).fitted()

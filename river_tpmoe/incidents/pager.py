@@ -20,9 +20,8 @@ _UNEXPECTED = 0.35  # that at which a departure prolongs one, or lets a novel va
 _WORSE = 2.0  # times the strength at the last alarm
 _ONSET = 2  # rows after an alarm, in which an incident may still be on its way to its full size
 
-# What a row of an incident leaves in each signal's history, as a share of the bar. Peaks that keep
-# coming raise their bars little by little. Falls and repeats never do, and a novel value is novel
-# no more.
+# The most that an incident leaves in each signal's history, as a share of the bar. So peaks raise
+# their bars only once they are common, and falls and repeats hardly do.
 _LEFT = np.full(N_SIGNALS, 0.9)
 _LEFT[at.LOW] = _LEFT[at.FALL] = _LEFT[at.REPEATS] = 0.3
 _LEFT[at.NOVEL] = np.inf
@@ -40,6 +39,7 @@ class Thresholds(NamedTuple):
         rarities[at.HIGH] = rarities[at.JUMP] = self.high
         rarities[at.NOVEL] = self.novel
         rarities[[at.JUMP, at.FALL, at.REPEATS]] += 0.5  # these have heavier tails
+        rarities[at.LOW.start + 1] -= 0.5  # a fall of a few rows is the commonest incident
         return rarities
 
 

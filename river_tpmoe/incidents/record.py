@@ -45,7 +45,7 @@ def latest(monitor: Monitor) -> Incident | None:
 
 def _read_now(now: Any, monitor: Monitor) -> float:
     """A naive time is never taken for one with a zone, which would be hours out."""
-    form, time = Form.of(now), read_feature("now", now)
+    form = Form.of(now)
     if not monitor.clock.is_dated:
         wanted, fits = "a number", form is Form.NUMBER
     elif monitor.form is Form.AWARE:
@@ -53,7 +53,8 @@ def _read_now(now: Any, monitor: Monitor) -> float:
     else:
         wanted = "a date, or a datetime without a time zone"
         fits = form in (Form.DATE, Form.NAIVE) or (form is Form.AWARE and not monitor.form)
-    if math.isnan(time) or not fits:
+    time = read_feature("now", now) if fits and not isinstance(now, str) else math.nan
+    if math.isnan(time):
         raise TypeError(f"now must be {wanted}, as the rows' times are, got {now!r:.60}")
     return time
 

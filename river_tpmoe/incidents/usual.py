@@ -23,11 +23,11 @@ from river_tpmoe.time.cycles import DAY
 TURNS = np.arange(1.0, 6.0)
 _LEVEL_DAYS, _LEVEL_ROWS = 3, 128  # the level is measured on at most so many rows of these days
 _NOISE_DAYS, _HOURS = 28, 24
-_LARGE = 5.0  # times the noise: a residual counts as no more in it, and is remembered as a peak
-_POOLED, _LEAST_NOISE = 2.0, 0.25  # days of the whole day's noise in an hour's; its least share
+_LARGE = 4.0  # times the noise: a residual counts as no more in it, and is remembered as a peak
+_POOLED, _LEAST_NOISE = 2.0, 0.15  # days of the whole day's noise in an hour's; its least share
 _BULK = 0.97  # the quantile at which residuals are capped, for a first estimate of the noise
 # A rise may come an hour early or late, as when the clocks change. This share of it is noise.
-_MISTIMED = 0.3
+_MISTIMED = 0.25
 _ROUNDING = 1e-12  # relative differences below this come from arithmetic
 _TINY = 1e-305
 
@@ -132,7 +132,7 @@ class Usual:
 
     def _hour(self, places: Floats | float) -> np.ndarray:
         season = self.clock.season or 1.0
-        return np.int64(places % season / season * self._n_hours + 1e-6) % self._n_hours
+        return np.asarray(places % season / season * self._n_hours + 1e-6, int) % self._n_hours
 
     def _logarithms(self, values: Floats) -> Floats:
         """A fall is measured as a ratio, down to about the size of the noise."""

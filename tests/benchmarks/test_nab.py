@@ -51,16 +51,17 @@ def test_a_file_has_no_say_in_the_setting_that_scores_it():
 
 def test_the_command_replays_the_detectors_own_alarms(local_copy, tables, monkeypatch):
     y, times = np.random.default_rng(0).normal(size=320), np.datetime64("2020", "h") + range(320)
-    y[[50, 200, 230, 300]] += 9, 20, 60, -200  # in the warm-up, new, in the quiet spell, new
+    y[[50, 200, 230, 300]] += 9, 20, 60, -200  # in the warm-up, and three after it
     lines = [f"{time},{value}" for time, value in zip(times, y, strict=True)]
     local_copy("nab/spikes/a.csv", ["timestamp,value", *lines])
     windows = {"spikes/a.csv": [[str(times[200]), str(times[219])]]}
     local_copy("nab/windows.json", [json.dumps(windows)])
 
+    monkeypatch.setattr(nab, "_THRESHOLDS", [nab.Thresholds(99, 99, 99), nab.Thresholds()])
     [file] = nab.read_files()
     run = nab.run(file.rows)
-    replayed = nab.first_of_each([evidence.strength() >= 1 for evidence in run.evidence])
-    assert replayed == np.flatnonzero(run.incident >= 0.5).tolist() == [200, 300]
+    assert run.tried[1] == np.flatnonzero(run.incident >= 0.5).tolist() == [200, 230, 300]
+    assert run.tried[0] == []
     monkeypatch.setattr(nab, "run", lambda rows, seed: run)
     nab.main(["--jobs", "1"])
     assert tables()[0]["spikes"]["incident"] == "94.5"

@@ -37,7 +37,8 @@ def test_the_demo_has_predictions_a_forecast_and_alarms(cli):
     next_month, year = re.findall(r"^MAE +(\S+) +(\S+)$", said, re.M)
     assert float(year[1]) == pytest.approx(naive, rel=1e-5)
     assert all(float(ours) < 0.7 * float(other) for ours, other in (next_month, year))
-    assert said.count("Alarm at") == 3 and image.imread("demo.png").std() > 0
+    assert said.count("Alarm at") == 4 and said.count(": low, ") == 3
+    assert image.imread("demo.png").std() > 0
 
 
 def test_demo_runs_the_nile(cli):

@@ -34,7 +34,9 @@ def test_alarms_are_the_detectors_and_a_state_keeps_the_detector(cli, parse):
     assert found == expected[2:300] + expected[380:]
     assert "alarm" not in quiet.stdout
     assert expected[390][1] == "true"
-    assert last.stderr.split("line 12")[1].split()[0] == f"{ys[390]:g}"
+    *listed, usual = last.stderr.split("line 12")[1].splitlines()[0].split()
+    assert listed == ["390", "still", "open", "high", f"{ys[390]:g}"]
+    assert float(usual) == pytest.approx(10, abs=0.5)
 
 
 @pytest.mark.parametrize(("first", "second"), [("", "--alarms"), ("--alarms", "")])

@@ -67,3 +67,14 @@ def test_without_matplotlib_the_run_does_not_start(cli, series, monkeypatch):
     result = cli("run - --target y --output - --plot a.png", input=series(), code=5)
     assert "pip install matplotlib" in result.stderr
     assert result.stdout == ""
+
+
+def test_an_incident_is_a_span_in_the_summary_and_the_picture(cli):
+    rows = [(row, 0 if 200 <= row < 205 else 50 + math.sin(row * row)) for row in range(260)]
+    text = "t,y\n" + "".join(f"{t},{y}\n" for t, y in rows)
+    said = cli("run - --target y --alarms --plot out.svg", input=text).stderr
+    *listed, expected = said.split("line 202")[1].splitlines()[0].split()
+    assert listed == ["200", "205", "low", "0"] and 49 < float(expected) < 51
+    with open("out.svg") as file:
+        picture = file.read()
+    assert all(f"<!-- {label} -->" in picture for label in ("low", "incident", "expected"))
