@@ -18,10 +18,16 @@ MOST_BLOCKS = 256
 _TAIL = 36  # maxima: fewer give a noisy scale, and more reach into the bulk
 _FEWEST_BLOCKS = 4
 _CAPPED = 0.3  # this share of the tail, the highest, is capped, since it may hold incidents
+_DWARFING = 2.0  # times the highest so far: rare for a single row, however short the history
 
 
-def bars(maxima: Floats, rarities: Floats, grains: Floats, widths: np.ndarray) -> Floats:
-    """For each signal, from a row of maxima for each block; infinite while there are too few."""
+def bars(
+    maxima: Floats, rarities: Floats, grains: Floats, widths: np.ndarray, adapts: np.ndarray
+) -> Floats:
+    """For each signal, from a row of maxima for each block; infinite while there are too few.
+
+    If a signal `adapts`, a height that it has reached twice is usual.
+    """
     # Leave out the latest blocks, or a rising signal would raise its own bar.
     is_settled = np.arange(len(maxima), 0, -1)[:, None] > 1 + widths // (2 * BLOCK)
     known = is_settled & ~np.isnan(maxima)
@@ -33,7 +39,8 @@ def bars(maxima: Floats, rarities: Floats, grains: Floats, widths: np.ndarray) -
     thresholds = highest[sizes, signals]
     excesses = np.maximum(highest - thresholds, 0.0)
     caps = excesses[np.maximum((_CAPPED * sizes).astype(int), 1), signals]
-    totals = np.maximum(np.minimum(excesses, caps).sum(axis=0), sizes * grains)
-    rises = totals * ((10.0**rarities * sizes / (counts * BLOCK)) ** (1 / sizes) - 1)
-    found = np.maximum(thresholds, 0.0) + np.maximum(rises, excesses[1])  # reached twice is usual
+    totals, base = np.minimum(excesses, caps).sum(axis=0), np.maximum(thresholds, 0.0)
+    growth = (10.0**rarities * sizes / (counts * BLOCK)) ** (1 / sizes) - 1
+    rises = np.minimum(totals * growth, np.where(widths > 1, np.inf, _DWARFING * highest[0] - base))
+    found = base + np.max([rises, sizes * grains * growth, adapts * excesses[1]], axis=0)
     return np.where(counts >= _FEWEST_BLOCKS, found, np.inf)

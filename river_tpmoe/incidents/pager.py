@@ -20,10 +20,11 @@ _UNEXPECTED = 0.35  # that at which a departure prolongs one, or lets a novel va
 _WORSE = 2.0  # times the strength at the last alarm
 _ONSET = 2  # rows after an alarm, in which an incident may still be on its way to its full size
 
-# The most that an incident leaves in each signal's history, as a share of the bar. So peaks raise
-# their bars only once they are common, and falls and repeats hardly do.
-_LEFT = np.full(N_SIGNALS, 0.9)
-_LEFT[at.LOW] = _LEFT[at.FALL] = _LEFT[at.REPEATS] = 0.3
+# Whether a signal gets used to incidents that are common. One of falls or repeats does not.
+_ADAPTS = np.ones(N_SIGNALS, bool)
+_ADAPTS[at.LOW] = _ADAPTS[at.FALL] = _ADAPTS[at.REPEATS] = False
+# The most that an incident leaves in a signal's history, as a share of the bar.
+_LEFT = np.where(_ADAPTS, 0.9, 0.3)
 _LEFT[at.NOVEL] = np.inf
 
 
@@ -35,11 +36,11 @@ class Thresholds(NamedTuple):
     novel: float = 5.5
 
     def of_signals(self) -> Floats:
-        rarities = np.full(N_SIGNALS, self.low)
+        rarities = np.full(N_SIGNALS, self.low, float)
         rarities[at.HIGH] = rarities[at.JUMP] = self.high
         rarities[at.NOVEL] = self.novel
-        rarities[[at.JUMP, at.FALL, at.REPEATS]] += 0.5  # these have heavier tails
-        rarities[at.LOW.start + 1] -= 0.5  # a fall of a few rows is the commonest incident
+        rarities[[at.JUMP, at.LOW.start, at.FALL, at.REPEATS]] += 0.5  # these have heavier tails
+        rarities[at.CALM] -= 1.0  # and a logarithm a lighter one
         return rarities
 
 
@@ -102,7 +103,7 @@ class Pager(NamedTuple):
         block = np.where(is_spent | bool(episode), np.minimum(block, _LEFT * bars), block)
         if (self.n_rows + 1) % BLOCK == 0:
             maxima, block = np.vstack([maxima[1 - MOST_BLOCKS :], block]), Pager().block
-            bars = extremes.bars(maxima, self.thresholds.of_signals(), grains, widths)
+            bars = extremes.bars(maxima, self.thresholds.of_signals(), grains, widths, _ADAPTS)
         after = Pager(self.n_rows + 1, maxima, block, bars, is_spent, episode, self.thresholds)
         return Verdict(strength, signal, strengths), after
 

@@ -193,9 +193,10 @@ class Usual:
         def share(i: int) -> float:
             return float((self._peaks[firsts[i] : ends[i]] / residual).max(initial=0.0))
 
-        first = self._places[0]  # a long cycle is believed from its second turn
+        # A rise in a weekly or monthly cycle is believed at its second turn.
+        is_young = (residual > 0) & (then < self._places[0]) & (np.array(lags) >= 14 * DAY)
         shares = (
-            min(share(i), share(i + 1)) if lags[i] < 7 * DAY or then[i + 1] >= first else share(i)
+            share(i) if is_young[i + 1] else min(share(i), share(i + 1))
             for i in range(0, len(lags), 3)
             if ends[i] > firsts[i] and not share(i + 2)
         )

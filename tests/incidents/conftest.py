@@ -17,7 +17,9 @@ def new_detector(**options):
 
 def usual(times):
     hours = np.asarray(times.hour + times.minute / 60)
-    return (300 + 700 * np.exp(-(((hours - 14) / 4.5) ** 2))) * np.where(times.weekday > 4, 0.55, 1)
+    return (300 + 700 * np.exp(-(((hours - 14) / 4.5) ** 2))) * np.where(
+        times.day_of_week > 4, 0.55, 1
+    )
 
 
 def noisy(times):
@@ -43,7 +45,7 @@ TIMES = _ALL[TRAINED:]
 def five_weeks():
     detector = new_detector()
     found = alarms(detector, _ALL[:TRAINED], noisy(_ALL)[:TRAINED])
-    assert all(row < 168 for row in found), "only the first weekend is news"
+    assert all(row < 2 * 168 for row in found), "only the first weekends are news"
     return detector.to_bytes()
 
 

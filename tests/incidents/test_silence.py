@@ -24,7 +24,7 @@ def test_a_feed_is_silent_after_three_missing_rows(hourly, five_weeks):
 
 def test_nights_and_weekends_without_rows_are_no_silence():
     times = pd.date_range("2025-01-06", "2025-01-24 23:00", freq="h", tz="Europe/Berlin")
-    times, detector = times[times.hour.isin(range(8, 18)) & (times.weekday < 5)], new_detector()
+    times, detector = times[times.hour.isin(range(8, 18)) & (times.day_of_week < 5)], new_detector()
     alarms(detector, times, noisy(times))
     friday_at_five = times[-1].tz_convert("UTC")
     silent = [bool(detector.check(friday_at_five + h * HOUR)) for h in (6, 20, 44, 63, 67)]
