@@ -16,7 +16,8 @@ from river_tpmoe.runtime.arrays import Floats
 #: Rows without an alarm at the start; fewer say too little of what is usual.
 WARM_UP = 100
 _HELD = 0.65  # the strength at which a signal keeps an incident open
-_UNEXPECTED = 0.35  # that at which a departure prolongs one, or lets a novel value count
+_GOES_ON = 0.35  # that at which a row's departure prolongs a run of unusual rows
+_UNEXPECTED = 4.0  # times the noise: the departure that a novel value needs, to count
 _WORSE = 2.0  # times the strength at the last alarm
 _ONSET = 2  # rows after an alarm, in which an incident may still be on its way to its full size
 
@@ -84,7 +85,8 @@ class Pager(NamedTuple):
         """The verdict on the next row, and the pager after it."""
         widths, strengths = widths_of(clock.widths), np.fmax(signals / self.bars, 0.0)
         departure = float(max(strengths[at.HIGH.start], strengths[at.LOW.start]))
-        strengths[at.NOVEL] = min(strengths[at.NOVEL], departure / _UNEXPECTED)
+        size = float(np.fmax(signals[at.HIGH.start], signals[at.LOW.start]))
+        strengths[at.NOVEL] = min(strengths[at.NOVEL], max(size / _UNEXPECTED, 0.0))
         is_held = strengths >= _HELD
         is_spent = self.is_spent & is_held
         fresh = np.where(is_spent, 0.0, strengths)
@@ -122,7 +124,7 @@ def _continued(
     """The episode after a row without an alarm, or None if it is over."""
     widths, is_held = widths_of(clock.widths), strengths >= _HELD
     reach = int(widths[strengths >= 1].min(initial=episode.reach))
-    goes_on = not episode.calm and departure >= _UNEXPECTED
+    goes_on = not episode.calm and departure >= _GOES_ON
     is_unusual = goes_on or is_held[at.SWINGS] or is_held[widths <= reach].any()
     calm = 0 if is_unusual else episode.calm + 1
     # After a long incident the expectation is on the move, and a short calm says little.

@@ -39,7 +39,7 @@ def _averages(widths: tuple[int, ...]) -> Floats:
 def grains(usual: Usual) -> Floats:
     """The least difference in each signal that means anything. It keeps a bar off the noise."""
     found = 0.75 / np.sqrt(widths_of(usual.clock.widths))
-    found[NOVEL], found[REPEATS] = usual.grain + 0.075 * usual.most_noise, 0.33
+    found[NOVEL], found[REPEATS] = usual.grain / 2 + 0.04 * usual.most_noise, 0.33
     found[CALM] /= 2
     return found
 

@@ -37,7 +37,7 @@ def tables(capsys):
 
     Each header must be one of the manual's, or the start of one.
     """
-    manual = "".join((DOCS / page).read_text() for page in ("benchmarks.md", "alarms.md"))
+    manual = (DOCS / "benchmarks.md").read_text()
 
     def read(in_manual=True):
         found = []
