@@ -36,6 +36,7 @@ def _averages(widths: tuple[int, ...]) -> Floats:
     return np.array([(np.arange(WIDEST, 0, -1) <= width) / width for width in widths])
 
 
+@functools.lru_cache(1)
 def grains(usual: Usual) -> Floats:
     """The least difference in each signal that means anything. It keeps a bar off the noise."""
     found = 0.75 / np.sqrt(widths_of(usual.clock.widths))

@@ -37,6 +37,11 @@ def smaller(a: Floats | float, b: Floats | float) -> Floats:
     return np.minimum(np.maximum(a, np.minimum(b, 0.0)), np.maximum(b, 0.0))
 
 
+def _within(values: Floats, limit: float) -> Floats:
+    """As `np.clip`, which takes several times as long on a few values."""
+    return np.minimum(np.maximum(values, -limit), limit)
+
+
 def _grain(targets: Floats) -> float:
     """The least difference that means anything: the error of rounding to the smallest step."""
     steps = np.abs(np.diff(targets))
@@ -136,7 +141,7 @@ class Usual:
 
     def _logarithms(self, values: Floats) -> Floats:
         """A fall is measured as a ratio, down to about the size of the noise."""
-        return np.arcsinh(np.clip(values / self._knee, -1e300, 1e300)) if self._knee else values
+        return np.arcsinh(_within(values / self._knee, 1e300)) if self._knee else values
 
     @staticmethod
     def _residuals(target: Floats, expected: Floats, predicted: Floats) -> Floats:
@@ -170,11 +175,12 @@ class Usual:
         """
         place, target, expected, _ = row.tolist()
         values = np.array([row[1:], self._logarithms(row[1:])]).T
-        units = np.repeat([1.0, math.hypot(self._knee, expected) if self._knee else 1.0], 2)
+        unit = math.hypot(self._knee, expected) if self._knee else 1.0
+        units = np.array([1.0, 1.0, unit, unit])
         noise = self._noise[:, self._hour(place)] + self.grain / units
         noise = np.hypot(noise, _MISTIMED * slope / units)
         news = max(1 - 2 * self._recurring(place, target - expected), 0.0)
-        return np.clip(self._residuals(*values).T.ravel() / noise, -1e9, 1e9) * news
+        return _within(self._residuals(*values).T.ravel() / noise, 1e9) * news
 
     def _recurring(self, place: float, residual: float) -> float:
         """The share of a residual that also came at this time of the last two turns of a cycle.

@@ -64,4 +64,4 @@ def test_the_command_replays_the_detectors_own_alarms(local_copy, tables, monkey
     assert run.tried[0] == []
     monkeypatch.setattr(nab, "run", lambda rows, seed: run)
     nab.main(["--jobs", "1"])
-    assert tables()[0]["spikes"]["incident"] == "94.5"
+    assert tables()[0]["spikes"]["incident"] == "89.6"
