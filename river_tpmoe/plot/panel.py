@@ -184,7 +184,7 @@ def _mark_incidents(ax: Axes, rows: Rows, label_width: float) -> None:
             ax.text(
                 start,
                 1,
-                rows.reasons[own[-1]],
+                f"  {rows.reasons[own[-1]]}",
                 c=style.RED,
                 size="small",
                 va="top",
