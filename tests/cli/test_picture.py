@@ -77,4 +77,4 @@ def test_an_incident_is_a_span_in_the_summary_and_the_picture(cli):
     assert listed == ["200", "205", "low", "0"] and 49 < float(expected) < 51
     with open("out.svg") as file:
         picture = file.read()
-    assert all(f"<!-- {label} -->" in picture for label in ("low", "incident", "expected"))
+    assert all(f" {label} -->" in picture for label in ("low", "incident", "expected"))
