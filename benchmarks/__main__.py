@@ -15,6 +15,7 @@ GROUPS: dict[str, list[list[str]]] = {
     "streams": [[]],
     "validation": [[]],
     "late": [[]],
+    "levels": [[]],
     "tradeoff": [["--plot", "docs/tradeoff.png"]],
     "accuracy": [[]],
     "ablation": [[]],

@@ -24,8 +24,9 @@ def is_compiled() -> bool:
 def compile_forecasts() -> None:
     """What the forecast of a table needs, unless a series is too short or too long for a fit."""
     days, core = np.arange(40.0), Core(core_of(TPMoERegressor(seed=0, n_jobs=1)).options)
-    features = {"kind": days % 2, "size": days * 7 % 11}
-    series = Series(days, 0 * days, days % 3, features, frozenset(["kind"]))
+    series = Series(
+        days, 0 * days, days % 3, {"kind": days % 2, "size": days * 7 % 11}, frozenset(["kind"])
+    )
     rows.load(core, series, "t", 0)
     core.forecast(core.steps([{"size": 1.0}]))
     lent = kalman.Rows(np.arange(3.0), np.ones((3, 1)), 3.0)

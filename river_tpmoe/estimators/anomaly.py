@@ -129,7 +129,8 @@ class TPMoEAnomalyDetector(RegressorWrapper, base.SupervisedAnomalyDetector):
         answer, (model, columns) = core.answer(x), core.learnt
         inputs = model.inputs
         time, offset, _ = inputs.timeline.stamp(inputs.rows, len(inputs.rows), answer.step.x, 1.0)
-        reading = Reading(time, offset, target, core.mean_of(answer), _has_features(inputs))
+        mean = core.mean_of(answer) if (given := core.given_mean()) is None else given
+        reading = Reading(time, offset, target, mean, _has_features(inputs))
         step = self._latest
         if step is None or step.before is not before or step.reading != reading:
             clock = Clock.of(inputs.timing)

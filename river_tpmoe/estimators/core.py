@@ -222,6 +222,11 @@ class Core:
         """How many tickets may be open, if the model keeps any."""
         return max(self.options.memory, ROOM)
 
+    def given_mean(self) -> float | None:
+        """The mean that the row just asked for was given earlier, if its target is late."""
+        ticket = self._tickets.find(self._asked[1], self.n_samples)
+        return float(ticket.verdict[0]["mean"]) if ticket else None
+
     def hand_over_ticket(self) -> bytes:
         """Take out the ticket of the row that was just predicted, for the caller to keep."""
         data = self._tickets.close(self._asked[1])

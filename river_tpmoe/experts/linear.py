@@ -152,7 +152,7 @@ def _posterior(x: Floats, y: Floats, prior: Floats, ridge: float) -> tuple[Float
     with one_thread():
         products = x @ x.T if (is_wide := 2 * len(x) < len(prior)) else x.T @ x
         products.flat[:: len(products) + 1] += ridge + _JITTER * products.diagonal()
-        inverse = np.linalg.inv(products)
+        inverse = np.linalg.inv(products).astype(float, copy=False)
         if not is_wide:
             return prior + inverse @ (x.T @ (y - x @ prior)), inverse
         gains = x.T @ inverse / -ridge

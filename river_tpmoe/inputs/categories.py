@@ -23,13 +23,15 @@ from river_tpmoe.runtime.jit import entry, inner
 MOST_LEVELS = 1 << 17
 # Identifiers never come again. So a category starts with less room, and earns more by each repeat.
 _FIRST_ROOM, _ROOM_PER_REPEAT = 8192, 64
-# One key in eight counts as younger than it is, or none would last through a long round of them.
-_LUCKY, _LUCK = 8.0, 1000.0
+# Of the levels seen once, one in eight ages as slowly as those that have come again. Otherwise none
+# would last through a long round of them.
+_LUCKY, _SLOWER = 8.0, 64.0
 _NOISE_ROWS, _LEAST_NOISE, _FARTHEST = 100.0, 1e-4, 1e4  # the last two in the target's deviations
 # The variance of an effect's drift from one of its rows to the next, over the noise's. It is at
 # most `_DRIFT_BY_AGE` over the square of those rows.
 _FIRST_DRIFT, _LEAST_DRIFT, _MOST_DRIFT, _DRIFT_RATE = 1e-3, 1e-6, 10.0, 0.03
 _DRIFT_BY_AGE, _MEAN_DRIFT = 16.0, 1e-4
+_FIRST_WEIGHT = 1.0  # of the value that the mean starts from
 _LARGEST_ERROR = 3.0  # deviations, as far as the drift is concerned
 
 LEVEL = np.dtype(
@@ -129,7 +131,8 @@ def _posterior(levels: Levels, k: int, place: int) -> tuple[float, float]:
         return 0.0, 1.0 / category.shrinkage
     weight = _kept_weight(category, levels.table[place])
     variance = 1.0 / (weight + category.shrinkage)
-    return levels.table[place].evidence * (weight * variance), variance
+    share = weight * variance if category.column >= 0 else 1.0
+    return levels.table[place].evidence * share, variance
 
 
 @inner
@@ -171,6 +174,9 @@ def learn(
     levels: Levels, found: Ints, keys: Floats, target: float, weight: float, step: int
 ) -> None:
     """Learn a row, whose levels `encode` has found."""
+    overall = levels.table[found[len(found) - 1]]
+    if not overall.weight:
+        overall.evidence, overall.weight = target, _FIRST_WEIGHT
     fit, (mean, variance) = levels.fit[0], predict(levels, found)
     error, variance = target - mean, variance + 1.0 / weight
     size = abs(error) / math.sqrt(variance)
@@ -194,7 +200,8 @@ def _kept(category: Record, own: Records, step: int) -> Records:
     room = int(min(_FIRST_ROOM + _ROOM_PER_REPEAT * category["repeats"], MOST_LEVELS))
     if len(own) <= room:
         return own
-    ages = (step + 1.0 - own["seen"]) / np.where(own["key"] % _LUCKY, 1.0, _LUCK)
+    is_slow = (own["count"] > 1.0) | (own["key"] % _LUCKY == 0.0)
+    ages = (step + 1.0 - own["seen"]) / np.where(is_slow, _SLOWER, 1.0)
     return own[np.sort(np.lexsort([own["key"], ages / own["count"]])[:room])]
 
 
@@ -230,7 +237,8 @@ def _learn_many(
 
 def relearnt(like: Levels, rows: Floats, targets: Floats, weights: Floats, steps: Floats) -> Levels:
     """The levels of these rows alone, under the priors of `like`. See `_learn_many`."""
-    each = [own[:0] for own in like.each[:-1]] + [np.zeros(1, LEVEL)]
+    each = [own[:0] for own in like.each[:-1]] + [like.each[-1].copy()]
+    each[-1]["weight"], each[-1]["count"] = _FIRST_WEIGHT * (each[-1]["count"] > 0), 0.0
     levels = arranged(np.zeros(1, FIT), like.categories, each, len(rows))
     levels.categories["repeats"] = 0.0
     _learn_many(levels, rows, targets, weights, steps, np.zeros(len(each), np.int64))

@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from river_tpmoe.inputs.history import Moment
-from river_tpmoe.inputs.text import PLACEHOLDERS, Key, key_of, reads_as
+from river_tpmoe.inputs.keys import Key, key_of
+from river_tpmoe.inputs.text import PLACEHOLDERS, reads_as
 from river_tpmoe.runtime.arrays import Floats
 
 #: The most distinct features that one model takes.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.inputs import features
-from river_tpmoe.inputs.text import as_known, old_keys
+from river_tpmoe.inputs.keys import as_known, old_keys
 from river_tpmoe.runtime.arrays import Floats
 
 #: The latest rows that a series keeps: over three years of quarter hours.

@@ -11,12 +11,12 @@ import numpy as np
 from river_tpmoe.inputs import categories, lags, step, table, units
 from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.categories import Levels, new_levels
+from river_tpmoe.inputs.keys import as_known, old_keys
 from river_tpmoe.inputs.query import AS_OF, FACTS, Outcome, Query
 from river_tpmoe.inputs.smoothers import bank as smoothers
 from river_tpmoe.inputs.smoothers import fitting
 from river_tpmoe.inputs.smoothers.state import Bank, allocate
 from river_tpmoe.inputs.state import Data
-from river_tpmoe.inputs.text import as_known, old_keys
 from river_tpmoe.inputs.timeline import Timeline
 from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.runtime.arrays import Floats, Ints, Records

@@ -66,7 +66,8 @@ def predict_and_learn(
     level
         The probability that an interval holds.
     alarms
-        Whether to add `alarm`, which is true once for each incident.
+        Whether to add `alarm`, which is true once for each incident. An alarm has its `reason`
+        and the value that was `expected`.
     horizon
         How many steps to put in `forecast`, after the key's latest target.
     delete_on_tombstone

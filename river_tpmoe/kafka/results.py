@@ -11,7 +11,6 @@ import numpy as np
 
 from river_tpmoe import distribution
 from river_tpmoe.checkpoint import plain
-from river_tpmoe.estimators.anomaly import POINT_WARM_UP, tail_score
 from river_tpmoe.estimators.regressor import core_of
 from river_tpmoe.kafka.meter import Meter
 from river_tpmoe.panel.predictor import Entry, Features, Predictor, Result, read_levels
@@ -59,21 +58,15 @@ class Results:
     def serve(self, entry: Entry, x: Features) -> Served:
         """Predict a row whose target is to come. The model is left as it was."""
         dist, core = entry.regressor.predict_dist_one(x), core_of(entry.regressor)
-        ends, has_unit = dist.interval(self.level), core.has_unit
-        is_warm = has_unit or core.n_samples >= POINT_WARM_UP
-        result = Result(dist.mean, ((ends.lower, ends.upper),), has_unit, is_warm=is_warm)
-        return Served(x, result, dist, core.hand_over_ticket())
+        return Served(x, self._predictor.result(core, dist), dist, core.hand_over_ticket())
 
     def learn(self, entry: Entry, x: Features, y: float, served: Served | None) -> Result:
         """Judge the prediction that was `served`, or else one made now, and learn the row."""
         if served is None:
             result = self._predictor.predict(entry, x, y)
         else:
-            said = served.result
-            now = self._predictor.predict(entry, x, y) if self._predictor.alarms else said
-            result = now._replace(mean=said.mean, intervals=said.intervals, is_warm=said.is_warm)
-            result = result._replace(anomaly_score=tail_score(served.dist, y))
             core_of(entry.regressor).take_back_ticket(x, served.ticket)
+            result = self._predictor.judged(entry, x, y, served.result, served.dist)
         entry.learn(x, y)
         return result
 
@@ -85,6 +78,8 @@ class Results:
             fields["anomaly_score"] = _finite(result.anomaly_score) if result.is_warm else None
             if self._predictor.alarms:
                 fields["alarm"] = result.alarm
+            if result.alarm and result.incident:
+                fields |= {"reason": result.incident.reason, "expected": _finite(result.expected)}
             meter.score(y - float(result.mean), result.lower <= y <= result.upper, result.alarm)
         if self._horizon:
             ahead = self._predictor.forecast_series(entry, x, int(self._horizon))

@@ -113,7 +113,7 @@ class Forecasts(NamedTuple):
             naive = np.array(rows.naive_forecast(core, [answer.step for answer in answers]))
         if ask.shuffle and answers:
             paths = draw_paths(past, future, answers[0], dists, ask.shuffle)
-        results = [self.predictor._result(dist, core.has_unit) for dist in dists]
+        results = [self.predictor.result(core, dist) for dist in dists]
         return Stretch(ask.cutoff, future._replace(features={}), results, naive, paths)
 
     def answer(self, series: Series, asks: Sequence[Ask | None]) -> list[Stretch | None]:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from river_tpmoe.inputs.keys import key_of
 from river_tpmoe.inputs.series import Series
-from river_tpmoe.inputs.text import key_of
 from river_tpmoe.runtime.arrays import Floats, Ints
 from river_tpmoe.time.cycles import DAY
 

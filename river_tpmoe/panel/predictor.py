@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from river_tpmoe.distribution import StudentTMixture
 from river_tpmoe.estimators import rows
 from river_tpmoe.estimators.anomaly import POINT_WARM_UP, TPMoEAnomalyDetector, foreseen, tail_score
-from river_tpmoe.estimators.core import Answer, Core
+from river_tpmoe.estimators.core import Core
 from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.incidents.record import Incident
@@ -124,32 +124,32 @@ class Predictor:
     scores: bool = False
     medians: bool = False
 
-    def _result(self, dist: StudentTMixture, is_varied: bool) -> Result:
+    def result(self, core: Core, dist: StudentTMixture) -> Result:
+        """Of a distribution that a model has just given."""
         intervals = tuple((ends.lower, ends.upper) for ends in map(dist.interval, self.levels))
         median = dist.quantile(0.5) if self.medians else math.nan
-        return Result(dist.mean, intervals, is_varied, median)
+        is_warm = (has_unit := core.has_unit) or core.n_samples >= POINT_WARM_UP
+        return Result(dist.mean, intervals, has_unit, median, is_warm=is_warm)
 
     def predict(self, entry: Entry, x: Features, y: float | None) -> Result:
         """Predict the next row from `x` alone, and judge that by any `y`. Nothing is learnt."""
+        dist = entry.regressor.predict_dist_one(x)
+        result = self.result(core_of(entry.regressor), dist)
+        return result if y is None else self.judged(entry, x, y, result, dist)
+
+    def judged(
+        self, entry: Entry, x: Features, y: float, result: Result, dist: StudentTMixture
+    ) -> Result:
+        """The result of a prediction, with how it fared."""
         if self.alarms:
             entry.add_detector()
-        regressor = entry.regressor
-        dist = regressor.predict_dist_one(x)
-        result = self._result(dist, core_of(regressor).has_unit)
-        if y is None:
-            return result
-        if self.alarms:
             alarm, incident, expected = foreseen(entry.model, x, y)
             result = result._replace(alarm=alarm, incident=incident, expected=expected)
         return result._replace(
             crps=dist.crps(y) if self.scores else math.nan,
             log_score=dist.logpdf(y) if self.scores else math.nan,
             anomaly_score=tail_score(dist, y),
-            is_warm=result.has_unit or regressor.n_samples >= POINT_WARM_UP,
         )
-
-    def results(self, core: Core, answers: Sequence[Answer]) -> list[Result]:
-        return [self._result(core.dist_of(answer), core.has_unit) for answer in answers]
 
     def forecast(
         self, entry: Entry, xs: Sequence[Features], before: FutureRows = NO_FUTURE_ROWS
@@ -157,7 +157,8 @@ class Predictor:
         """Predict rows that have no target, and that follow each other and those `before`."""
         core = core_of(entry.regressor)
         steps = core.steps([*before.latest, *xs], before.n_rows - len(before.latest) + 1)
-        return self.results(core, core.forecast(steps, len(before.latest)))
+        answers = core.forecast(steps, len(before.latest))
+        return [self.result(core, core.dist_of(answer)) for answer in answers]
 
     def forecast_series(self, entry: Entry, x: Features, horizon: int) -> list[Result]:
         """Forecast the series that `x` belongs to. Only the features that name it are kept."""

@@ -35,7 +35,7 @@ def load_machine_code() -> None:
 
 
 @functools.cache
-def _load_forecasts() -> None:
+def load_forecasts() -> None:
     compilation.compile_forecasts()
 
 
@@ -99,6 +99,6 @@ def in_parts(
             arguments,
             take,
             processes,
-            _load_forecasts,
+            load_forecasts,
         )
         yield from ((key, found.pop(key)) for key in part)

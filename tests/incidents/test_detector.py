@@ -1,5 +1,6 @@
 import copy
 import pickle
+import random
 import sys
 
 import numpy as np
@@ -141,3 +142,16 @@ def test_after_ctrl_c_a_row_is_learnt_wholly_or_not_at_all(trained):
 def test_an_unknown_kind_is_refused(kind):
     with pytest.raises(ValueError, match="'point' or 'incident'"):
         TPMoEAnomalyDetector(kind=kind)
+
+
+def test_a_late_target_is_judged_by_the_prediction_that_it_was_given():
+    rng, model = random.Random(0), TPMoERegressor(seed=1)
+    detector = TPMoEAnomalyDetector(regressor=model, kind="incident")
+    for _ in range(200):
+        x = {"size": rng.uniform(1, 9)}
+        detector.learn_one(x, 10 * x["size"] + rng.gauss(0, 1))
+    given = model.predict_one({"size": 5.0})
+    for _ in range(20):  # the model moves on, and would now say more
+        model.learn_one(x := {"size": rng.uniform(4, 6)}, 10 * x["size"] + 6)
+    detector.learn_one({"size": 5.0}, 500.0)
+    assert detector.incident.expected == pytest.approx(given, abs=1.5)

@@ -80,9 +80,10 @@ def test_identifiers_do_no_harm_and_take_bounded_room(room):
 
 def test_common_levels_outlast_a_flood_of_rare_ones(monkeypatch):
     monkeypatch.setattr(categories, "MOST_LEVELS", 64)
+    picks = np.random.default_rng(0).integers(12, size=1500).tolist()
     rows = [
-        ({"city": f"once-{i}" if i % 4 else "abc"[i % 3]}, 0.0 if i % 4 else 50.0 * (i % 3 + 1))
-        for i in range(1500)
+        ({"city": "abc"[k] if k < 3 else f"once-{i}"}, 50.0 * (k + 1) * (k < 3))
+        for i, k in enumerate(picks)
     ]
     model = streams.learn(small(memory=64), rows)
     assert [model.predict_one({"city": c}) for c in "abc"] == pytest.approx([50, 100, 150], rel=0.1)

@@ -60,6 +60,10 @@ def test_the_results_and_the_metrics_are_those_of_the_estimators(noida, tmp_path
         assert {name: result[name] for name in expected} == pytest.approx(expected)
         assert result["alarm"] is (detector.score_one(x, y) >= 0.5) is (x["t"] == SPIKE)
         detector.learn_one(x, y)
+        told = (
+            ("high", pytest.approx(detector.incident.expected)) if result["alarm"] else (None, None)
+        )
+        assert (result.get("reason"), result.get("expected")) == told
         known = {name: x[name] for name in layout_of(model).series}
         ahead = river_tpmoe.TPMoEForecaster(regressor=model).forecast_dist(2, [known] * 2)
         assert result["forecast"] == [pytest.approx(fields(dist)) for dist in ahead]
@@ -114,7 +118,7 @@ def test_a_forgotten_conversion_is_no_category(text):
     entry = Entry(inline.small_model())
     with pytest.raises(TypeError, match="feature 'a'.*reads as"):
         answer(Results(0.95, True, 1), entry, {"a": text}, 1.0)
-    assert entry.model.regressor.n_samples == 0
+    assert entry.regressor.n_samples == 0
 
 
 def test_the_largest_values_are_learnt_scored_and_forecast():

@@ -21,14 +21,11 @@ LEVELS = [(f"shop {i}", 10 * i + 10) for i in range(8)]
 @pytest.fixture
 def given(monkeypatch):
     """Get a worker ready. Returns the workers that are then given a job, one entry for each."""
-    warm, seen, ask = (
-        jobs.Jobs(os.getpid, lambda _: (), 2, work.load_machine_code),
-        [],
-        Worker.ask,
-    )
-    deadline, pids = time.monotonic() + 120, {os.getpid()}
-    while len(pids) == 1 and time.monotonic() < deadline:
-        jobs.run_jobs(warm._replace(n_jobs=9), 2, lambda _, pid: (pids.add(pid), time.sleep(0.02)))
+    seen, ask, deadline = [], Worker.ask, time.monotonic() + 120
+    for load in work.load_machine_code, work.load_forecasts:
+        warm, pids = jobs.Jobs(os.getpid, lambda _: (), 9, load), set()
+        while not pids - {os.getpid()} and time.monotonic() < deadline:
+            jobs.run_jobs(warm, 2, lambda _, pid, to=pids: (to.add(pid), time.sleep(0.02)))
     monkeypatch.setattr(Worker, "ask", lambda w, *rest: (seen.append(w), ask(w, *rest))[1])
     yield seen
     for worker in the_pool().workers:  # other tests count on having none

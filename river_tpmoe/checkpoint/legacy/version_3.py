@@ -3,7 +3,7 @@
 Version 4 records how late each row's target came, and has the open tickets, of which version 3 had
 none. The smoothers belong to the inputs, and are derived again. The calendar has left the stream's
 stack. The shape of the errors is now their quantiles, which are learnt again from a Student-t's.
-Levels keep their short keys: see `inputs.text.as_known`.
+Levels keep their short keys: see `inputs.keys.as_known`.
 """
 
 from __future__ import annotations

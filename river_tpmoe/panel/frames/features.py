@@ -9,7 +9,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 
 from river_tpmoe.inputs.features import read_feature
-from river_tpmoe.inputs.text import PLACEHOLDERS, key_of, reads_as
+from river_tpmoe.inputs.keys import key_of
+from river_tpmoe.inputs.text import PLACEHOLDERS, reads_as
 
 
 def is_categorical(dtype: Any) -> bool:
