@@ -75,12 +75,13 @@ class Feeder:
         self._show(self._validation.n_rows, self._validation.n_rows)
 
     def _feed_batches(self, first: Row, rest: Iterator[Row]) -> None:
+        planned = self._validation.planned
         for row in itertools.chain([first], rest):
             with contextlib.closing(Batch()) as batch:
-                batch.add(row)
+                batch.add(row, (row.line, row.group) in planned)
                 try:
                     while not _is_full(batch) and (later := next(rest, None)):
-                        batch.add(later)
+                        batch.add(later, (later.line, later.group) in planned)
                 except Exception:
                     self._run(batch)
                     raise

@@ -105,7 +105,9 @@ class Horizon:
             write_forecasts(picture, plan, drawn, self._maker, options.title)
 
     def _planned(self, key: Group) -> Series:
-        rows = ((x, math.nan) for x in self._tracker.future(key).latest)
+        info = self._tracker.infos[key]
+        xs = info.first_planned if self._options.has_totals else info.future.latest
+        rows = ((x, math.nan) for x in xs)
         return as_series(rows, self._clock, self._panel[key]).sorted()
 
     def _without_times(self, key: Group, x: dict[str, Any]) -> Iterator[tuple[None, Result]]:

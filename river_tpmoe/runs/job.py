@@ -24,9 +24,10 @@ from river_tpmoe.runs.horizon import Horizon
 from river_tpmoe.runs.interrupts import Interrupts
 from river_tpmoe.runs.model_options import ModelOptions, check_clock
 from river_tpmoe.runs.notices import announce_compilation, note, warn
-from river_tpmoe.runs.options import RunOptions
+from river_tpmoe.runs.options import STANDARD_STREAM, RunOptions
 from river_tpmoe.runs.overlap import Overlap, latest_times
 from river_tpmoe.runs.picture import Picture
+from river_tpmoe.runs.planned import with_plans
 from river_tpmoe.runs.state import StateFile, regressor_in
 from river_tpmoe.runs.stored_rows import Batch, History
 from river_tpmoe.runs.tracker import SavedSeries, Tracker
@@ -55,6 +56,9 @@ class Job:
             models, rows = self._open_models(table, store)
             stack.callback(models.clear)
             validation, rows = self._resume(table, models, store, rows, stack)
+            is_shown = options.output or options.plot
+            if is_shown and table.source.is_file and options.file != STANDARD_STREAM:
+                rows = with_plans(rows, validation, options, self._reopen)
             try:
                 self._validate(validation, rows, interrupts)
                 if options.horizon:
@@ -64,6 +68,12 @@ class Job:
             finally:
                 with interrupts.deferred():
                     self._finish(validation, table)
+
+    def _reopen(self, stack: contextlib.ExitStack) -> Table:
+        table = source.open_table(self._options, self._model_options.time, stack)
+        if self._state and self._state.usage:
+            table.selection.resume(self._state.usage)
+        return table
 
     def _open_models(self, table: Table, store: ScratchStore) -> tuple[KeyedModels, Iterator[Row]]:
         """Load or make the models, and read the first row."""
@@ -111,7 +121,7 @@ class Job:
                 series,
                 lambda: layout_of(models.get(()).regressor).series,
                 history,
-                horizon=options.horizon > 0,
+                horizon=options.horizon,
                 n_plotted=self._picture.n_panels if self._picture else 0,
             )
 

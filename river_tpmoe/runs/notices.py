@@ -2,9 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
+import threading
+from collections.abc import Iterator
+
 from river_tpmoe.files.notes import log as log
 from river_tpmoe.files.notes import note as note
 from river_tpmoe.files.notes import warn as warn
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Drop what this thread says."""
+    own = threading.get_ident()
+    log.addFilter(is_others := lambda record: record.thread != own)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_others)
 
 
 def announce_compilation() -> None:

@@ -54,6 +54,7 @@ class SeriesInfo:
         self.n_learnt = 0  # also from earlier inputs
         self.n_in_input = 0
         self.future = FutureRows()
+        self.first_planned: list[dict[str, Any]] = []  # of those rows, the ones that totals cover
         self.steady: dict[str, Any] | None = None  # features that have had one value in every row
         self.times = Times()  # of the rows that have a target
         self.blanks = array.array("d")  # the times of the others, in this input
@@ -75,6 +76,7 @@ class SeriesInfo:
             return
         self.steady = {name: v for name, v in self.steady.items() if row.x.get(name) == v}
         self.last_value, self.future, self.n_in_input = row.y, FutureRows(), self.n_in_input + 1
+        self.first_planned.clear()
         self.n_learnt = max(self.n_learnt + is_new, self.n_in_input)
 
     def to_plain(self) -> dict[str, Any]:

@@ -54,13 +54,13 @@ class Batch(Database):
         super().__init__("rows (place INTEGER PRIMARY KEY, row BLOB)")
         self._run("CREATE TABLE results (place INTEGER PRIMARY KEY, result BLOB)")
         self.places: dict[Group, list[int]] = collections.defaultdict(list)
-        self.new: dict[Group, list[int]] = collections.defaultdict(list)  # without the old rows
+        self.new: dict[Group, list[int]] = collections.defaultdict(list)  # that need work
         self.n_rows = self.n_largest = 0  # the rows of all groups, and of the largest
         self._new: list[tuple[int, bytes]] = []
 
-    def add(self, row: Row) -> None:
+    def add(self, row: Row, is_done: bool = False) -> None:
         self.places[row.group].append(self.n_rows)
-        if not row.is_old:
+        if not (row.is_old or is_done):
             self.new[row.group].append(self.n_rows)
         self._new.append((self.n_rows, pickle.dumps(tuple(row))))
         self.n_rows += 1

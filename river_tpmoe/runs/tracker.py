@@ -74,7 +74,7 @@ class Tracker:
         of_model: Callable[[], tuple[str, ...]],
         history: History,
         *,
-        horizon: bool,
+        horizon: int,
         n_plotted: int,
     ) -> None:
         self.history = history
@@ -179,6 +179,8 @@ class Tracker:
         if plot_points := self.plot_points(key):
             plot_points.add(row.x.get(self.structure.clock or ""), row.y, result)
         info.add(row, self.structure.clock, is_new=result is not None)
+        if row.y is None and len(info.first_planned) < self._horizon:
+            info.first_planned.append(row.x)
         if row.y is not None and (self._horizon or self.structure.series):
             self.history.add(key, info.n_in_input, info.last_time, row.x, row.y)
 

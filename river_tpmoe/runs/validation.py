@@ -56,7 +56,8 @@ class Validation:
 
     def __post_init__(self) -> None:
         self.n_rows = self.n_learnt = self.n_saved = self.n_corrected = self._n_changes = 0
-        self._prepared: dict[int, Result] = {}
+        #: Results that are known before their rows come, by line and group.
+        self.planned: dict[tuple[int, Group], Result] = {}
         self.between_rows = threading.Lock()
         self._is_consistent = True  # whether the bookmark has just the rows that the models have
 
@@ -66,7 +67,7 @@ class Validation:
                 self._record(row, None, self.write(row, None))
                 return
             if row.y is None:
-                result = self._prepared.pop(id(row), None) or self._forecast([row])[0]
+                result = self.planned.pop((row.line, row.group), None) or self._forecast([row])[0]
             else:
                 with _blaming(row.line):
                     result = self.predictor.predict(self.models.get(row.group), row.x, row.y)
@@ -81,11 +82,12 @@ class Validation:
         """Forecast the next rows, which have no target, at once. That makes their `step` quick."""
         series: dict[Group, list[Row]] = collections.defaultdict(list)
         for row in rows:
-            series[self.tracker.key(row)].append(row)
-        self._prepared = {}
+            if (row.line, row.group) not in self.planned:
+                series[self.tracker.key(row)].append(row)
         for own in series.values():
             with self.between_rows, contextlib.suppress(BadRow):  # `step` finds out which it is
-                self._prepared.update(zip(map(id, own), self._forecast(own), strict=True))
+                places = [(row.line, row.group) for row in own]
+                self.planned.update(zip(places, self._forecast(own), strict=True))
 
     def _forecast(self, rows: list[Row]) -> list[Result]:
         key = self.tracker.key(rows[0])
@@ -106,11 +108,14 @@ class Validation:
                     self._run_groups(batch, advance)
                 positions = array.array("q")
                 for row, result in batch:
-                    positions.extend(self.write(row, result))
+                    positions.extend(
+                        self.write(row, self.planned.get((row.line, row.group), result))
+                    )
                 with interrupts.deferred():
                     self._is_consistent = False
                     self.store.commit()
                     for i, (row, result) in enumerate(batch):
+                        result = self.planned.pop((row.line, row.group), result)
                         self._record(row, result, Position(*positions[2 * i : 2 * i + 2]))
                     self._is_consistent = True
             except BaseException:

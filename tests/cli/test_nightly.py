@@ -102,3 +102,47 @@ def test_an_export_that_could_be_either_names_the_choice(cli):
         run(cli, f"{RUN} --missing {c}", frame)[0]["prediction"].iloc[-1] for c in ("0", "unknown")
     )
     assert zeros < 0.5 * unknown
+
+
+@pytest.mark.parametrize("n_alone", [1000, 0], ids=["row by row", "in batches"])
+@pytest.mark.parametrize("order", [["store", "day"], ["day", "store"]], ids="by {0[0]}".format)
+def test_planned_rows_of_a_file_get_the_tables_forecast(cli, monkeypatch, n_alone, order):
+    monkeypatch.setattr("river_tpmoe.runs.feeding._ROWS_ALONE", n_alone)
+    whole = export(2, 63, 0.4)
+    is_past = whole["day"] < whole["day"].unique()[60]
+    listed, plan = whole[is_past].query("y > 0"), whole[~is_past].drop(columns="y")
+    keyed = KeyedForecaster("store", "day", missing=0, seed=0, n_jobs=1)
+    keyed.learn_many(listed)
+    given = pd.concat([listed, plan]).sort_values(order, ignore_index=True)
+    given.to_csv("in.csv", index=False)
+    said = cli("run in.csv --target y --by store --missing 0 --output out.csv").stderr
+    found = pd.read_csv("out.csv", parse_dates=["day"])
+    assert found["store"].tolist() == given["store"].tolist() and "Warning" not in said
+    found = found[found["y"].isna()].sort_values(["store", "day"])
+    assert found["prediction"].tolist() == pytest.approx(
+        keyed.forecast(3, plan)["prediction"].tolist()
+    )
+
+
+def test_planned_rows_go_on_from_what_a_state_has(cli):
+    whole = export(2, 63, 0.4)
+    days, command = whole["day"].unique(), "--target y --by store --missing 0 --output out.csv"
+    listed = whole[whole["day"] < days[60]].query("y > 0")
+    plan = whole[whole["day"] >= days[60]].drop(columns="y")
+    pd.concat([listed, plan]).to_csv("all.csv", index=False)
+    listed[listed["day"] < days[50]].to_csv("first.csv", index=False)
+    pd.concat([listed[listed["day"] >= days[50]], plan]).to_csv("second.csv", index=False)
+    found = []
+    for name in "all.csv", "first.csv --state s", "second.csv --state s":
+        cli(f"run {name} {command}")
+        found.append(pd.read_csv("out.csv")["prediction"][-6:].tolist())
+    assert found[2] == pytest.approx(found[0])
+
+
+def test_a_total_takes_in_the_first_of_many_planned_rows(cli):
+    days = pd.date_range("2024-01-01", periods=500)
+    rows = pd.DataFrame({"day": days, "promo": (np.arange(500) % 11 == 1).astype(int)})
+    rows["y"] = np.random.default_rng(0).poisson(100 + 300 * rows["promo"])
+    rows["y"] = rows["y"][:199]  # the next day has a promotion
+    found, _ = run(cli, "run - --target y --horizon 2 --cumulative --output -", rows)
+    assert found["prediction"][-2:].tolist() == pytest.approx([400, 500], rel=0.1)
