@@ -28,7 +28,7 @@ def compile_forecasts() -> None:
         days, 0 * days, days % 3, {"kind": days % 2, "size": days * 7 % 11}, frozenset(["kind"])
     )
     rows.load(core, series, "t", 0)
-    core.forecast(core.steps([{"size": 1.0}]))
+    list(core.forecast(core.steps([{"size": 1.0}])))
     lent = kalman.Rows(np.arange(3.0), np.ones((3, 1)), 3.0)
     kalman.measure([lent, lent])
     _run_distribution()
@@ -43,7 +43,7 @@ def compile_all() -> None:
         x = {"t": 20000101 + step - (step == 20), "kind": "ab"[step % 2], "size": step * 7 % 11}
         model.learn_one(x, step % 3)
     core = core_of(model)
-    core.forecast(core.steps([{"kind": "a"}] * 3))
+    list(core.forecast(core.steps([{"kind": "a"}] * 3)))
     for _ in range(30):  # a floor
         model.learn_one({}, 0)
     core.learnt.model.combiner.components(core.learnt.model.predict([0.0] * 3, 1.0).ticket)

@@ -128,3 +128,10 @@ def test_the_explained_shares_add_up(priced):
 def test_bad_periods(period):
     with pytest.raises((TypeError, ValueError), match="period"):
         TPMoERegressor(period=period)
+
+
+def test_a_long_horizon_is_done_in_pieces_that_join(priced, monkeypatch):
+    xs = [{"price": 7.0 + i % 4} for i in range(70)]
+    whole = priced.forecast(70, xs)
+    monkeypatch.setattr("river_tpmoe.estimators.core.PIECE", 24)
+    assert priced.forecast(70, xs) == pytest.approx(whole, rel=1e-9)

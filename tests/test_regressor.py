@@ -189,3 +189,10 @@ def test_a_checkpoint_at_any_step_predicts_the_same_bits(features):
     for x, y in streams.regression(90, features=features):
         assert river_tpmoe.from_bytes(model.to_bytes()).predict_one(x) == model.predict_one(x)
         model.learn_one(x, y)
+
+
+def test_particles_that_cannot_fit_in_memory_are_refused_at_once(monkeypatch):
+    monkeypatch.setattr("os.sysconf", {"SC_PHYS_PAGES": 10**6, "SC_PAGE_SIZE": 4096}.get)
+    assert TPMoERegressor(n_particles=1000).n_particles == 1000
+    with pytest.raises(ValueError, match=r"needs about \d+ GB, and this machine has 4 GB"):
+        TPMoERegressor(n_particles=100_000)

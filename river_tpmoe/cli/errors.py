@@ -57,10 +57,11 @@ def explaining_errors() -> Iterator[None]:
     """Give each way in which a run can fail its exit code."""
     from river_tpmoe.checkpoint import CheckpointError
     from river_tpmoe.panel.scratch import ScratchFailure
+    from river_tpmoe.panel.times import TooFar
 
     try:
         yield
-    except BadChoice as error:
+    except (BadChoice, TooFar) as error:
         raise UsageError(str(error)) from error
     except BadInput as error:
         raise DataError(str(error)) from error

@@ -12,7 +12,7 @@ import math
 import secrets
 import warnings
 import zlib
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from river_tpmoe.checkpoint.snapshot import Snapshot
@@ -23,6 +23,7 @@ from river_tpmoe.ensemble.tickets import LOCATION, ROOM, Book
 from river_tpmoe.estimators import warm_up
 from river_tpmoe.experts.interface import Components
 from river_tpmoe.experts.particles.expert import Particles
+from river_tpmoe.experts.particles.sizes import check_room
 from river_tpmoe.experts.registry import experts_for
 from river_tpmoe.inputs import features
 from river_tpmoe.inputs.history import Moment
@@ -39,6 +40,8 @@ if TYPE_CHECKING:
     from river_tpmoe.ensemble.blend import Borrowed
     from river_tpmoe.ensemble.forecast import Forecast
 
+#: The most rows that are forecast at once. Those before them count for their delayed effects.
+PIECE, _LEAD_IN = 16_384, 4096
 _CLOCK_DUE = 10  # rows, by which a clock that has not come is probably misspelt
 
 
@@ -72,6 +75,7 @@ class Core:
     """A model's options and all that it has learnt. Whoever calls it holds `lock`."""
 
     def __init__(self, options: Options, lock: ModelLock | None = None) -> None:
+        check_room(options)
         self.options, self.lock = options, lock or ModelLock()
         self._entropy = secrets.randbits(64) if options.seed is None else int(options.seed) % 2**64
         self._bounds = read_bounds(options.bounds)
@@ -210,7 +214,7 @@ class Core:
         if keep and self.options.learns_from_errors:
             self._tickets.add(key, found.ticket)
         if is_beyond_leads(model.inputs, found.query):
-            return Answer(step, self.forecast([step])[0].found)
+            return Answer(step, next(self.forecast([step])).found)
         return Answer(step, found)
 
     def row_key(self, x: Mapping[Any, Any]) -> int:
@@ -246,11 +250,14 @@ class Core:
 
     def forecast(
         self, steps: Sequence[Step], first: int = 0, borrowed: Borrowed | None = None
-    ) -> list[Answer]:
-        """For each future row, from the place `first` on."""
+    ) -> Iterator[Answer]:
+        """For each future row, from the place `first` on. A long horizon is done in pieces."""
         from river_tpmoe.ensemble.forecast import forecast  # it loads part of SciPy
 
-        return self.as_answers(steps[first:], forecast(self.learnt.model, steps, first, borrowed))
+        for start in range(first, len(steps), PIECE):
+            before, end = max(start - _LEAD_IN, 0), start + PIECE
+            found = forecast(self.learnt.model, steps[before:end], start - before, borrowed)
+            yield from self.as_answers(steps[start:end], found)
 
     def as_answers(self, steps: Sequence[Step], found: Sequence[Forecast | None]) -> list[Answer]:
         """Where there is no forecast, the stream's experts answer."""

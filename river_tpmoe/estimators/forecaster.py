@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import numbers
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
@@ -59,7 +60,9 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
         """Learn the next value of the series, with any features that go with it."""
         self._model.learn_one({} if x is None else x, y)
 
-    def _answers(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Answer]]:
+    def _answers(
+        self, horizon: int, xs: Iterable[Features] | None
+    ) -> tuple[Core, Iterable[Answer]]:
         core = core_of(self._model)
         return core, core.forecast(core.steps(read_future(horizon, xs, core.learnt.columns)))
 
@@ -83,11 +86,11 @@ class TPMoEForecaster(RegressorWrapper, Forecaster):
         """Explain the last step of a forecast: the experts' shares, and the seasons in use."""
         with self._lock:
             core, answers = self._answers(horizon, xs)
-            if not answers:
+            if not (last := collections.deque(answers, maxlen=1)):
                 raise ValueError(
                     "horizon must be 1 or more, since its last step is the one explained"
                 )
-            return explain(core, answers[-1], digits)
+            return explain(core, last[0], digits)
 
 
 def check_horizon(horizon: int) -> None:

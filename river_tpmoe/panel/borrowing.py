@@ -61,7 +61,7 @@ class Indices(NamedTuple):
 
 
 def _forecast_indices(
-    past: Series, values: Floats, future: Series, fit: Callable[[Series, Series], list[Answer]]
+    past: Series, values: Floats, future: Series, fit: Callable[[Series, Series], Iterable[Answer]]
 ) -> Indices | None:
     later, tested, period = [], [], 1.0
     for own in values.T:
@@ -231,7 +231,7 @@ def find_siblings(
     table: Iterable[Series],
     future: Series,
     sizes: Collection[int],
-    fit: Callable[[Series, Series], list[Answer]],
+    fit: Callable[[Series, Series], Iterable[Answer]],
 ) -> Siblings | None:
     """From the first series that can lend, for others of these `sizes`, at the times of `future`.
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from river_tpmoe.ensemble.forecast import forecast
 from river_tpmoe.estimators import rows
-from river_tpmoe.estimators.core import Answer, Core
+from river_tpmoe.estimators.core import PIECE, Answer, Core
 from river_tpmoe.estimators.regressor import TPMoERegressor, core_of
 from river_tpmoe.inputs.query import Step
 from river_tpmoe.inputs.series import Series
@@ -83,14 +83,14 @@ class Forecasts(NamedTuple):
 
     def fit(
         self, past: Series, future: Series, siblings: Siblings | None = None, streams: bool = True
-    ) -> tuple[Core, list[Answer]]:
+    ) -> tuple[Core, Iterable[Answer]]:
         """A model of the `past`, which has its zeros, and its answers for the `future`."""
         options, borrowed = self.options, None
         n_streamed = min(past.size // 4, _MOST_STREAMED) * (streams and past.size >= _LONG)
         young = siblings.of_young(past, future) if siblings and future.size else None
         if siblings and not young:
             borrowed = siblings.borrowed(past, future)
-        if options.memory and not n_streamed:
+        if options.memory and not n_streamed and (young or future.size <= PIECE):
             steps = self.load(core := Core(options), past, future, 0)
             if all(found := young or forecast(core.learnt.model, steps, 0, borrowed)):
                 return core, core.as_answers(steps, found)
@@ -108,12 +108,16 @@ class Forecasts(NamedTuple):
     def _answer(self, series: Series, ask: Ask) -> Stretch:
         past, future = series.take(slice(ask.n_past)), ask.future
         core, answers = self.fit(past, future, ask.siblings)
-        dists, naive, paths = list(map(core.dist_of, answers)), future.targets, None
-        if not np.isnan(future.targets).all():
-            naive = np.array(rows.naive_forecast(core, [answer.step for answer in answers]))
-        if ask.shuffle and answers:
-            paths = draw_paths(past, future, answers[0], dists, ask.shuffle)
-        results = [self.predictor.result(core, dist) for dist in dists]
+        results, kept, naive, paths = [], [], future.targets, None
+        is_tested = not np.isnan(future.targets).all()
+        for answer in answers:
+            results.append(self.predictor.result(core, dist := core.dist_of(answer)))
+            if is_tested or ask.shuffle:
+                kept.append((answer, dist))
+        if is_tested:
+            naive = np.array(rows.naive_forecast(core, [answer.step for answer, _ in kept]))
+        if ask.shuffle and kept:
+            paths = draw_paths(past, future, kept[0][0], [dist for _, dist in kept], ask.shuffle)
         return Stretch(ask.cutoff, future._replace(features={}), results, naive, paths)
 
     def answer(self, series: Series, asks: Sequence[Ask | None]) -> list[Stretch | None]:

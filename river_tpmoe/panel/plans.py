@@ -64,6 +64,10 @@ class Plan(NamedTuple):
         """Those parts of a key, or of the columns of one, that name a total."""
         return tuple(parts if self.kept is None else (parts[i] for i in self.kept))
 
+    @property
+    def is_summed(self) -> bool:
+        return self.is_cumulative or self.kept is not None
+
     def groups(self) -> dict[Key, list[Key]]:
         """The series of each total, or each series alone."""
         found = collections.defaultdict(list)
@@ -98,6 +102,7 @@ class Plan(NamedTuple):
 
         If it `skips` those, they are forecast too, and the horizon follows them.
         """
+        totals.check_horizon(horizon * self.is_summed)
         asks: dict[Key, Ask] = {}
         for keys in self.groups().values():
             for key in keys:
@@ -124,6 +129,7 @@ class Plan(NamedTuple):
 
     def back(self, horizon: int, windows: int) -> Asks:
         """The last stretches of each series' rows or each total's times, if it has enough."""
+        totals.check_horizon(horizon * self.is_summed)
         asks: Asks = {}
         for keys in self.groups().values():
             whole = self.history(keys)
@@ -178,8 +184,7 @@ class Plan(NamedTuple):
     ) -> Iterator[tuple[Key, list[Stretch]]]:
         """The stretches of each series or total that was asked for, in order."""
         groups = {name: keys for name, keys in self.groups().items() if keys[0] in asks}
-        is_summed = self.is_cumulative or self.kept is not None
-        sums = {name: self._totals(asks, keys) for name, keys in groups.items() if is_summed}
+        sums = {name: self._totals(asks, keys) for name, keys in groups.items() if self.is_summed}
         most = max((sum(ask.future.size for ask in own if ask) for own in asks.values()), default=0)
         found = in_parts(
             self.task.answer,
@@ -197,6 +202,6 @@ class Plan(NamedTuple):
                 for total, stretch in zip(own, stretches, strict=False):
                     if stretch:
                         total.add(stretch)
-            if is_summed:
+            if self.is_summed:
                 stretches = [t.stretch(self.is_cumulative, self.task.predictor.levels) for t in own]
             yield name, list(filter(None, stretches))

@@ -97,4 +97,4 @@ class Axis(NamedTuple):
 
 
 class TooFar(ValueError):
-    """No date can hold a future time."""
+    """A horizon is too long."""

@@ -22,15 +22,22 @@ from river_tpmoe.ensemble.forecast import Forecast
 from river_tpmoe.estimators.core import Answer
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.panel.predictor import Result
+from river_tpmoe.panel.times import TooFar
 from river_tpmoe.runtime.arrays import Floats, Ints
 
 #: The most past times whose innovations are drawn.
 MOST_TIMES = 256
+_LONGEST = 50_000  # steps, whose paths are all in memory
 _PATHS, _FEWEST_PATHS, _MOST_VALUES = 512, 64, 4_000_000
 _STRETCHES = 6  # a stretch is at most this part of the past times
 # Where a series has no innovation, this share of a made-up one is common to all. One that has no
 # backtest keeps this much of each.
 _COMMON, _LASTING = 0.4, 0.25
+
+
+def check_horizon(horizon: int) -> None:
+    if horizon > _LONGEST:
+        raise TooFar(f"a total has at most {_LONGEST:,} steps, got {horizon:,}")
 
 
 class Shuffle(NamedTuple):

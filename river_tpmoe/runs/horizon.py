@@ -19,7 +19,7 @@ from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.plans import Plan
 from river_tpmoe.panel.predictor import Result
 from river_tpmoe.panel.table import Panel
-from river_tpmoe.panel.times import Time, TooFar, in_order
+from river_tpmoe.panel.times import Time, in_order
 from river_tpmoe.panel.totals import Stretch
 from river_tpmoe.runs.errors import BadChoice
 from river_tpmoe.runs.forecast_picture import write_forecasts
@@ -84,10 +84,7 @@ class Horizon:
             raise BadChoice("totals need a column whose times show a step. --time names one")
         kept = kept_places(options, columns, self._clock)
         plan = Plan(self._task, self._panel, timed, options.cumulative, kept)
-        try:
-            asks = plan.ahead(self._n_steps, self._planned, skips=not options.has_totals)
-        except TooFar:
-            raise BadChoice(f"--horizon {self._n_steps} reaches beyond the year 9999") from None
+        asks = plan.ahead(self._n_steps, self._planned, skips=not options.has_totals)
         if late := plan.behind(asks):
             warn(f"series that end before the rest of their total count in it: {_named(late)}.")
         found, groups = plan.run(asks, self._run.models.blank.n_jobs, show), plan.groups()

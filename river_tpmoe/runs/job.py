@@ -12,6 +12,7 @@ from river_tpmoe.files.bookmark.keeper import BookmarkKeeper, skip_learnt
 from river_tpmoe.files.notes import counted
 from river_tpmoe.files.output import open_output
 from river_tpmoe.files.table import Row, Table
+from river_tpmoe.panel import totals
 from river_tpmoe.panel.models import KeyedModels
 from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.predictor import Entry, Predictor, read_levels
@@ -40,6 +41,7 @@ class Job:
 
     def __init__(self, options: RunOptions) -> None:
         self._options, self._holidays = options, options.holidays
+        totals.check_horizon(options.horizon * options.has_totals)
         self._state = StateFile(options.state) if options.state else None
         self._picture = Picture(options.plot) if options.plot else None
         self._model_options = ModelOptions(options.model_options, options.seed, options.time)

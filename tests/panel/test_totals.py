@@ -113,4 +113,6 @@ def test_bad_totals_are_refused():
         model.forecast(2, sum_by=["region"])
     with pytest.raises(TypeError, match="cumulative must be True or False"):
         model.forecast(2, cumulative="no")
+    with pytest.raises(ValueError, match="at most 50,000 steps"):
+        model.forecast(50_001, cumulative=True)
     assert model.forecast(0, cumulative=True, sum_by=[]).empty

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from river_tpmoe.experts.particles.state import Sizes
+import os
+
+from river_tpmoe.experts.particles.state import Sizes, layout
 from river_tpmoe.options import LONGEST_INTERVAL, Options
 from river_tpmoe.runtime.arrays import Record
+from river_tpmoe.runtime.parallel.layout import size_of
 
 _FIRST_SLOTS, _FIRST_POINTS = 8, 64  # where the options set no limit
 _SPARE_STEPS, _FEWEST_STEPS = 3, 16
+_MANY_PARTICLES = 256
 
 
 def reach(step: int) -> int:
@@ -39,6 +43,19 @@ def sizes_at(options: Options, step: int, n_features: int = 0) -> Sizes:
         rows=reach(step) if options.keeps_every_point else min(reach(step), most_rows(options)),
         points=min(reach(step), options.window or _FIRST_POINTS),
     )
+
+
+def check_room(options: Options) -> None:
+    """Raise if the particles will outgrow the machine's memory, which takes only some 100 rows."""
+    if options.n_particles < _MANY_PARTICLES or not hasattr(os, "sysconf"):
+        return
+    # The arrays are copied as they grow.
+    needed = 2 * size_of(layout(sizes_at(options, options.window or _FIRST_POINTS, 1)))
+    if needed > (room := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
+        raise ValueError(
+            f"n_particles={options.n_particles} with window={options.window} needs about "
+            f"{needed / 1e9:.0f} GB, and this machine has {room / 1e9:.0f} GB: choose fewer"
+        )
 
 
 def _more_blocks(sizes: Sizes) -> int:

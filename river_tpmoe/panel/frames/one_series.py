@@ -71,7 +71,9 @@ class OneSeries(TPMoEForecaster):
             schema = learnt.schema._replace(is_category=kinds)
             self._owner._learnt = learnt.updated(schema, [(self._key, rows)])
 
-    def _answers(self, horizon: int, xs: Iterable[Features] | None) -> tuple[Core, list[Answer]]:
+    def _answers(
+        self, horizon: int, xs: Iterable[Features] | None
+    ) -> tuple[Core, Iterable[Answer]]:
         names = [self._owner.time, *self._owner._learnt.schema.is_category]
         (task, past), future = self._past(), self._rows(read_future(horizon, xs, names), math.nan)
         panel = self._owner._learnt.panel
