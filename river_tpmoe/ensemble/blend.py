@@ -138,7 +138,7 @@ class Blend:
         found = [effects[trials.rows] + (f if warp.power < 1.0 else warp.apply(f)) for f in found]
         if self._borrowed:
             found.append(warp.apply(self._borrowed.locations(*rows.times[[*trials]])))
-        return np.array(found).T
+        return np.reshape(found, (-1, len(trials.rows))).T
 
     def _backtest(self, experts: list[Expert], trials: Trials) -> Floats:
         past = self._plain(self.process.design.past, self._effects)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from river_tpmoe.experts import naive
-from river_tpmoe.experts.effects import Effects
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.linear import Linear
 from river_tpmoe.experts.neighbours.expert import Neighbours
@@ -16,7 +15,6 @@ EXPERTS: list[type[Expert]] = [
     Smoothers,
     Neighbours,
     Linear,
-    Effects,
     naive.LastValue,
     naive.OwnLastValue,
     naive.RunningMean,
