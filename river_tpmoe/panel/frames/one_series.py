@@ -77,11 +77,12 @@ class OneSeries(TPMoEForecaster):
         names = [self._owner.time, *self._owner._learnt.schema.is_category]
         (task, past), future = self._past(), self._rows(read_future(horizon, xs, names), math.nan)
         panel = self._owner._learnt.panel
-        asked = task.zeros is None, future.times.tobytes(), past.size
-        if panel.borrowed[0] != asked:  # the next series mostly asks for the same
-            ask = Ask(past.size, past, future)
-            panel.borrowed = asked, Plan(task, panel, ()).siblings([ask] * bool(future.size))
-        return task.fit(past, future, panel.borrowed[1])
+        asked = task.zeros is None, future.times.tobytes()
+        if future.size and panel.borrowed[0] != asked:  # the next series mostly asks for the same
+            plan = Plan(task, panel, list(panel))
+            asks = [Ask(size, past, future) for size in {plan.series(key).size for key in panel}]
+            panel.borrowed = asked, plan.siblings(asks)
+        return task.fit(past, future, panel.borrowed[1] if future.size else None)
 
     @property
     def regressor(self) -> TPMoERegressor:  # type: ignore[override]
