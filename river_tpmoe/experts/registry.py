@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from river_tpmoe.experts import naive
+from river_tpmoe.experts.effects import Effects
 from river_tpmoe.experts.interface import Expert
 from river_tpmoe.experts.linear import Linear
 from river_tpmoe.experts.neighbours.expert import Neighbours
@@ -15,6 +16,7 @@ EXPERTS: list[type[Expert]] = [
     Smoothers,
     Neighbours,
     Linear,
+    Effects,
     naive.LastValue,
     naive.OwnLastValue,
     naive.RunningMean,

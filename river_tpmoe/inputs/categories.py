@@ -149,7 +149,7 @@ def encode(levels: Levels, features: Floats, keys: Floats, found: Ints) -> None:
 
 
 @inner
-def _predict(levels: Levels, found: Ints) -> tuple[float, float]:
+def predict(levels: Levels, found: Ints) -> tuple[float, float]:
     """The mean for a row with these levels, and its variance over the noise's."""
     mean = variance = 0.0
     for k, place in enumerate(found):
@@ -177,7 +177,7 @@ def learn(
     overall = levels.table[found[len(found) - 1]]
     if not overall.weight:
         overall.evidence, overall.weight = target, _FIRST_WEIGHT
-    fit, (mean, variance) = levels.fit[0], _predict(levels, found)
+    fit, (mean, variance) = levels.fit[0], predict(levels, found)
     error, variance = target - mean, variance + 1.0 / weight
     size = abs(error) / math.sqrt(variance)
     share = 1.0 / (weight * variance)  # a row of new levels says little about the noise
