@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import click
 
-from river_tpmoe.runs.errors import BadChoice, BadInput, BadState, Unavailable
+from river_tpmoe.files.errors import BadChoice, BadInput, BadState, Unavailable
 
 
 class ExitCode(enum.IntEnum):

@@ -7,9 +7,9 @@ import sys
 
 import click
 
-from river_tpmoe.runs import notices
+from river_tpmoe.files.notes import log
+from river_tpmoe.files.notes import note as note
 from river_tpmoe.runs.notices import announce_compilation as announce_compilation
-from river_tpmoe.runs.notices import note as note
 
 
 class _Printer(logging.Handler):
@@ -20,6 +20,6 @@ class _Printer(logging.Handler):
             click.echo(prefix + record.getMessage(), file=sys.stderr)
 
 
-notices.log.addHandler(_Printer())
-notices.log.setLevel(logging.INFO)
-notices.log.propagate = False
+log.addHandler(_Printer())
+log.setLevel(logging.INFO)
+log.propagate = False

@@ -10,13 +10,12 @@ from river_tpmoe.inputs import history as at
 from river_tpmoe.inputs.query import Query
 from river_tpmoe.inputs.stream import Inputs
 from river_tpmoe.runtime.arrays import Floats, Ints, median
-from river_tpmoe.time.axis import is_stray
+from river_tpmoe.time.axis import MOST_STRAYS, is_stray
 from river_tpmoe.time.cycles import DAY
 from river_tpmoe.time.timing import WRAP_LEADS, WRAP_TICKS, Rows, tick_of
 
 #: In ticks. Rows that lie further back are not used for forecasts.
 LONGEST_SPAN = 65_000.0
-_STRAYS = 2  # times that may be mistyped
 _BEYOND = 1.9  # times a lead
 _UNRELATED = 0.15  # the autocorrelation of the targets' sides of their median
 
@@ -116,7 +115,7 @@ def in_order(inputs: Inputs, past: Past) -> Past:
     Left out are mistyped times, and all rows before a counter last started again.
     """
     timing, ticks = inputs.timing, past.ticks
-    if not timing["dated"] and len(ticks) > 2 * _STRAYS:
+    if not timing["dated"] and len(ticks) > 2 * MOST_STRAYS:
         steady = np.median([ticks[:-2], ticks[1:-1], ticks[2:]], axis=0)
         wraps = np.flatnonzero(
             np.diff(steady) < -max(WRAP_TICKS, WRAP_LEADS * timing["usual_lead"])
@@ -124,7 +123,8 @@ def in_order(inputs: Inputs, past: Past) -> Past:
         past = past.take(slice(wraps[-1] + 2 if len(wraps) else 0, None))
     order = np.argsort(past.ticks, kind="stable")
     ticks = past.ticks[order]
-    latest = ticks[max(len(ticks) - 1 - _STRAYS, 0)]
+    latest = ticks[max(len(ticks) - 1 - MOST_STRAYS, 0)]
     if past.ticks[-1] > latest and ticks[-1] == past.ticks[-1] and ticks[-2] == past.ticks[-2]:
         latest = ticks[-2]  # the stream has gone on from there
-    return past.take(order[(ticks >= latest - LONGEST_SPAN) & ~is_stray(ticks, latest, timing)])
+    strays = is_stray(ticks, latest, timing["usual_lead"], timing["closure"])
+    return past.take(order[(ticks >= latest - LONGEST_SPAN) & ~strays])

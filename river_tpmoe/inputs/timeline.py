@@ -70,7 +70,7 @@ class Timeline:
         if (own := rows[:, SERIES] == key).any():
             rows = rows[own]
         ticks = tick_of(timing, rows[:, TIME], rows[:, OFFSET])
-        near = ~is_stray(ticks, present(ticks), timing)
+        near = ~is_stray(ticks, present(ticks), timing["usual_lead"], timing["closure"])
         return rows[near][ticks[near].argmax(), [TIME, OFFSET]].tolist()
 
     def _next_time(self, past: Floats, key: float, ahead: float) -> tuple[float, float]:

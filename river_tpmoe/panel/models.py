@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from river_tpmoe.checkpoint import CheckpointError
@@ -11,7 +11,8 @@ from river_tpmoe.panel import stores
 from river_tpmoe.panel.cache import ModelCache
 from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.predictor import Entry
-from river_tpmoe.panel.stores import Store, Stored
+from river_tpmoe.panel.scratch import ScratchStore
+from river_tpmoe.panel.stores import Stored
 from river_tpmoe.panel.work import for_each
 
 MAX_IN_MEMORY = 32  # models
@@ -24,17 +25,19 @@ def check_blank(model: object, name: str) -> None:
         raise TypeError(f"{name} must be a TPMoERegressor or a GPMoERegressor, got {kind}")
 
 
-class KeyedModels(ModelCache[Hashable, Entry]):
+class KeyedModels(ModelCache[Any, Entry]):
     """A new key gets a clone of the regressor `blank`. `keeps_rows` is for `Entry.rows`."""
 
-    def __init__(self, blank: TPMoERegressor, store: Store, *, keeps_rows: bool = False) -> None:
+    def __init__(
+        self, blank: TPMoERegressor, store: ScratchStore, *, keeps_rows: bool = False
+    ) -> None:
         super().__init__(MAX_IN_MEMORY)
         self.blank, self.store, self._keeps_rows = blank, store, keeps_rows
 
-    def _load(self, key: Hashable) -> Entry:
+    def _load(self, key: Any) -> Entry:
         return _open(key, self.store.get(key), self.blank, self._keeps_rows)
 
-    def _store(self, key: Hashable, entry: Entry) -> None:
+    def _store(self, key: Any, entry: Entry) -> None:
         self.store[key] = stores.dump(entry)
 
     def stored(self) -> Iterator[tuple[Any, Stored]]:
@@ -45,7 +48,7 @@ class KeyedModels(ModelCache[Hashable, Entry]):
     def map(
         self,
         task: Callable[..., Any],
-        keys: Sequence[Hashable],
+        keys: Sequence[Any],
         arguments: Callable[[Any], tuple[Any, ...]],
         take: Callable[[Any, Any], None],
         processes: int,
@@ -61,10 +64,10 @@ class KeyedModels(ModelCache[Hashable, Entry]):
         is_plain = self.blank.n_jobs is None or len(keys) == 1
         blank = self.blank if is_plain else self.blank.clone({"n_jobs": 1})
 
-        def job(key: Hashable) -> tuple[Any, ...]:
+        def job(key: Any) -> tuple[Any, ...]:
             return task, (key, self.store.get(key), blank, self._keeps_rows), arguments(key)
 
-        def finish(key: Hashable, outcome: tuple[Any, Stored | None]) -> None:
+        def finish(key: Any, outcome: tuple[Any, Stored | None]) -> None:
             if outcome[1] is not None:
                 self.store[key] = outcome[1]
             take(key, outcome[0])
@@ -72,7 +75,7 @@ class KeyedModels(ModelCache[Hashable, Entry]):
         for_each(_run, keys, job, finish, processes)
 
 
-def _open(key: Hashable, stored: Stored | None, blank: TPMoERegressor, keeps_rows: bool) -> Entry:
+def _open(key: Any, stored: Stored | None, blank: TPMoERegressor, keeps_rows: bool) -> Entry:
     if stored is None:
         return Entry(blank.clone(), rows=[] if keeps_rows else None)
     try:

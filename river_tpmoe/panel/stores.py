@@ -1,10 +1,9 @@
-"""A model as bytes, and what a store of such models has to do."""
+"""A key's model as bytes."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from river_tpmoe.checkpoint import CheckpointError, plain
 from river_tpmoe.checkpoint.persistent import from_bytes
@@ -20,16 +19,6 @@ class Stored(NamedTuple):
 
     checkpoint: bytes | None
     rows: bytes | None = None
-
-
-class Store(Protocol):
-    """A dict is one, and so is `scratch.ScratchStore`."""
-
-    def get(self, key: Any, /) -> Stored | None: ...
-
-    def __setitem__(self, key: Any, stored: Stored, /) -> None: ...
-
-    def __iter__(self) -> Iterator[Any]: ...
 
 
 def dump(entry: Entry) -> Stored:

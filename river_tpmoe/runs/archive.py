@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import river_tpmoe
 from river_tpmoe.files.bookmark import plain as bookmark_format
 from river_tpmoe.files.bookmark.keeper import Bookmark
+from river_tpmoe.files.errors import BadState
 from river_tpmoe.panel.models import KeyedModels
 from river_tpmoe.panel.scratch import ScratchStore
 from river_tpmoe.panel.stores import Stored
-from river_tpmoe.runs.errors import BadState
-from river_tpmoe.runs.tracker import SavedSeries
+from river_tpmoe.runs.series import SavedSeries
 from river_tpmoe.runtime import atomic
 
 _MAGIC = b"PK\x03\x04"

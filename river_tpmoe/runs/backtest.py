@@ -3,41 +3,38 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
-from river_tpmoe.files.notes import counted, listed, quoted
+from river_tpmoe.files.errors import BadChoice
+from river_tpmoe.files.notes import counted, listed, note, quoted, warn
 from river_tpmoe.files.output import open_output
 from river_tpmoe.files.output.base import Output
-from river_tpmoe.files.table import Group, Table
-from river_tpmoe.inputs.series import Series
-from river_tpmoe.panel.forecasts import (
-    Forecasts,
-    forecast_columns,
-    forecast_values,
-)
-from river_tpmoe.panel.names import NearKeys, key_name, key_names
-from river_tpmoe.panel.packing import pack
+from river_tpmoe.files.table import Group, Row
+from river_tpmoe.panel.forecasts import forecast_columns, forecast_values
+from river_tpmoe.panel.names import key_name, key_names
 from river_tpmoe.panel.plans import Asks, Plan
 from river_tpmoe.panel.predictor import Predictor, read_levels
 from river_tpmoe.panel.summary import BacktestScores
-from river_tpmoe.panel.table import Panel
+from river_tpmoe.panel.times import in_order
 from river_tpmoe.panel.totals import Stretch
 from river_tpmoe.runs import source
 from river_tpmoe.runs.bad_rows import BadRows
-from river_tpmoe.runs.errors import BadChoice
+from river_tpmoe.runs.batch import Batch
 from river_tpmoe.runs.forecast_picture import write_forecasts
-from river_tpmoe.runs.future_rows import judged, kept_places
+from river_tpmoe.runs.future_rows import RowMaker, plan_for
 from river_tpmoe.runs.model_options import ModelOptions
-from river_tpmoe.runs.notices import announce_compilation, note, warn
+from river_tpmoe.runs.notices import announce_compilation
 from river_tpmoe.runs.options import BacktestOptions
 from river_tpmoe.runs.picture import Picture
-from river_tpmoe.runs.whole_input import WholeInput
+from river_tpmoe.runs.tracker import Tracker
 from river_tpmoe.runtime.progress import progress_bar
 
 
 class BacktestJob:
-    """The rows wait in a temporary file, and each series is sorted by its clock."""
+    """Each series is sorted by its clock."""
 
     def __init__(self, options: BacktestOptions) -> None:
         self._options = options
@@ -57,15 +54,10 @@ class BacktestJob:
             announce_compilation()
             blank = self._model_options.new_model(table.clock)
             rows = self._bad_rows.within(blank.bounds, rows, table.target)
-            whole = stack.enter_context(contextlib.closing(WholeInput(table, rows)))
-            _report_reading(table, whole)
-            axis, places = whole.maker.axis, whole.places
-            panel = Panel({key: pack(key, whole.series(key, Series())) for key in places})
-            task = Forecasts.of(
-                blank, axis, *judged(panel, options, axis), options.holidays, self._predictor
-            )
-            kept = kept_places(options, whole.by, whole.clock)
-            plan, output = Plan(task, panel, list(places), options.cumulative, kept), None
+            tracker, cells = Tracker(table), stack.enter_context(contextlib.closing(Batch()))
+            _read(rows, tracker, cells if options.output else None)
+            plan = plan_for(tracker, options, blank, options.holidays, self._predictor)
+            maker, output = RowMaker(tracker), None
             asks = self._ask(plan)
             if options.output:
                 added = ["cutoff", *forecast_columns(self._predictor.levels), "naive"]
@@ -76,24 +68,22 @@ class BacktestJob:
                 for name, stretches in plan.run(asks, blank.n_jobs, show):
                     self._scores.add(name, stretches)
                     if output:
-                        self._write(table, whole, plan, groups[name][0], stretches, output)
+                        self._write(tracker, cells, plan, groups[name][0], stretches, output)
                     if self._picture and n_series < self._picture.n_panels:
                         drawn.append((name, stretches))
                     n_series += 1
             if output:
                 output.flush()
-        by = plan.kept_of(whole.by)
+        by = plan.kept_of(tracker.key_columns)
         each = f" for each of {n_series:,} series" if by else ""
         rows_each = counted(options.horizon, "row")
         note(f"Forecast {rows_each} from up to {counted(options.windows, 'cutoff')}{each}.")
         note(self._scores.text(key_name(by)))
         if self._picture:
-            write_forecasts(self._picture, plan, drawn, whole.maker, options.title)
+            write_forecasts(self._picture, plan, drawn, maker, options.title)
 
     def _ask(self, plan: Plan) -> Asks:
-        horizon, near = self._options.horizon, NearKeys()
-        for warning in filter(None, map(near.add, plan.keys)):
-            warn(f"the groups {warning}.")
+        horizon = self._options.horizon
         if not (asks := plan.back(horizon, self._options.windows)):
             raise BadChoice(f"--horizon {horizon} needs a series with more rows than that")
         if short := [key for key in plan.keys if key not in asks]:
@@ -102,31 +92,46 @@ class BacktestJob:
 
     def _write(
         self,
-        table: Table,
-        whole: WholeInput,
+        tracker: Tracker,
+        given: Batch,
         plan: Plan,
         key: Group,
         stretches: list[Stretch],
         output: Output,
     ) -> None:
         """A row that the input has is written with its cells. `key` is one of a total's series."""
-        rows, given = whole.in_order(key), plan.table[key].times
-        names = zip(whole.by, table.key_cells(rows[0].cells, whole.by), strict=True)
-        cells = dict(plan.kept_of(list(names)))
+        maker, rows = RowMaker(tracker), given.rows_of(key)
+        cells = dict(plan.kept_of(tracker.key_cells(key)))
+        if tracker.structure.clock:  # as a series sorts them
+            rows.sort(key=lambda row: (in_order(tracker.time(row) or 0.0), row.y))
         times = np.concatenate([own.rows.times for own in stretches])
-        is_given = iter(np.isin(times, given) & (not self._options.has_totals))
-        latest = iter(rows[len(rows) - np.isin(times, given).sum() :])
+        is_given = np.isin(times, plan.table[key].times) & (not self._options.has_totals)
+        latest, flags = iter(rows[len(rows) - is_given.sum() :]), iter(is_given)
         for cutoff, own, results, naive, _ in stretches:
-            values = whole.maker.times(own), own.targets.tolist(), results, naive.tolist()
+            values = maker.times(own), own.targets.tolist(), results, naive.tolist()
             for time, y, result, other in zip(*values, strict=True):
-                row = next(latest) if next(is_given) else whole.maker.row(cells, {}, time, y)
-                output.write(row, [*whole.maker.times(cutoff), *forecast_values(result), other])
+                row = next(latest) if next(flags) else maker.row(cells, {}, time, y)
+                output.write(row, [*maker.times(cutoff), *forecast_values(result), other])
 
 
-def _report_reading(table: Table, whole: WholeInput) -> None:
-    if whole.by and not table.by:
-        note(f"The rows form series, told apart by {listed(whole.by)}. Each gets its own model.")
-    if whole.n_undated:
-        warn(f"left out {counted(whole.n_undated, 'row')} with no time in {quoted(whole.clock)}.")
-    if others := [n for n in table.selection.usage().features if n not in (whole.clock, *whole.by)]:
+def _read(rows: Iterator[Row], tracker: Tracker, given: Batch | None) -> None:
+    """Sort all rows into series. `given` gets those that can be tested, with their cells."""
+    waiting = []  # until it is known which series they form
+    for row in itertools.chain(rows, [None]):
+        if row is None:
+            tracker.finish()
+        else:
+            tracker.add(row)
+            waiting += [row] * bool(given and row.y is not None)
+        if given and tracker.is_settled:
+            for own in waiting:
+                if tracker.time(own) is not None or not tracker.structure.clock:
+                    given.add(own._replace(group=tracker.key(own)))
+            waiting.clear()
+    table, by, clock = tracker.table, tracker.key_columns, tracker.structure.clock
+    if by and not table.by:
+        note(f"The rows form series, told apart by {listed(by)}. Each gets its own model.")
+    if n_undated := tracker.rows.n_undated:
+        warn(f"left out {counted(n_undated, 'row')} with no time in {quoted(clock)}.")
+    if others := [name for name in table.selection.usage().features if name not in (clock, *by)]:
         note(f"Taken as known in advance: {listed(others)}. --features chooses others.")

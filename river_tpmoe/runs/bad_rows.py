@@ -6,10 +6,9 @@ import shlex
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from river_tpmoe.files.errors import BadRow
+from river_tpmoe.files.errors import BadInput, BadRow
+from river_tpmoe.files.notes import warn
 from river_tpmoe.files.table import Row
-from river_tpmoe.runs.errors import BadInput
-from river_tpmoe.runs.notices import warn
 
 _LONGEST_CODE = 30  # characters of a cell that may be a word for "missing"
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from river_tpmoe.files.errors import BadRow
 from river_tpmoe.files.table import Row
 from river_tpmoe.runs.bad_rows import BadRows
+from river_tpmoe.runs.batch import Batch
 from river_tpmoe.runs.interrupts import Interrupts
-from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.validation import FORECAST_ROWS, Validation
 
 _ROWS_ALONE = 1000  # a file of up to so many is not worth the pool
@@ -88,7 +88,6 @@ class Feeder:
                 self._run(batch)
 
     def _run(self, batch: Batch) -> None:
-        batch.finish()
         n_read = self._validation.n_rows + batch.n_rows
         try:
             self._validation.step_by_group(batch, self._interrupts, lambda n: self._show(n, n_read))

@@ -3,32 +3,43 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from river_tpmoe.estimators.regressor import TPMoERegressor
+from river_tpmoe.files.errors import BadChoice, BadInput
+from river_tpmoe.files.notes import note
 from river_tpmoe.files.output.times import TimeWriter
-from river_tpmoe.files.table import Row, Table
+from river_tpmoe.files.table import Row
 from river_tpmoe.inputs.series import Series
-from river_tpmoe.panel import missing
-from river_tpmoe.panel.plans import places_in
+from river_tpmoe.panel.forecasts import Forecasts
+from river_tpmoe.panel.missing import Undecided
+from river_tpmoe.panel.plans import Plan, places_in
+from river_tpmoe.panel.predictor import Predictor
 from river_tpmoe.panel.table import Panel
 from river_tpmoe.panel.times import Axis, Time
-from river_tpmoe.runs.errors import BadChoice, BadInput
-from river_tpmoe.runs.notices import note
 from river_tpmoe.runs.options import Options
+from river_tpmoe.runs.tracker import Tracker
+
+
+def _axis(tracker: Tracker) -> tuple[Axis, bool]:
+    """That of an input's times, and whether those have offsets from UTC."""
+    clock, table = tracker.structure.clock, tracker.table
+    example = next((info.latest for info in tracker.infos.values() if info.latest), None)
+    if not isinstance(example, dt.datetime):
+        return Axis(clock, False), False
+    return Axis(clock, True, table.source.zones.get(table.column_of(clock or ""))), bool(
+        example.tzinfo
+    )
 
 
 class RowMaker:
-    """Writes times as the input does. `example` is one of those, and None if there is no clock."""
+    """Writes times as an input does."""
 
-    def __init__(self, table: Table, clock: str | None, example: Time | None) -> None:
-        self._names, self._writer = table.names, TimeWriter(table, clock or table.target)
-        self.target = table.target
-        zone = table.source.zones.get(table.column_of(clock or ""))
-        self.axis = Axis(
-            clock, is_dated := isinstance(example, dt.datetime), zone if is_dated else None
-        )
-        self._has_offsets = getattr(example, "tzinfo", None) is not None
+    def __init__(self, tracker: Tracker) -> None:
+        table, (self.axis, self._has_offsets) = tracker.table, _axis(tracker)
+        self._names, self.target = table.names, table.target
+        self._writer = TimeWriter(table, tracker.structure.clock or table.target)
 
     def times(self, series: Series) -> list[Time]:
         found: list[Any] = self.axis.times(series)
@@ -53,24 +64,31 @@ class RowMaker:
         return Row(0, own | written, {**x, str(self.axis.name): time}, y, numbers=numbers)
 
 
-def as_series(rows: Iterable[tuple[Mapping[str, Any], float]], clock: str, like: Series) -> Series:
-    """Of those x and y that have a time."""
-    timed = ((x[clock], {**x, clock: None}, y) for x, y in rows if isinstance(x.get(clock), Time))
-    return Series.of(timed, like)
-
-
-def judged(panel: Panel, options: Options, axis: Axis) -> tuple[missing.Grid, missing.Verdict]:
-    """The times of a table's rows, and what those without a row stand for."""
+def plan_for(
+    tracker: Tracker,
+    options: Options,
+    blank: TPMoERegressor,
+    holidays: str | None,
+    predictor: Predictor,
+) -> Plan:
+    """For the series of a whole input. With zeros, a series that only a state has is one too."""
+    axis, panel = _axis(tracker)[0], Panel().updated((k, tracker.series(k)) for k in tracker.seen)
     try:
         grid, verdict = panel.judged(options.missing if axis.name else None, axis.is_dated)
-    except missing.Undecided as error:
+    except Undecided as error:
         raise BadInput(f"{error}. Pass --missing 0 if they are, or --missing unknown") from None
     if verdict.text:
         note(f"{verdict.text}. --missing chooses otherwise.")
-    return grid, verdict
+    if verdict.zeros:
+        panel = panel.updated(
+            (k, tracker.series(k)) for k in tracker.infos if k not in tracker.seen
+        )
+    task = Forecasts.of(blank, axis, grid, verdict, holidays, predictor)
+    kept = _kept_places(options, tracker.key_columns, tracker.structure.clock)
+    return Plan(task, panel, list(panel), options.cumulative, kept)
 
 
-def kept_places(options: Options, columns: Sequence[str], clock: str | None) -> list[int] | None:
+def _kept_places(options: Options, columns: Sequence[str], clock: str | None) -> list[int] | None:
     """Those of `--sum-by` among the `columns` that name a series."""
     if options.sum_by is None:
         return None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterator
 from typing import Any
 
-from river_tpmoe.estimators.layout import layout_of
 from river_tpmoe.files.bookmark.keeper import BookmarkKeeper, skip_learnt
-from river_tpmoe.files.notes import counted
+from river_tpmoe.files.notes import counted, note, warn
 from river_tpmoe.files.output import open_output
 from river_tpmoe.files.table import Row, Table
 from river_tpmoe.panel import totals
@@ -19,19 +19,19 @@ from river_tpmoe.panel.predictor import Entry, Predictor, read_levels
 from river_tpmoe.panel.scratch import ScratchStore
 from river_tpmoe.runs import source, summary
 from river_tpmoe.runs.bad_rows import BadRows
+from river_tpmoe.runs.batch import Batch
 from river_tpmoe.runs.feeding import Feeder
-from river_tpmoe.runs.forecasters import Forecasters
-from river_tpmoe.runs.horizon import Horizon
+from river_tpmoe.runs.horizon import write_horizon
 from river_tpmoe.runs.interrupts import Interrupts
 from river_tpmoe.runs.model_options import ModelOptions, check_clock
-from river_tpmoe.runs.notices import announce_compilation, note, warn
+from river_tpmoe.runs.notices import announce_compilation
 from river_tpmoe.runs.options import STANDARD_STREAM, RunOptions
 from river_tpmoe.runs.overlap import Overlap, latest_times
 from river_tpmoe.runs.picture import Picture
 from river_tpmoe.runs.planned import with_plans
+from river_tpmoe.runs.series import SavedSeries
 from river_tpmoe.runs.state import StateFile, regressor_in
-from river_tpmoe.runs.stored_rows import Batch, History
-from river_tpmoe.runs.tracker import SavedSeries, Tracker
+from river_tpmoe.runs.tracker import Tracker
 from river_tpmoe.runs.validation import Validation, added_columns
 from river_tpmoe.runtime.progress import progress_bar
 
@@ -47,6 +47,7 @@ class Job:
         self._model_options = ModelOptions(options.model_options, options.seed, options.time)
         self._bad_rows = BadRows(skips=options.skip_bad_rows)
         self._overlap: Overlap | None = None
+        self._series: SavedSeries | None = None  # that the state had learnt
         self._predictor = Predictor(read_levels(options.levels), options.alarms, scores=True)
 
     def run(self) -> None:
@@ -57,10 +58,10 @@ class Job:
             store = stack.enter_context(contextlib.closing(ScratchStore()))
             models, rows = self._open_models(table, store)
             stack.callback(models.clear)
-            validation, rows = self._resume(table, models, store, rows, stack)
+            validation, rows = self._resume(table, models, rows, stack)
             is_shown = options.output or options.plot
             if is_shown and table.source.is_file and options.file != STANDARD_STREAM:
-                rows = with_plans(rows, validation, options, self._reopen)
+                rows = with_plans(rows, validation, options, lambda: self._read_whole(models))
             try:
                 self._validate(validation, rows, interrupts)
                 if options.horizon:
@@ -71,11 +72,17 @@ class Job:
                 with interrupts.deferred():
                     self._finish(validation, table)
 
-    def _reopen(self, stack: contextlib.ExitStack) -> Table:
-        table = source.open_table(self._options, self._model_options.time, stack)
-        if self._state and self._state.usage:
-            table.selection.resume(self._state.usage)
-        return table
+    def _read_whole(self, models: KeyedModels) -> Tracker:
+        """Read the file once more, and predict nothing."""
+        with contextlib.ExitStack() as stack:
+            table = source.open_table(self._options, self._model_options.time, stack)
+            if self._state and self._state.usage:
+                table.selection.resume(self._state.usage)
+            tracker, bad_rows = Tracker(table, models, self._series), BadRows(skips=True)
+            for row in bad_rows.within(models.blank.bounds, bad_rows.good(table), table.target):
+                tracker.add(row)
+            tracker.finish()
+        return tracker
 
     def _open_models(self, table: Table, store: ScratchStore) -> tuple[KeyedModels, Iterator[Row]]:
         """Load or make the models, and read the first row."""
@@ -103,44 +110,33 @@ class Job:
         return models, self._bad_rows.within(regressor.bounds, rows, table.target)
 
     def _resume(
-        self,
-        table: Table,
-        models: KeyedModels,
-        store: ScratchStore,
-        rows: Iterator[Row],
-        stack: contextlib.ExitStack,
+        self, table: Table, models: KeyedModels, rows: Iterator[Row], stack: contextlib.ExitStack
     ) -> tuple[Validation, Iterator[Row]]:
         """Pass over the rows that the state has learnt, and go on with its output."""
         options, saved = self._options, self._state.bookmark if self._state else None
         series = SavedSeries.from_plain(saved.series) if saved else SavedSeries()
+        self._series = series if self._state and self._state.n_loaded else None
         is_named = models.blank.clock == series.structure.clock
         latest = {} if options.relearn else latest_times(series, is_named)
-        history = stack.enter_context(contextlib.closing(History()))
-
-        def new_tracker() -> Tracker:
-            return Tracker(
-                table,
-                series,
-                lambda: layout_of(models.get(()).regressor).series,
-                history,
-                horizon=options.horizon,
-                n_plotted=self._picture.n_panels if self._picture else 0,
-            )
-
+        new_tracker = functools.partial(
+            Tracker,
+            table,
+            models,
+            self._series,
+            keeps_rows=bool(options.horizon),
+            n_plotted=self._picture.n_panels if self._picture else 0,
+        )
         tracker, keeper, output = new_tracker(), None, None
         if saved and not options.relearn:
             held = stack.enter_context(contextlib.closing(Batch()))
 
             def visit(row: Row) -> None:
-                tracker.add(row, None)
+                tracker.add(row)
                 if latest:
                     held.add(row)
 
-            def visited() -> Iterator[Row]:
-                held.finish()
-                return (row for row, _ in held)
-
-            rows, keeper = skip_learnt(table, rows, saved, visit, visited if latest else None)
+            visited = (lambda: (row for row, _ in held)) if latest else None
+            rows, keeper = skip_learnt(table, rows, saved, visit, visited)
             tracker = tracker if keeper else new_tracker()
         if options.output:
             output = open_output(options.output, table, added_columns(self._predictor))
@@ -148,15 +144,11 @@ class Job:
             level = self._predictor.levels[-1]
             if saved and keeper and output.keep(saved.output) and saved.level != level:
                 warn(f"the rows that {options.output} already has are of --level {saved.level:g}.")
-        spare = KeyedModels(models.blank, stack.enter_context(contextlib.closing(ScratchStore())))
-        stack.callback(spare.clear)
         validation = Validation(
             table,
             self._predictor,
             models,
-            store,
             tracker,
-            Forecasters(models, spare, tracker),
             keeper or BookmarkKeeper(table.target),
             self._holidays,
             output,
@@ -188,7 +180,7 @@ class Job:
             validation.tracker.finish()
             validation.save()  # thousands of groups take a while to forecast
         with progress_bar(wanted=self._options.may_show_progress()) as show:
-            Horizon(validation, self._options).write(show, self._picture)
+            write_horizon(validation, self._options, show, self._picture)
 
     def _finish(self, validation: Validation, table: Table) -> None:
         """Keep what there is, however the run ended."""

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import filelock
 
-from river_tpmoe.runs.errors import BadState, explaining_os_errors
+from river_tpmoe.files.errors import BadState, explaining_os_errors
 
 
 @contextlib.contextmanager

@@ -10,8 +10,8 @@ from typing import Any
 
 import river_tpmoe
 from river_tpmoe.files.cells import fold
+from river_tpmoe.files.errors import BadChoice, BadState
 from river_tpmoe.files.notes import quoted
-from river_tpmoe.runs.errors import BadChoice, BadState
 from river_tpmoe.runs.options import DEFAULT_SEED
 
 

@@ -1,4 +1,4 @@
-"""What a run says. It goes to a logger, which the command line prints to standard error."""
+"""When a run says nothing, and what it says before a long pause."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ import contextlib
 import threading
 from collections.abc import Iterator
 
-from river_tpmoe.files.notes import log as log
-from river_tpmoe.files.notes import note as note
-from river_tpmoe.files.notes import warn as warn
+from river_tpmoe.files.notes import log, note
 
 
 @contextlib.contextmanager

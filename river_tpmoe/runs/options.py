@@ -9,11 +9,11 @@ import sys
 from pathlib import Path
 from typing import Any, Literal, cast
 
+from river_tpmoe.files.errors import BadChoice, explaining_os_errors
+from river_tpmoe.files.notes import note
 from river_tpmoe.files.output import check_format
 from river_tpmoe.files.output.base import STANDARD_STREAM as STANDARD_STREAM
 from river_tpmoe.runs import paths
-from river_tpmoe.runs.errors import BadChoice, explaining_os_errors
-from river_tpmoe.runs.notices import note
 
 DEFAULT_SEED = 0
 DEFAULT_LEVEL = 0.95

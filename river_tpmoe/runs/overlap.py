@@ -9,27 +9,21 @@ import numpy as np
 
 from river_tpmoe.estimators import rows as model_rows
 from river_tpmoe.estimators.regressor import core_of
-from river_tpmoe.files.cells import as_label
-from river_tpmoe.files.notes import counted
+from river_tpmoe.files.notes import counted, note
 from river_tpmoe.files.table import Group, Row
 from river_tpmoe.inputs.series import Series
 from river_tpmoe.panel.times import Time, in_order
-from river_tpmoe.runs.future_rows import as_series
-from river_tpmoe.runs.notices import note
-from river_tpmoe.runs.series import SeriesInfo
+from river_tpmoe.runs.series import SavedSeries
 from river_tpmoe.runs.structure import TIED
-from river_tpmoe.runs.tracker import SavedSeries
 from river_tpmoe.runs.validation import Validation
 
 
 def latest_times(saved: SavedSeries, is_named: bool) -> dict[Group, float]:
     """That of each series. A number that the user has not named may start again in each input."""
-    infos = map(SeriesInfo.from_plain, saved.infos)
     return {
-        tuple(map(as_label, info.cells)): in_order(latest)
-        for info in infos
-        if (latest := info.times.latest) is not None
-        and (is_named or isinstance(latest, dt.datetime))
+        key: in_order(info.latest)
+        for key, info in saved.infos.items()
+        if info.latest is not None and (is_named or isinstance(info.latest, dt.datetime))
     }
 
 
@@ -67,7 +61,7 @@ class Overlap:
                 self._known[key] = model_rows.remembered(core, clock, own), set()
             known, matched = self._known[key]
             try:
-                new = as_series([(row.x, y)], clock, known)
+                new = Series.of([(row.x[clock], {**row.x, clock: None}, y)], known)
             except (TypeError, ValueError):  # the model will say what is wrong with it
                 return False
             first, end = (np.searchsorted(known.times, new.times[0], s) for s in ("left", "right"))

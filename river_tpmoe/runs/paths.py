@@ -11,7 +11,7 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
-from river_tpmoe.runs.errors import BadChoice, Unavailable
+from river_tpmoe.files.errors import BadChoice, Unavailable
 
 
 def bookmark_of(state: Path) -> Path:

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from river_tpmoe.runs.errors import BadChoice, Unavailable, explaining_os_errors
-from river_tpmoe.runs.notices import note, warn
+from river_tpmoe.files.errors import BadChoice, Unavailable, explaining_os_errors
+from river_tpmoe.files.notes import note, warn
 from river_tpmoe.runs.paths import check_writable
 from river_tpmoe.runs.plot_points import PlotPoints, Point
 from river_tpmoe.runs.structure import MOSTLY_TIED, Structure

@@ -1,103 +1,73 @@
-"""What a run remembers of one series, besides its model."""
+"""What a run notes of each series as its rows pass, and what a state keeps of that."""
 
 from __future__ import annotations
 
-import array
-import bisect
+import dataclasses
 import datetime as dt
-import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from river_tpmoe.files.table import Row
-from river_tpmoe.panel.predictor import FutureRows
-from river_tpmoe.panel.times import Time, in_order, reading
-
-# Up to two times count as typos if they lie 8 of the longest nearby steps beyond the other rows.
-_MOST_STRAYS, _STRAY_STEPS, _STEPS_AROUND = 2, 8, 6
-_MOST_TIMES, _MOST_BLANKS = 16, 4096
+from river_tpmoe.files.cells import as_label
+from river_tpmoe.files.table import Group, Row
+from river_tpmoe.panel.predictor import NO_FUTURE_ROWS, FutureRows
+from river_tpmoe.panel.times import Time, in_order
+from river_tpmoe.runs.structure import Structure
 
 
-class Times:
-    """The latest distinct times of some rows, which may come in any order."""
-
-    def __init__(self) -> None:
-        self.readings = array.array("d")
-        self.latest: Time | None = None
-
-    def add(self, time: Time) -> None:
-        place = bisect.bisect_left(self.readings, value := reading(time))
-        if place == len(self.readings) or self.readings[place] != value:
-            self.readings.insert(place, value)
-        is_latest = self.latest is None or in_order(time) >= in_order(self.latest)
-        if self._are_strays_after(place):
-            del self.readings[place + 1 :]
-            is_latest = True
-        self.latest = time if is_latest else self.latest
-        del self.readings[:-_MOST_TIMES]
-
-    def _are_strays_after(self, place: int) -> bool:
-        """Whether the rows have gone on from before the last times, as after a mistyped year."""
-        if place < _STEPS_AROUND or not 0 < len(self.readings) - place - 1 <= _MOST_STRAYS:
-            return False
-        around = self.readings[place - _STEPS_AROUND : place + 2]
-        *steps, leap = (later - earlier for earlier, later in itertools.pairwise(around))
-        return leap > _STRAY_STEPS * max(steps)
-
-
+@dataclasses.dataclass
 class SeriesInfo:
-    """`cells` are those that name the series, as the input wrote them."""
+    """The first five fields are saved."""
 
-    def __init__(self, cells: list[Any]) -> None:
-        self.cells = cells
-        self.last_value: float | None = None
-        self.n_learnt = 0  # also from earlier inputs
-        self.n_in_input = 0
-        self.future = FutureRows()
-        self.first_planned: list[dict[str, Any]] = []  # of those rows, the ones that totals cover
-        self.steady: dict[str, Any] | None = None  # features that have had one value in every row
-        self.times = Times()  # of the rows that have a target
-        self.blanks = array.array("d")  # the times of the others, in this input
-        self.last_time = -math.inf  # of the last learnt row that had one, as `in_order` gives it
+    cells: list[Any]  # that name the series, as the input wrote them
+    last_value: float | None = None
+    n_learnt: int = 0  # also from earlier inputs
+    steady: dict[str, Any] | None = None  # features that have had one value in every row
+    latest: Time | None = None  # of the rows that have a target
+    last_time: float = math.inf  # of the one that came last, as `in_order` gives it
+    n_in_input: int = 0
+    future: FutureRows = NO_FUTURE_ROWS
 
-    def add(self, row: Row, clock: str | None, *, is_new: bool) -> None:
+    def add(self, row: Row, time: Time | None, *, is_new: bool) -> None:
         """A row that is not new is one that the state has learnt, and counted."""
-        if isinstance(time := row.x.get(clock or ""), Time):
-            if row.y is None:
-                self.blanks.append(in_order(time))
-                del self.blanks[:-_MOST_BLANKS]
-            else:
-                self.times.add(time)
-                self.last_time = in_order(time)
         if self.steady is None or (row.y is not None and not self.n_learnt):
             self.steady = {name: v for name, v in row.x.items() if isinstance(v, float | str)}
         if row.y is None:
             self.future = self.future.then([row.x])
             return
+        if time is not None:
+            self.last_time = in_order(time)
+            is_latest = self.latest is None or self.last_time >= in_order(self.latest)
+            self.latest = time if is_latest else self.latest
         self.steady = {name: v for name, v in self.steady.items() if row.x.get(name) == v}
-        self.last_value, self.future, self.n_in_input = row.y, FutureRows(), self.n_in_input + 1
-        self.first_planned.clear()
+        self.last_value, self.future, self.n_in_input = row.y, NO_FUTURE_ROWS, self.n_in_input + 1
         self.n_learnt = max(self.n_learnt + is_new, self.n_in_input)
 
     def to_plain(self) -> dict[str, Any]:
-        """Return what follows from the learnt rows. The others are read again, or not at all."""
-        latest = self.times.latest
-        return {
-            "cells": self.cells,
-            "last_value": self.last_value,
-            "n_learnt": self.n_learnt,
-            "steady": self.steady,
-            "readings": self.times.readings.tolist(),
-            "latest": latest.isoformat() if isinstance(latest, dt.datetime) else latest,
-        }
+        latest = self.latest.isoformat() if isinstance(self.latest, dt.datetime) else self.latest
+        names = "cells", "last_value", "n_learnt", "steady"
+        return {name: getattr(self, name) for name in names} | {"latest": latest}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> SeriesInfo:
-        info, latest = cls(list(plain["cells"])), plain["latest"]
-        info.last_value, info.n_learnt = float(plain["last_value"]), int(plain["n_learnt"])
-        info.steady = dict(plain["steady"])
-        info.times.readings.extend(plain["readings"])
-        if latest is not None:
-            read = dt.datetime.fromisoformat if isinstance(latest, str) else float
-            info.times.latest = read(latest)
-        return info
+        if (latest := plain["latest"]) is not None:
+            latest = dt.datetime.fromisoformat(latest) if isinstance(latest, str) else float(latest)
+        counts = float(plain["last_value"]), int(plain["n_learnt"])
+        return cls(list(plain["cells"]), *counts, dict(plain["steady"]), latest)
+
+
+class SavedSeries(NamedTuple):
+    """The series that a state has learnt."""
+
+    structure: Structure = Structure()
+    infos: dict[Group, SeriesInfo] = {}
+
+    def to_plain(self) -> dict[str, Any]:
+        learnt = [info.to_plain() for info in self.infos.values() if info.last_value is not None]
+        return {**self.structure._asdict(), "tracks": learnt}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> SavedSeries:
+        series, clock = tuple(map(str, plain["series"])), plain["clock"] and str(plain["clock"])
+        structure = Structure(series, clock, float(plain["tied"]), int(plain["n_rows"]))
+        infos = map(SeriesInfo.from_plain, plain["tracks"])
+        return cls(structure, {tuple(map(as_label, info.cells)): info for info in infos})

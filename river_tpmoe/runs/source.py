@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from river_tpmoe.files.choices import Choices, Missing
+from river_tpmoe.files.errors import BadChoice, BadInput, Unavailable
 from river_tpmoe.files.output.base import STANDARD_STREAM
 from river_tpmoe.files.table import Row, Table
 from river_tpmoe.panel import holidays
 from river_tpmoe.runs import paths
-from river_tpmoe.runs.errors import BadChoice, BadInput, Unavailable
 from river_tpmoe.runs.locking import locked
 from river_tpmoe.runs.options import Options
 

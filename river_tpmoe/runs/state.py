@@ -11,14 +11,13 @@ import river_tpmoe
 from river_tpmoe.files.bookmark import plain as bookmark_format
 from river_tpmoe.files.bookmark.keeper import Bookmark
 from river_tpmoe.files.cells import fold
-from river_tpmoe.files.notes import counted, quoted
+from river_tpmoe.files.errors import BadState, explaining_os_errors
+from river_tpmoe.files.notes import counted, note, quoted, warn
 from river_tpmoe.files.selection import Usage
 from river_tpmoe.panel.models import KeyedModels
 from river_tpmoe.panel.scratch import ScratchStore
 from river_tpmoe.runs import archive, paths
-from river_tpmoe.runs.errors import BadState, explaining_os_errors
-from river_tpmoe.runs.notices import note, warn
-from river_tpmoe.runs.tracker import SavedSeries
+from river_tpmoe.runs.series import SavedSeries
 from river_tpmoe.runtime import atomic
 
 _MAX_BOOKMARK_BYTES = 1 << 27

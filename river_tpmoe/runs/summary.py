@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import shlex
 
-from river_tpmoe.files.notes import counted, quoted, spelt
+from river_tpmoe.files.notes import counted, note, quoted, spelt
 from river_tpmoe.panel.names import key_name
 from river_tpmoe.panel.summary import aligned
-from river_tpmoe.runs.notices import note
+from river_tpmoe.runs.alarms import Alarm
 from river_tpmoe.runs.scores import group_table
-from river_tpmoe.runs.tracker import Alarm, Tracker
+from river_tpmoe.runs.tracker import Tracker
 
 
 def report_series(tracker: Tracker) -> None:
@@ -44,7 +44,7 @@ def report_scores(tracker: Tracker, levels: tuple[float, ...], *, by_group: bool
 
 
 def report_alarms(tracker: Tracker, target: str) -> None:
-    if not tracker.n_alarms:
+    if not tracker.alarms.count:
         note("No alarms.")
         return
 
@@ -54,9 +54,9 @@ def report_alarms(tracker: Tracker, target: str) -> None:
         span = spelt(start), "still open" if end is None else spelt(end)
         return [f"line {row.line}", *series, *span, reason, f"{row.y:.6g}", f"{alarm.expected:.6g}"]
 
-    shown = len(tracker.alarms)
-    latest = f", of which the last {shown} are" if shown < tracker.n_alarms else ""
-    note(f"{counted(tracker.n_alarms, 'alarm')}{latest}:")
+    shown = len(tracker.alarms.latest)
+    latest = f", of which the last {shown} are" if shown < tracker.alarms.count else ""
+    note(f"{counted(tracker.alarms.count, 'alarm')}{latest}:")
     labels = ["", *tracker.key_columns, "from", "until", "reason"]
     heading = [*labels, target, "expected"]
-    note(aligned([heading, *map(described, tracker.alarms)], n_left=len(labels)))
+    note(aligned([heading, *map(described, tracker.alarms.latest)], n_left=len(labels)))

@@ -11,20 +11,22 @@ import time
 from collections.abc import Callable, Iterator
 
 from river_tpmoe.checkpoint import CheckpointError
+from river_tpmoe.estimators.layout import layout_of
+from river_tpmoe.estimators.regressor import core_of
+from river_tpmoe.estimators.rows import load
 from river_tpmoe.files.bookmark.keeper import BookmarkKeeper
-from river_tpmoe.files.errors import BadRow
+from river_tpmoe.files.errors import BadRow, Unavailable
+from river_tpmoe.files.notes import warn
 from river_tpmoe.files.output.base import Added, Output, Position
 from river_tpmoe.files.table import Group, Row, Table
 from river_tpmoe.panel.models import KeyedModels
-from river_tpmoe.panel.predictor import Predictor, Result, interval_columns
-from river_tpmoe.panel.scratch import ScratchFailure, ScratchStore
+from river_tpmoe.panel.predictor import FEW_ROWS, Entry, Predictor, Result, interval_columns
+from river_tpmoe.panel.scratch import ScratchFailure
 from river_tpmoe.panel.work import choose_processes
-from river_tpmoe.runs.errors import Unavailable
-from river_tpmoe.runs.forecasters import Forecasters
+from river_tpmoe.runs.batch import Batch
 from river_tpmoe.runs.interrupts import Interrupts
-from river_tpmoe.runs.notices import warn
+from river_tpmoe.runs.series import SavedSeries
 from river_tpmoe.runs.state import StateFile
-from river_tpmoe.runs.stored_rows import Batch
 from river_tpmoe.runs.tracker import Tracker
 
 #: The most rows that are forecast at once.
@@ -41,14 +43,10 @@ def added_columns(predictor: Predictor) -> list[str]:
 
 @dataclasses.dataclass
 class Validation:
-    """`store` is that of `models`."""
-
     table: Table
     predictor: Predictor
     models: KeyedModels
-    store: ScratchStore
     tracker: Tracker
-    forecasters: Forecasters
     keeper: BookmarkKeeper
     holidays: str | None
     output: Output | None
@@ -89,9 +87,19 @@ class Validation:
                 places = [(row.line, row.group) for row in own]
                 self.planned.update(zip(places, self._forecast(own), strict=True))
 
+    def model_of(self, key: Group) -> Entry:
+        """The run's own for a series or, if that mixes it up with others, one of its rows alone."""
+        structure = self.tracker.structure
+        own = self.models.get(() if structure.series else key)
+        is_mixed = structure.series and layout_of(own.regressor).series != structure.series
+        if is_mixed and key in self.tracker.infos and (rows := self.tracker.series(key)).size:
+            own = Entry(self.models.blank.clone())
+            load(core_of(own.regressor), rows, structure.clock, FEW_ROWS)
+        return own
+
     def _forecast(self, rows: list[Row]) -> list[Result]:
         key = self.tracker.key(rows[0])
-        model, xs = self.forecasters.for_row(key), [row.x for row in rows]
+        model, xs = self.model_of(key), [row.x for row in rows]
         with _blaming(rows[0].line):
             return self.predictor.forecast(model, xs, self.tracker.future(key))
 
@@ -103,7 +111,7 @@ class Validation:
             with interrupts.deferred():
                 self.models.store_changed()
             try:
-                self.store.begin()
+                self.models.store.begin()
                 with _blaming(0):
                     self._run_groups(batch, advance)
                 positions = array.array("q")
@@ -113,13 +121,13 @@ class Validation:
                     )
                 with interrupts.deferred():
                     self._is_consistent = False
-                    self.store.commit()
+                    self.models.store.commit()
                     for i, (row, result) in enumerate(batch):
                         result = self.planned.pop((row.line, row.group), result)
                         self._record(row, result, Position(*positions[2 * i : 2 * i + 2]))
                     self._is_consistent = True
             except BaseException:
-                self.store.roll_back()
+                self.models.store.roll_back()
                 raise
 
     def _run_groups(self, batch: Batch, advance: Callable[[int], None]) -> None:
@@ -172,7 +180,7 @@ class Validation:
                     level=self.predictor.levels[-1],
                     usage=self.table.selection.usage(),
                     holidays=self.holidays,
-                    series=self.tracker.to_save().to_plain(),
+                    series=SavedSeries(self.tracker.structure, self.tracker.infos).to_plain(),
                 )
                 self.state.save(self.models, self.table.by, bookmark, self.n_learnt)
                 self.n_saved, self._n_changes = self.n_learnt, n_changes

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_tpmoe.runtime.arrays import Floats, Record
+from river_tpmoe.runtime.arrays import Floats
 
 _LATEST_ROWS = 5
-_STRAY_LEADS = 8.0
+#: The most times in a run that may be mistyped.
+MOST_STRAYS = 2
+_STRAY_STEPS = 8.0
 
 
 def present(times: Floats) -> float:
@@ -16,6 +18,9 @@ def present(times: Floats) -> float:
     return float(latest[len(latest) // 2])
 
 
-def is_stray(ticks: Floats, known: float, timing: Record) -> np.ndarray:
-    """Whether each tick lies too far after one that is `known` to be right, to be believed."""
-    return ticks > known + _STRAY_LEADS * timing["usual_lead"] + timing["closure"]
+def is_stray(times: Floats, known: float, step: float, closure: float = 0.0) -> np.ndarray:
+    """Whether each time lies too far after one that is `known` to be right, to be believed.
+
+    `step` is the usual gap between rows, and `closure` a longer one that recurs.
+    """
+    return times > known + _STRAY_STEPS * step + closure

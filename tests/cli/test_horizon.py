@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from river_tpmoe import TPMoEForecaster
+from river_tpmoe import TPMoEForecaster, TPMoERegressor
 
 RUN = "run - --target y --output -"
 
@@ -140,3 +140,22 @@ def test_planned_rows_get_the_same_forecast_from_a_file_and_a_pipe(cli, parse):
     command = [sys.executable, "-m", "river_tpmoe", *RUN.split()]
     piped = subprocess.run(command, input=text, text=True, capture_output=True, check=True)
     assert means(parse(piped.stdout))[120:] == found
+
+
+def test_a_checkpoint_from_python_lends_its_rows_to_the_forecast(cli, parse):
+    days = pd.date_range("2024-01-01", periods=71).to_pydatetime()
+    model = TPMoERegressor(seed=0)
+    for day in days[:-1]:
+        model.learn_one({"t": day}, 100 + 50 * (day.weekday() > 4) + day.day % 3)
+    model.save("model")
+    rows = parse(cli(f"{RUN} --state model --horizon 6", input="t,y\n2024-03-11,102\n").stdout)
+    assert means(rows[1:]) == pytest.approx([101] * 4 + [151] * 2, abs=4)
+
+
+@pytest.mark.parametrize("command", ["run --horizon 1", "backtest --horizon 2"])
+def test_a_value_that_no_model_takes_is_a_bad_row(cli, command):
+    text = "t,x,y\n" + "".join(f"{t},{1e300 if t == 9 else t % 2},{t % 3}\n" for t in range(20))
+    Path("in.csv").write_text(text.replace("\n0,0,0", "\n0,0,"))
+    words = f"{command} in.csv --target y --output out.csv"
+    assert "line 11" in cli(words, code=3).stderr
+    assert "skipped line 11" in cli(f"{words} --skip-bad-rows").stderr

@@ -66,7 +66,7 @@ def _from_1(entry: dict[str, Any]) -> dict[str, Any]:
     """Version 1 had one series, no categories and no joined columns, and 95% intervals."""
     info = {"cells": [], "last_value": entry["last_value"], "n_learnt": entry["rows"]}
     clock, latest = next(iter(entry["last_dates"].items()), (None, None))
-    info |= {"steady": {}, "readings": [], "latest": latest}
+    info |= {"steady": {}, "latest": latest}
     return entry | {
         "level": 0.95,
         "usage": {"features": entry["features"], "stamps": {}},

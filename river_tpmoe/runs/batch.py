@@ -1,4 +1,4 @@
-"""Rows that are too many for memory, in temporary databases."""
+"""Rows that are too many for memory, in a temporary database."""
 
 from __future__ import annotations
 
@@ -11,40 +11,7 @@ from typing import Any
 from river_tpmoe.files.table import Group, Row
 from river_tpmoe.panel.scratch import Database
 
-HISTORY_ROWS = 4096  # of each series: as many as a model remembers by default
 _PAGE = 1000  # rows that are written or read at once
-
-
-class History(Database):
-    """The latest rows of each series, by their times. A series numbers its rows from 1."""
-
-    def __init__(self) -> None:
-        super().__init__("rows (name TEXT, number INT, time REAL, row BLOB, UNIQUE (name, number))")
-        self._new: list[tuple[Any, ...]] = []
-
-    def add(self, series: Group, number: int, time: float, x: dict[str, Any], y: float) -> None:
-        self._new.append((name := json.dumps(series), number, time, pickle.dumps((x, y))))
-        if len(self._new) >= _PAGE or number % HISTORY_ROWS == 0:
-            self._write()
-        if number % HISTORY_ROWS == 0:
-            older = "SELECT rowid FROM rows WHERE name = ? ORDER BY time DESC, number DESC"
-            delete = f"DELETE FROM rows WHERE rowid IN ({older} LIMIT -1 OFFSET ?)"
-            self._run(delete, name, HISTORY_ROWS)
-
-    def _write(self) -> None:
-        new, self._new = self._new, []
-        self._run_many("INSERT INTO rows VALUES (?, ?, ?, ?)", new)
-
-    def after(self, series: Group, number: int) -> list[tuple[dict[str, Any], float]]:
-        """Return the x and y of the rows that came after that one, oldest first."""
-        self._write()
-        later = "SELECT row FROM rows WHERE name = ? AND number > ? ORDER BY time DESC, number DESC"
-        found = self._run(f"{later} LIMIT ?", json.dumps(series), number, HISTORY_ROWS)
-        return [pickle.loads(row) for (row,) in reversed(found)]
-
-    def clear(self) -> None:
-        self._new = []
-        self._run("DELETE FROM rows")
 
 
 class Batch(Database):
@@ -66,14 +33,16 @@ class Batch(Database):
         self.n_rows += 1
         self.n_largest = max(self.n_largest, len(self.places[row.group]))
         if len(self._new) >= _PAGE:
-            self.finish()
+            self._flush()
 
-    def finish(self) -> None:
-        """Call this after the last `add`."""
-        new, self._new = self._new, []
-        self._run_many("INSERT INTO rows VALUES (?, ?)", new)
+    def _flush(self) -> None:
+        with self._lock:
+            if new := self._new:
+                self._new = []
+                self._run_many("INSERT INTO rows VALUES (?, ?)", new)
 
     def rows_of(self, group: Group, *, only_new: bool = False) -> list[Row]:
+        self._flush()
         own = "SELECT row FROM rows WHERE place IN (SELECT value FROM json_each(?)) ORDER BY place"
         found = self._run(own, json.dumps((self.new if only_new else self.places)[group]))
         return [Row(*pickle.loads(row)) for (row,) in found]
@@ -85,6 +54,7 @@ class Batch(Database):
 
     def __iter__(self) -> Iterator[tuple[Row, Any]]:
         """Yield each row with its result, which is None if it has none."""
+        self._flush()
         page = "SELECT row, result FROM rows LEFT JOIN results USING (place) WHERE place >= ?"
         for start in range(0, self.n_rows, _PAGE):
             for row, result in self._run(f"{page} ORDER BY place LIMIT ?", start, _PAGE):
