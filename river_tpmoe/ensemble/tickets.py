@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_tpmoe.checkpoint.arrays import Arrays, read, require
+from river_tpmoe.ensemble import near_rows
 from river_tpmoe.ensemble.stack import AFTER_JUMP
 from river_tpmoe.inputs.query import AS_OF
 from river_tpmoe.runtime.arrays import Floats, Records
@@ -47,41 +48,51 @@ class Book:
     """The open tickets, by the keys of their rows. When it is full, the oldest go.
 
     Rows with the same values cannot be told apart, so each key has only its latest ticket. Every
-    change is one operation on a dict, which an interrupt cannot split.
+    change is one assignment or one operation on a dict, which an interrupt cannot split.
     """
 
     name, version = "tickets", 1
 
     def __init__(self, room: int) -> None:
-        self._room, self._open = room, collections.OrderedDict[int, bytes]()
+        # For each key: the ticket's numbers, and its row's `mark`.
+        self._room, self._open = room, collections.OrderedDict[int, tuple[bytes, bytes]]()
+        self._trust = 0.0  # see `near_rows`
 
-    def __len__(self) -> int:
-        return len(self._open)
+    def __bool__(self) -> bool:
+        return bool(self._open or self._trust)
 
     @property
     def nbytes(self) -> int:
         """The memory that the tickets' numbers take."""
-        return sum(map(len, self._open.values()))
+        return sum(len(data) + len(mark) for data, mark in self._open.values())
 
     def emptied(self) -> Book:
         """A new book with the same room."""
         return Book(self._room)
 
-    def add(self, key: int, ticket: Ticket) -> None:
-        """Keep a ticket."""
+    def add(self, key: int, row: list[float], ticket: Ticket) -> None:
+        """Keep a row's ticket."""
         as_of, verdict, opinions = ticket
-        self.put(key, as_of.tobytes() + verdict.tobytes() + opinions[:SHARE].T.tobytes())
+        self.put(key, row, as_of.tobytes() + verdict.tobytes() + opinions[:SHARE].T.tobytes())
 
-    def put(self, key: int, data: bytes) -> None:
+    def put(self, key: int, row: list[float], data: bytes) -> None:
         """Keep a ticket that `close` gave."""
-        self._open[key] = data
+        self._open[key] = data, near_rows.mark(row)
         self._open.move_to_end(key)
         while len(self._open) > self._room:
             self._open.popitem(last=False)
 
+    def key_for(self, key: int, row: list[float], step: int) -> int:
+        """That of the ticket of a row that is being learnt: its own, or else a near row's."""
+        if key in self._open or not (self._open and near_rows.is_due(self._trust, step)):
+            return key
+        place = near_rows.find(row, b"".join([mark for _, mark in self._open.values()]))
+        self._trust = near_rows.trust_after(self._trust, place is not None)
+        return key if place is None or self._trust < near_rows.SURE else list(self._open)[place]
+
     def find(self, key: int, step: int) -> Ticket | None:
         """The ticket of a row, if it was given before `step` rows had been learnt."""
-        if (data := self._open.get(key)) is None or memoryview(data).cast("d")[0] >= step:
+        if key not in self._open or memoryview(data := self._open[key][0]).cast("d")[0] >= step:
             return None
         numbers, head = np.frombuffer(data).copy(), _N_AS_OF + _N_VERDICT
         as_of, verdict, rest = numbers[:_N_AS_OF], numbers[_N_AS_OF:head], numbers[head:]
@@ -89,14 +100,17 @@ class Book:
 
     def close(self, key: int) -> bytes:
         """Forget a row's ticket, and return its numbers, if it has one."""
-        return self._open.pop(key, b"")
+        return self._open.pop(key, (b"",))[0]
 
     def save(self) -> dict[str, Any]:
         """The keys, and each ticket's numbers one after another."""
+        numbers, marks = ([own[part] for own in self._open.values()] for part in (0, 1))
         return {
-            "keys": np.fromiter(self._open, np.int64, len(self)),
-            "sizes": np.array([len(data) // 8 for data in self._open.values()], np.int64),
-            "numbers": np.frombuffer(b"".join(self._open.values())),
+            "keys": np.fromiter(self._open, np.int64, len(self._open)),
+            "sizes": np.array([len(data) // 8 for data in numbers], np.int64),
+            "numbers": np.frombuffer(b"".join(numbers)),
+            "marks": np.frombuffer(b"".join(marks)).reshape(-1, near_rows.WIDTH),
+            "trust": np.array(self._trust),
         }
 
     def restore(self, saved: Arrays, has_same_experts: bool) -> None:
@@ -105,10 +119,11 @@ class Book:
         sizes = read(saved, "sizes", "i", len(keys))
         require((sizes >= head) & ((sizes - head) % SHARE == 0), "tickets")
         numbers = read(saved, "numbers", "f", sizes.sum(), gaps=True).astype(float)
+        marks = read(saved, "marks", "f", len(keys), near_rows.WIDTH, gaps=True).astype(float)
         starts: Sequence[int] = np.cumsum(sizes) - sizes
         steps, contexts = numbers[starts], numbers[np.add(starts, _N_AS_OF)]
         require((steps >= 0.0) & (contexts >= 0.0) & (contexts <= AFTER_JUMP), "tickets")
-        for key, start, size in zip(keys, starts, sizes, strict=True):
-            self._open[key] = numbers[
-                start : start + (size if has_same_experts else head)
-            ].tobytes()
+        self._trust = float(read(saved, "trust", "f"))
+        for key, start, size, mark in zip(keys, starts, sizes, marks, strict=True):
+            own = numbers[start : start + (size if has_same_experts else head)]
+            self._open[key] = own.tobytes(), mark.tobytes()

@@ -159,6 +159,7 @@ class Core:
                 stacklevel=3,
             )
         wider = model.with_features(len(columns), kinds)
+        key = self._tickets.key_for(key, row, step)
         wider.take(row, target, weight, self._tickets.find(key, step))
         if wider is not model:
             self._learnt = Learnt(wider, columns)
@@ -212,7 +213,7 @@ class Core:
         step = Step(row, int(model.inputs.usual_ahead))
         found = model.predict(row, model.inputs.usual_ahead)
         if keep and self.options.learns_from_errors:
-            self._tickets.add(key, found.ticket)
+            self._tickets.add(key, row, found.ticket)
         if is_beyond_leads(model.inputs, found.query):
             return Answer(step, next(self.forecast([step])).found)
         return Answer(step, found)
@@ -238,9 +239,10 @@ class Core:
 
     def take_back_ticket(self, x: Mapping[Any, Any], ticket: bytes) -> None:
         """Undo that before learning the row. One that is damaged, or other experts', is dropped."""
-        self._tickets.close(key := self.row_key(x))
+        row, key = self._read(x)
+        self._tickets.close(key)
         if ticket[:4] == _checksum(ticket[4:], self.learnt.model):
-            self._tickets.put(key, ticket[4:])
+            self._tickets.put(key, row, ticket[4:])
 
     def steps(self, xs: Iterable[Mapping[Any, Any]], ahead: int = 1) -> list[Step]:
         """Future rows that follow each other, of which the first lies `ahead`."""

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from river import stream
+from river import compose, preprocessing, stream
 
 import river_tpmoe
 from river_tpmoe import TPMoEAnomalyDetector, TPMoEForecaster, TPMoERegressor
@@ -25,7 +25,7 @@ def replay(model, events):
     given = {}
     for i, x, y in events:
         if y is None:
-            given[i] = model.predict_dist_one(x)
+            given[i] = model.predict_one(x, with_dist=True)
         else:
             model.learn_one(x, y)
     return given
@@ -52,11 +52,18 @@ def trips(n):
     return list(zip(xs, 20 + km / 8 + rng.normal(0, 7, n), strict=True))
 
 
-def test_short_trips_end_first_and_do_not_mislead_the_model():
+def behind_a_scaler(model):
+    scaled = compose.SelectType(float) | preprocessing.StandardScaler()
+    return (scaled + compose.SelectType(dt.datetime, str)) | model
+
+
+# A scaler that is still learning adds noise of its own to the distance.
+@pytest.mark.parametrize(("wrap", "most"), [(lambda model: model, 10), (behind_a_scaler, 11)])
+def test_short_trips_end_first_and_do_not_mislead_the_model(wrap, most):
     rows = trips(1800)
     events = stream.simulate_qa(rows, "start", lambda x, y: dt.timedelta(minutes=y))
-    rmse, covered = scores(replay(TPMoERegressor(seed=1), events), rows, 1000)
-    assert rmse < 10
+    rmse, covered = scores(replay(wrap(TPMoERegressor(seed=1)), events), rows, 1000)
+    assert rmse < most
     assert covered == pytest.approx(0.9, abs=0.05)
 
 
@@ -103,6 +110,24 @@ def test_a_prediction_whose_row_is_never_learnt_changes_nothing(delay):
     found = replay(TPMoERegressor(seed=1), mixed)
     del found[-1]
     assert means(found) == means(replay(TPMoERegressor(seed=1), events))
+
+
+def test_nor_is_it_taken_for_a_near_row_that_was_never_predicted():
+    rows, others = (streams.regression(1500, seed=seed) for seed in (0, 1))
+    asked, alone = (TPMoERegressor(seed=1, n_particles=1) for _ in range(2))
+    for (x, y), (other, _) in zip(rows, others, strict=True):
+        asked.predict_one({"x0": other["x0"]})
+        for model in asked, alone:
+            model.learn_one({"x0": x["x0"]}, y)
+    assert asked.predict_one({"x0": 0.5}) == alone.predict_one({"x0": 0.5})
+
+
+def test_behind_a_scaler_the_delay_is_found_and_a_copy_goes_on_alike():
+    events = delayed(streams.regression(700), 20)
+    replay(pipeline := behind_a_scaler(model := TPMoERegressor(seed=1)), events[:1200])
+    assert "Targets usually come 19 rows after" in model.debug_one({})
+    other = pickle.loads(pickle.dumps(pipeline))
+    assert means(replay(other, events[1200:])) == means(replay(pipeline, events[1200:]))
 
 
 def test_a_row_is_found_by_its_values_whatever_their_order_and_type():
