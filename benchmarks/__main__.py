@@ -26,7 +26,6 @@ GROUPS: dict[str, list[list[str]]] = {
     "horizons": [[]],
     "panels": [[]],
     "competitions": [[]],
-    "forecasting": [[]],
     "table1": [[]],
     "incidents": [[]],
     "nab": [[]],

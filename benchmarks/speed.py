@@ -1,6 +1,10 @@
 """Time and memory: `python -m benchmarks.speed [--endless] [--plot OUT.png]`.
 
-Run it with nothing else running.
+Run it with nothing else running. An ARF step is predict + learn of River's scaler and adaptive
+random forest, as a mean over 2,000 rows of the Friedman stream. Our models take turns with it, on
+one core and with the long memory full. One feature is a seasonal series, and more are Friedman's
+function beside idle ones. "10 times" is from 1,000 rows, 8 particles and 4,096 rows of memory. The
+forecasts are of the hourly task `hospital`.
 """
 
 from __future__ import annotations
@@ -12,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import data, peak, timing
+from benchmarks import data, timing
 from benchmarks.scoring import print_table
 from benchmarks.timing import FULL, Job, race, steady
 from river_tpmoe import TPMoEForecaster, TPMoERegressor
@@ -32,7 +36,6 @@ def against_arf() -> Iterator[Row]:
         yield f"{name}, ARF steps", own.mean() / arf.mean()
     ten = times[list(jobs).index("10 features")]
     yield "10 features: 99th percentile ÷ median", np.quantile(ten, 0.99) / np.median(ten)
-    yield "The lock of both calls, % of the shortest row", 100 * timing.locking() / times[0].mean()
     yield "10 features: memory, MB", _megabytes(jobs["10 features"])
     for n in 10, 60:
         yield f"The same after {n} rows", _megabytes(steady(data.friedman(n), n))
@@ -97,7 +100,7 @@ def endless() -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
-    for group in against_arf, forecasts, pool, growth, start, peak.shares:
+    for group in against_arf, forecasts, pool, growth, start:
         yield from group()
 
 

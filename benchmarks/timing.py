@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -112,12 +111,6 @@ CASES: dict[str, Callable[[], Job]] = {
         step=store_and_load
     ),
 }
-
-
-def locking() -> float:
-    """The seconds for which a prediction and a `learn_one` together take and free the lock."""
-    timer = timeit.Timer("with model._lock: pass", globals={"model": TPMoERegressor()})
-    return 2 * min(timer.repeat(number=10_000)) / 10_000
 
 
 def _fresh_process(setup: str, timed: str, **environment: str) -> float:

@@ -4,6 +4,7 @@ A later version need not predict the same digits, except with the paper's models
 """
 
 import json
+import re
 import zipfile
 from unittest.mock import ANY
 
@@ -12,6 +13,7 @@ import pytest
 
 import river_tpmoe
 from tests import stored
+from tests.stored import record_late
 from tests.stored import record_more as record
 from tests.stored.record_more import CASES, HORIZON, PAPER_CASES
 
@@ -82,3 +84,12 @@ def test_a_forecaster_forecasts_as_well_as_it_did(archive):
     assert forecaster.forecast(HORIZON) == pytest.approx(then["forecast"], abs=rmse)
     found = record.forecast_mse(forecaster, CASES["forecaster"].following)
     assert found <= MSE_ALLOWANCE * then["forecast_mse"]
+
+
+@pytest.mark.parametrize("path", sorted(stored.FOLDER.glob("v*-late.zip")), ids=lambda p: p.name)
+def test_predictions_that_were_open_are_matched_with_their_targets(path):
+    model = opened(zipfile.Path(path), "late")
+    for _, x, y in record_late.AFTER:
+        model.learn_one(x, y)
+    [delay] = re.findall(r"Targets usually come (\d+) rows", model.debug_one({}))
+    assert int(delay) > record_late.DELAY / 2

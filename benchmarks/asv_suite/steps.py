@@ -28,7 +28,7 @@ class Others:
     params = [
         "10 features: 99th percentile ÷ median",
         "10 features: memory, MB",
-        "The same after 100 rows",
+        "The same after 60 rows",
         "`n_jobs=None` ÷ 1, 8 particles",
         "`n_jobs=None` ÷ 1, 512 particles",
         "Speed-up of `n_jobs=2`, 512 particles",
@@ -37,8 +37,6 @@ class Others:
         "10 times the `memory`: time",
         "Import to first prediction, s",
         "Compilation, s",
-        "Neighbour search, % of peak",
-        "Cholesky alone, % of peak",
     ]
     param_names = ["case"]
     timeout = TIMEOUT

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import ablation, accuracy, data, false_alarms, forecasting, peers, scoring
+from benchmarks import ablation, accuracy, data, false_alarms, peers, scoring
 from river_tpmoe import TPMoERegressor
 
 WALK = data.as_series(np.random.default_rng(0).normal(size=16).cumsum())
@@ -47,17 +47,6 @@ def test_the_ablation_has_a_row_for_each_model(tables, monkeypatch):
     assert [row["Spikes"] for row in table.values()] == ["TPMoERegressor", "GPMoERegressor"]
     expected = np.sqrt(ratio_to_last_value(WALK) * ratio_to_last_value(SINE))
     assert table["defaults"]["Series MSE"] == f"{expected:.3g}"
-
-
-def test_a_series_has_one_best_forecaster(tables, monkeypatch):
-    monkeypatch.setattr(forecasting, "FIRST", 14)
-    monkeypatch.setattr(forecasting, "HORIZON", 2)
-    monkeypatch.setattr(data, "series", lambda: {"sine": data.as_series(data.sine(1, 19))})
-    forecasting.main(["--jobs", "1"])
-    errors, coverages = tables()
-    assert errors["last value"]["MAE ÷ last value"] == "1"
-    assert sum(int(row["Series won"]) for row in errors.values()) == 1
-    assert list(coverages) == ["50%", "80%", "95%"]
 
 
 def test_false_alarms_are_counted_over_the_seeds(tables, monkeypatch):

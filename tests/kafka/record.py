@@ -1,8 +1,8 @@
 """Record what a version of the service stores: `python -m tests.kafka.record OUT.zip [SOURCE]`.
 
 SOURCE is the folder of that version's code, by default this one. Any words after it are options of
-the service. The archive has the group's state folder and its changelog, and test_released.py
-resumes every such archive in tests/stored/.
+the service; with `--id=id` it has open requests. The archive has the group's state folder and its
+changelog, and test_released.py resumes every such archive in tests/stored/.
 """
 
 import base64
@@ -36,7 +36,11 @@ def run(pipeline, source, steps, options):
     command += ["--brokers", pipeline.broker.address, "--group", GROUP, "--commit-interval=3600"]
     command += ["--input", pipeline.input, "--output", pipeline.output]
     command += ["--state-dir", pipeline.folder / "state"]
-    places = pipeline.send(messages(steps), timestamp=TIMESTAMP)
+    sent = messages(steps)
+    if "--id=id" in options and steps.stop == N_LEARNT:  # each key is left with an open request
+        later = messages(range(N_LEARNT, N_LEARNT + 1))
+        sent += [(key, {"id": "open", "x": value["x"]}) for key, value in later]
+    places = pipeline.send(sent, timestamp=TIMESTAMP)
     with subprocess.Popen(command, cwd=source, env=os.environ | {"PYTHONPATH": source}) as service:
         try:
             pipeline.wait_for(pipeline.output, places)

@@ -44,6 +44,10 @@ def test_a_recorded_group_resumes_with_every_model(tmp_path, written, path, sour
         changelog = [changelog[-1]] * len(changelog)
     old = record.messages(range(record.N_LEARNT))
     new = record.messages(range(record.N_LEARNT, record.N_LEARNT + 1))
+    sent, options = new, {"alarms": "alarms" in path.name}
+    if "requests" in path.name:  # the features have come before, and only the targets come now
+        old += [(key, {"id": "open", "x": value["x"]}) for key, value in new]
+        sent, options = [(key, {"id": "open", "y": value["y"]}) for key, value in new], {"id": "id"}
     with (
         rig.broker("noida", tmp_path) as broker,  # of its own, since the group's name is fixed
         rig.Pipeline(broker, tmp_path, partitions=1, group=record.GROUP) as pipeline,
@@ -51,9 +55,9 @@ def test_a_recorded_group_resumes_with_every_model(tmp_path, written, path, sour
         pipeline.send(old, timestamp=record.TIMESTAMP)
         restore(pipeline, changelog)
         pipeline.rewind(len(old))
-        places = pipeline.send(new)
+        places = pipeline.send(sent)
         blank = river_tpmoe.TPMoERegressor(seed=99)
-        inline.run(pipeline, until=places[-1][1], model=blank, alarms="alarms" in path.name)
+        inline.run(pipeline, until=places[-1][1], model=blank, **options)
         results = pipeline.wait_for(pipeline.output, places)
 
     for (_, value), place in zip(new, places, strict=True):

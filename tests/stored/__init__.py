@@ -4,7 +4,8 @@
 follow. `v1-surface.json` holds the names, arguments, flags and fields that the release documented.
 From version 2 on, `record.py` and `tests/kafka/record.py` each write one archive for a version.
 `record_more.py` writes `v*-more-models.zip`, whose models are older, younger or less plain, and
-`record_panels.py` writes `v*-panels.zip`. Versions 1 to 3 were recorded under River 0.27.
+`record_panels.py` writes `v*-panels.zip`. From version 4 on, `record_late.py` writes `v*-late.zip`.
+Versions 1 to 3 were recorded under River 0.27, and version 4 under River 0.28.
 """
 
 import json
