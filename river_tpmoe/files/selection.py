@@ -121,7 +121,7 @@ class Selection:
                 pair = {date, stamp.time_column or date}
                 if pair & set(timed) or all(map(self._is_wanted, pair)):
                     stamps[date] = stamp
-        for date, (_, time, _) in stamps.items():
+        for date, (_, time, *_) in stamps.items():
             if time is not None:
                 self._reserved.add(time)
                 self.clock = date if time in timed else self.clock

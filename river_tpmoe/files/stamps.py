@@ -22,6 +22,7 @@ _QUALIFIERS = {"of", "the", "day", "local", "utc", "gmt", "mm", "ss"}
 _QUALIFIERS |= {"ending", "beginning", "start"}
 _DATE_WORDS = {"date", "day", "dt", "ds", "datum", "fecha", "time", "timestamp", "datetime"}
 _MONTH_WORDS = {"month", "period", "yearmonth", "yyyymm"}
+_WEEK_WORDS = {"week", "wk", "yearweek", "yyyyww", "kw"}
 _MONTH_DIGITS = len("yyyymm")
 _DIGITS = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\d\d)?")
 _PADDED = re.compile(r"0\d{3}(\d\d)?|0\d[.,]\d\d")  # no quantity is written so
@@ -36,6 +37,7 @@ class Stamp(NamedTuple):
     in_digits: bool = False  # as 20240131, which would otherwise be a number
     time_column: str | None = None
     style: Style = Style.CLOCK
+    in_weeks: bool = False  # whether those digits are a year and a week, as 202451
 
 
 class Moments:
@@ -51,7 +53,9 @@ class Moments:
     def read(self, line: int, name: str, row: Mapping[str, Any]) -> cells.Value | None:
         """Return a row's value in a column of dates. Half of a moment is missing."""
         if (stamp := self.stamps.get(name)) and stamp.in_digits:
-            value = self._part(line, name, row, from_digits, "a date")
+            value = self._part(
+                line, name, row, from_week if stamp.in_weeks else from_digits, "a date"
+            )
         elif value := self._columns.value(line, name, row):
             self._remember(name, row[name], value)
         if not (stamp and stamp.time_column and isinstance(value, dt.datetime)):
@@ -96,12 +100,21 @@ def from_digits(text: str) -> dt.datetime | None:
         return None
 
 
+def from_week(text: str) -> dt.datetime | None:
+    """Read 202451 as the Monday of that ISO week."""
+    try:
+        is_week = len(text) == _MONTH_DIGITS and _DIGITS.fullmatch(text)
+        return dt.datetime.fromisocalendar(int(text[:4]), int(text[4:]), 1) if is_week else None
+    except ValueError:
+        return None
+
+
 def find_stamps(sample: Mapping[str, list[str]], named: Collection[str]) -> dict[str, Stamp]:
     """`sample` has each column's first cells. The user has said that the `named` tell the time."""
     columns, texts = list(sample), {name: list(filter(None, own)) for name, own in sample.items()}
-    in_digits = [n for n in columns if texts[n] and _is_in_digits(n, texts[n], n in named)]
-    stamps = dict.fromkeys(in_digits, Stamp(in_digits=True))
-    days = [name for name in columns if _holds_days(texts[name], name in stamps)]
+    stamps = {n: s for n in columns if texts[n] and (s := _in_digits(n, texts[n], n in named))}
+    weeks = {name for name, stamp in stamps.items() if stamp.in_weeks}
+    days = [n for n in columns if n not in weeks and _holds_days(texts[n], n in stamps)]
     others = [name for name in columns if name not in days and name not in stamps]
     styles = {name: style for name in days and others if (style := Style.of(texts[name]))}
     for day in sorted(days, key=lambda name: name not in named):
@@ -113,11 +126,16 @@ def find_stamps(sample: Mapping[str, list[str]], named: Collection[str]) -> dict
     return stamps
 
 
-def _is_in_digits(name: str, texts: list[str], is_named: bool) -> bool:
+def _in_digits(name: str, texts: list[str], is_named: bool) -> Stamp | None:
+    """Digits that could be months or weeks are months, unless the column's name says weeks."""
+    words = words_of(name)
     hints = _MONTH_WORDS if len(texts[0]) == _MONTH_DIGITS else _DATE_WORDS
-    return (is_named or not hints.isdisjoint(words_of(name))) and all(
-        len(text) == len(texts[0]) and from_digits(text) for text in texts
-    )
+    is_hinted = is_named or not hints.isdisjoint(words)
+    are_dates = is_hinted and all(len(own) == len(texts[0]) and from_digits(own) for own in texts)
+    says_weeks = not _WEEK_WORDS.isdisjoint(words)
+    if (says_weeks or (is_hinted and not are_dates)) and all(map(from_week, texts)):
+        return Stamp(in_digits=True, in_weeks=True)
+    return Stamp(in_digits=True) if are_dates else None
 
 
 def _holds_days(texts: list[str], in_digits: bool) -> bool:

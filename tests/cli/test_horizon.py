@@ -52,6 +52,21 @@ def test_numbers_go_on_in_their_steps(cli, parse, cells, expected):
     assert [row["t"] for row in rows[-2:]] == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "cells", "expected"),
+    [
+        ("week", "", [202450, 202451], ["202452", "202501"]),
+        ("week", "", [202411, 202412], ["202413", "202414"]),
+        ("t", "--time t", [202051, 202052], ["202053", "202101"]),
+        ("t", "--time t", [202411, 202412], ["202501", "202502"]),  # months
+    ],
+)
+def test_a_year_and_a_week_go_on_by_the_calendar(cli, parse, name, options, cells, expected):
+    cli(f"{RUN} {options} --state model", input=dated(cells[:1], name))
+    rows = parse(cli(f"{RUN} --state model --horizon 2", input=dated(cells, name)).stdout)
+    assert [row[name] for row in rows[-2:]] == expected
+
+
 def test_a_day_of_the_month_that_february_lacks_goes_on(cli, parse):
     cells = ["2022-12-30", "2023-01-30", "2023-02-28"]
     rows = parse(cli(f"{RUN} --horizon 2", input=dated(cells)).stdout)

@@ -40,8 +40,8 @@ def from_plain(entry: dict[str, Any], version: int) -> Bookmark:
                 for name, (key, codes) in usage["readings"].items()
             },
             stamps={
-                date: Stamp(bool(in_digits), time and str(time), Style(style))
-                for date, (in_digits, time, style) in usage["stamps"].items()
+                date: Stamp(bool(in_digits), time and str(time), Style(style), any(in_weeks))
+                for date, (in_digits, time, style, *in_weeks) in usage["stamps"].items()
             },
         ),
         series=dict(entry["series"]),

@@ -26,7 +26,7 @@ class TimeWriter:
         self._name = name = table.column_of(feature)
         self._possible = table.columns[name].possible
         self._has_commas = bool(table.source.lines) and self._possible[Kind.NUMBER] == {","}
-        _, self._time_column, self._style = table.moments.stamps.get(name, Stamp())
+        _, self._time_column, self._style, self._in_weeks = table.moments.stamps.get(name, Stamp())
         self._date, self._time = Spelling(), Spelling()
         for cell, moment in list(table.moments.examples[name])[-_EXAMPLES:]:
             if isinstance(moment, dt.datetime):
@@ -44,6 +44,8 @@ class TimeWriter:
         if not isinstance(value, dt.datetime):
             text = spelt(round(value, _MOST_DECIMALS))
             return {self._name: text.replace(".", ",") if self._has_commas else text}
+        if self._in_weeks:
+            return {self._name: f"{value:%G%V}"}
         if self._time_column is None:
             return {self._name: self._as_date(value)}
         day = dt.datetime.combine(value.date(), dt.time())
