@@ -1,4 +1,4 @@
-"""How each data file is cut from its sources. docs/benchmarks.md gives their credits.
+"""How each data file is cut from its sources. README.md gives their credits.
 
 A file is CSV with its target in `y`, but for those of NAB, which keep their own form. Cells pass
 through as text where they can, so that no number is rounded on the way.

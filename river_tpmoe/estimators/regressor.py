@@ -116,7 +116,7 @@ class TPMoERegressor(Persistent, base.Regressor):
     Notes
     -----
     The other parameters are for research. They are the paper's priors, and a switch for each
-    difference from its model, which `paper` returns. docs/model.md says what each buys.
+    difference from its model, which `paper` returns. docs/model.md compares the two.
 
     Examples
     --------

@@ -32,7 +32,7 @@ _NAMES, _PRIOR = ["siblings", "running mean", "last value"], np.array([0.6, 0.3,
 _TESTS, _TRIALS_EACH, _LATEST = 192, 8, 8  # of lenders as if they were young; rows in their mean
 # The siblings' prior share, once a series has had this many turns of their longest season.
 _GROWN_SHARE, _GROWN_TURNS = 0.3, 1.5
-_ORDINARY = 3.0
+_ORDINARY = 3.0  # deviations, beyond which an error counts for less
 
 
 class Indices(NamedTuple):

@@ -78,7 +78,7 @@ def test_m3_is_whole(name, count, horizon, period):
 @pytest.mark.parametrize(("name", "published"), [("m4_hourly", 1.193), ("carparts", 1.201)])
 def test_seasonal_naive_is_near_its_published_figure(name, published):
     if not (data.DATA / "forecasting" / f"{name}.csv").exists():
-        pytest.skip("the forecasting data is absent: see docs/benchmarks.md")
+        pytest.skip("the forecasting data is absent: see benchmarks/data/README.md")
     splits = competitions.SETS[name]()
     found = np.mean([competitions.score(competitions.seasonal_naive, s).mase for s in splits])
     assert found == pytest.approx(published, rel=0.05)  # the files hold every other series

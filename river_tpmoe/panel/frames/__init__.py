@@ -1,5 +1,5 @@
-"""`KeyedForecaster`: the keyed models behind pandas, Polars and Arrow frames, through narwhals.
+"""`KeyedForecaster`: a panel behind pandas, Polars and Arrow frames, through narwhals.
 
-`reading` checks a frame and splits it into series, `tasks` is what is done to each series, and
-`writing` makes the result. `times` and `features` read those columns.
+`reading` checks a frame and splits it into series, and `writing` makes the result. `times` and
+`features` read those columns, and `types` gives them back their types.
 """

@@ -21,7 +21,7 @@ from river_tpmoe.runtime.jit import private, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-NOTICE = "Compiling the model for this machine. This happens once and takes about 20 s."
+NOTICE = "Compiling the model for this machine. This happens once and takes about 15 s."
 
 _log = logging.getLogger("river_tpmoe")
 _lock = threading.RLock()

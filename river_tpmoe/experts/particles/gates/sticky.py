@@ -1,4 +1,8 @@
-"""The default gate, which tells outliers from level shifts. `chain` has its Markov chain."""
+"""The default gate, which tells outliers from level shifts. `chain` has its Markov chain.
+
+The cluster that loses is dropped. Keeping former clusters to return to gains nothing, and does harm
+when a feature drives the regime: each state gets its own cluster, and none learns what it does.
+"""
 
 from __future__ import annotations
 
