@@ -2,6 +2,10 @@
 
 Each model runs on the series and tables of `benchmarks.accuracy`. One with another option also runs
 on a sine with spikes, and one that lacks an expert on the first streams of `benchmarks.traits`.
+
+There is one seed, and another moves the tables' MSE by up to 7%. Most options act on the particle
+filter, and the other experts make up for much of what it loses. `sparse_priors`, `calibrate` and
+the naive experts are there for pure noise, coverage and the worst streams, which means hardly show.
 """
 
 from __future__ import annotations

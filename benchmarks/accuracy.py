@@ -1,6 +1,8 @@
 """The defaults and their peers on short series and tables: `python -m benchmarks.accuracy`.
 
 Raw rows go in, scoring is one step ahead from the 11th point, and figures are means over the seeds.
+A series' only feature is its row number. A table's best peer is among the last value and River's
+linear, Bayesian linear, ARF, AMF, KNN and adaptive Hoeffding tree regressors, with their defaults.
 """
 
 from __future__ import annotations

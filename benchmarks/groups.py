@@ -1,4 +1,8 @@
-"""The time and memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux."""
+"""The time and memory of `river-tpmoe run --by` on many groups that take turns. Needs Linux.
+
+The run forecasts, raises alarms, draws a picture and saves its state. Its memory includes that of
+its workers.
+"""
 
 from __future__ import annotations
 

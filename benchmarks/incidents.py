@@ -1,7 +1,15 @@
 """Made-up incidents in three real metrics: `python -m benchmarks.incidents`.
 
+From day 30, incidents are written in: an outage (0 for 2 hours), a drop (0.6 times, for 6), a slide
+(down to a half, for 30), a surge (1.7 times, for 3) or a stuck value (for 10). "At peaks" there is
+one every ninth day, from that day's highest value. "At random" they come at any hour, 3 to 10 days
+apart, with 0.75 to 1.5 times that length and logarithmic size, in five streams for each metric.
+
 A row has only its time as a feature. An incident is found if it gets an alarm while it lasts. Other
 alarms are those from day 29 on that are neither in an incident nor in the day after one.
+
+The rule alarms when a value is 30% off this time's median of the last four weeks, or flat for four
+hours, and again only after six quiet hours.
 """
 
 from __future__ import annotations

@@ -4,6 +4,9 @@ Each case starts Tansu on loopback and stores a model for every key in the chang
 or one whose long memory is full. The service then runs with its default options. The clock runs
 from when it has recovered and filled its cache to the last result, through the commits that fall
 due. A partition's keys take turns, which is the worst order for a cache.
+
+`H` and `C` are an instance's throughput with its keys in memory and without, and `P` is its peak
+memory. `M` and `S` are the size of one model in memory and stored.
 """
 
 from __future__ import annotations

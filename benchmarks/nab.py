@@ -1,7 +1,12 @@
 """Alarms on the Numenta Anomaly Benchmark: `python -m benchmarks.nab`.
 
 Each file gets a new detector, which scores a row and then learns it. The incident detector is
-judged at 0.5. The others get its warm-up, a quiet spell, and their best single threshold.
+judged at 0.5. The two tuned columns choose its three thresholds among 24 settings on some files,
+and score the rest by replaying its signals.
+
+The other detectors get its warm-up, 64 silent rows after an alarm, and their best single threshold.
+`HalfSpaceTrees` sees the min-max scaled value, and `PredictiveAnomalyDetection` has its default
+linear model on the last three values.
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
 """Accuracy against time for each row: `python -m benchmarks.tradeoff [--plot OUT.png]`.
 
 The models take turns on the start of each stream of `benchmarks.streams`, in one process, and are
-scored as they are there. The time is the processor's, for predicting and learning. Nothing is
-cached.
+scored as they are there. The time is the processor's, for predicting and learning. The peers'
+times leave out scaling and encoding, and LightGBM predicts all the rows between two fits in one
+call. Nothing is cached.
 """
 
 from __future__ import annotations

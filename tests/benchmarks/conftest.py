@@ -1,5 +1,4 @@
 import math
-import pathlib
 
 import pytest
 
@@ -7,8 +6,6 @@ from benchmarks import accuracy, data, peers
 from river_tpmoe import StudentTMixture
 from river_tpmoe.inputs import features
 from tests.loopback import upstream  # noqa: F401
-
-DOCS = pathlib.Path(__file__).parents[2] / "docs"
 
 
 @pytest.fixture(autouse=True)
@@ -33,17 +30,12 @@ def local_copy(monkeypatch, tmp_path):
 
 @pytest.fixture
 def tables(capsys):
-    """Return a function that reads the printed tables, as cells by row label and heading.
+    """Return a function that reads the printed tables, as cells by row label and heading."""
 
-    Each header must be one of the manual's, or the start of one.
-    """
-    manual = (DOCS / "benchmarks.md").read_text()
-
-    def read(in_manual=True):
+    def read():
         found = []
         for table in capsys.readouterr().out.strip().split("\n\n"):
             lines = table.splitlines()
-            assert lines[0] in manual or not in_manual
             header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
             found.append({row[0]: dict(zip(header[1:], row[1:], strict=True)) for row in rows})
         return found

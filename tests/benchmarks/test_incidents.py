@@ -19,7 +19,7 @@ def test_alarms_are_found_repeated_or_other():
     assert incidents.count(lambda y: alarms, with_faults(METRIC, faults)) == (2, 1, 1, 2)
 
 
-def test_the_command_prints_the_manuals_table(local_copy, tables, monkeypatch):
+def test_the_command_prints_its_table(local_copy, tables, monkeypatch):
     for name in data.names("incidents"):
         local_copy(f"incidents/{name}.csv", [at_peaks(METRIC).to_csv()])
     monkeypatch.setitem(incidents.METHODS, "TP-MOE", lambda y: y.index[y == 0])

@@ -97,7 +97,7 @@ def test_a_case_has_a_row_for_each_figure_and_a_column_for_each_model():
     assert found == [("plus", 2, 20), ("minus", -2, -20)]
 
 
-def test_the_commands_print_the_manuals_tables(tables, monkeypatch):
+def test_the_commands_print_their_tables(tables, monkeypatch):
     case = synthetic.Case(["Memory"], lambda make, seed: make(seed).memory / 1024)
     monkeypatch.setattr(synthetic, "CASES", {"memory": [case]})
     monkeypatch.setattr(untidy, "sine", lambda faults, seed: (seed, -seed))

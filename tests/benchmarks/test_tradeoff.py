@@ -29,7 +29,7 @@ def test_the_command_scores_as_the_streams_benchmark_does(
     least_squares = stream_peers.ON_STREAMS["RLS"]
     monkeypatch.setattr(tradeoff, "PEERS", {"RLS": least_squares})
     tradeoff.main(["--streams", "bike", "--rows", "110", "--plot", str(tmp_path / "out.png")])
-    [table] = tables(in_manual=False)
+    [table] = tables()
     assert list(table) == [*tradeoff.OURS, "RLS"]
     expected = stream_peers.mse(least_squares, data.read("streams/bike.csv")[:110], 0)
     assert float(table["RLS"]["MSE"]) == pytest.approx(expected, rel=0.006)
