@@ -64,17 +64,6 @@ def _expected_errors(forecasts: Forecasts, ahead: Floats) -> Floats:
     return GAUSSIAN_RATIO * forecasts.deviations * forecasts.volatilities**power
 
 
-def _unwarned(expected: Floats, ahead: Floats, crosses: np.ndarray, errors: Floats) -> Floats:
-    """Breaks come unseen, so a trial that `crosses` one expects what is usual at its lead."""
-    if not crosses.any() or crosses.all():
-        return expected
-    columns = np.column_stack([np.ones(len(ahead)), np.log1p(ahead)])
-    usual = np.exp(columns @ np.linalg.lstsq(columns[~crosses], np.log(expected[~crosses]))[0])
-    return np.where(
-        crosses, np.minimum(expected, np.maximum(usual, np.abs(errors) / WORST)), expected
-    )
-
-
 @entry
 def _without_dissent(found: Floats, distances: Floats) -> None:
     for i, own in enumerate(found):
@@ -108,8 +97,7 @@ class Blend:
         means = np.where(np.isnan(means), means[:, :1], means)
         means = np.maximum(means, warp.apply(np.array(warp.lowest)))  # as a forecast's are
         errors = warp.apply(past.targets[trials.rows])[:, None] - means
-        crosses = (past.ticks[trials.origins] < broke_at) & (past.ticks[trials.rows] >= broke_at)
-        errors /= _unwarned(_expected_errors(own, ahead), ahead, crosses, errors[:, 0])[:, None]
+        errors /= _expected_errors(own, ahead)[:, None]
         self._gaps = GAUSSIAN_RATIO * np.abs(errors - errors[:, :1]).mean(axis=0)
         prior, self._n_rows = np.array([_CALENDAR_PRIOR, *priors.values()]), len(past.ticks)
         if since := int(np.sum(past.ticks >= broke_at)):

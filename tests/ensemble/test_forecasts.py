@@ -224,6 +224,14 @@ def test_the_forecast_recovers_with_the_sales_after_an_outage(n_out, left, n_bac
     assert np.mean((lower < y[-14:]) & (y[-14:] < upper)) > 0.85
 
 
+@pytest.mark.parametrize("n_since", [15, 25])
+def test_a_launch_is_not_expected_to_happen_again(n_since):
+    y = np.concatenate([np.zeros(93), 900 + noise(n_since, 60)])
+    dists = trained(dated(len(y)), y).forecast_dist(48)
+    assert [d.mean for d in dists] == pytest.approx([900] * 48, rel=0.15)
+    assert bands(dists, 0.8)[1].max() < 1800
+
+
 def test_one_closed_day_does_not_undo_a_launch():
     y = np.concatenate([np.zeros(100), 900 + noise(30, 30), [0]])
     assert trained(dated(131), y).forecast(14)[1:] == pytest.approx([900] * 13, rel=0.15)
