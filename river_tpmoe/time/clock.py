@@ -15,7 +15,7 @@ from river_tpmoe.time import dates
 from river_tpmoe.time.cycles import DAY, MONTH
 from river_tpmoe.time.timing import Kinds, read_times
 
-# Of pairs of rows a quarter of the window apart, this share must agree on which way time runs.
+# Of pairs of rows about a quarter of the window apart, this share must agree on time's direction.
 _LAG_PART, _ONE_WAY = 4, 0.9
 _IN_ORDER = 0.95  # the share of steps that do not go back
 _REGULAR, _REGULAR_WITHIN = 0.6, 0.25  # the share of gaps that lie this near to the usual one
@@ -83,8 +83,13 @@ def _judge(
 
 
 def _directions(features: Floats, lag: int, share: float) -> np.ndarray:
-    """1 or -1 for each feature that moves one way over this share of its lags, and else 0."""
-    changes = features[lag:] - features[:-lag]
+    """1 or -1 for each feature that moves one way over this share of its lags, and else 0.
+
+    The lags vary about `lag`. At a fixed one, a number that goes round in a cycle of nearly that
+    length, such as a shop's among each day's rows, would seem to rise.
+    """
+    later = np.arange(lag, len(features))
+    changes = features[later] - features[np.maximum(later - lag - lag // 2 + later % lag, 0)]
     rises, falls = (changes > 0.0).sum(axis=0), (changes < 0.0).sum(axis=0)
     return np.sign(rises - falls) * (np.maximum(rises, falls) >= share * (rises + falls))
 

@@ -59,6 +59,14 @@ def test_each_series_gets_its_own_level_season_and_interval(features, names):
     assert covered.mean() > 0.88 and np.quantile(widths, 0.9) < 0.25
 
 
+@pytest.mark.parametrize("n_stores", [63, 66, 120])
+def test_store_numbers_that_rise_through_each_day_are_not_taken_for_a_clock(n_stores):
+    rng = np.random.default_rng(0)
+    sales = rng.uniform(20, 200, n_stores) + rng.normal(0, 3, (12, n_stores)).cumsum(axis=0)
+    rows = [({"day": day, "store": s}, y) for (day, s), y in np.ndenumerate(sales)]
+    assert told_apart(streams.learn(small(), rows)) == ["'store'"]
+
+
 @pytest.mark.parametrize(
     "features",
     [lambda h: {"day": h // 24, "hour": h % 24}, lambda h: {"t": h, "hour": h % 24, "odd": h % 2}],
