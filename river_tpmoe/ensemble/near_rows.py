@@ -37,10 +37,9 @@ def find(row: list[float], marks: bytes) -> int | None:
     """The place of the one among some marks that is clearly this row's, if there is one."""
     values = np.frombuffer(mark(row) + marks).reshape(-1, WIDTH)[:, : max(len(row), 1)]
     values = np.fmax(values, -1e300)  # a missing value is near only to another
-    gaps = np.abs(values - values[0]).max(axis=1)
-    gaps[0] = _CLEAR
+    gaps = np.append(np.abs(values[1:] - values[0]).max(axis=1), math.inf)
     nearest, second = gaps.argpartition(1)[:2].tolist()
-    return nearest - 1 if 0.0 < gaps[nearest] < gaps[second] / _CLEAR else None
+    return nearest if 0.0 < gaps[nearest] < min(gaps[second] / _CLEAR, 1.0) else None
 
 
 def trust_after(trust: float, is_found: bool) -> float:

@@ -112,11 +112,12 @@ def test_a_prediction_whose_row_is_never_learnt_changes_nothing(delay):
     assert means(found) == means(replay(TPMoERegressor(seed=1), events))
 
 
-def test_nor_is_it_taken_for_a_near_row_that_was_never_predicted():
+@pytest.mark.parametrize("offset", [0, 1000])
+def test_nor_is_it_taken_for_a_row_that_was_never_predicted(offset):
     rows, others = (streams.regression(1500, seed=seed) for seed in (0, 1))
     asked, alone = (TPMoERegressor(seed=1, n_particles=1) for _ in range(2))
     for (x, y), (other, _) in zip(rows, others, strict=True):
-        asked.predict_one({"x0": other["x0"]})
+        asked.predict_one({"x0": other["x0"] + offset})
         for model in asked, alone:
             model.learn_one({"x0": x["x0"]}, y)
     assert asked.predict_one({"x0": 0.5}) == alone.predict_one({"x0": 0.5})
