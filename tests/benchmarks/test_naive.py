@@ -38,5 +38,5 @@ def test_an_error_names_its_stream():
 
 def test_the_summary_floors_small_ratios_and_counts_those_over_each_threshold(tables):
     naive.print_summary("Title", {"All": [1e-9, 1.25, 1.6, 50.0]})
-    cells = list(tables(False)[0]["All"].values())
+    cells = list(tables()[0]["All"].values())
     assert cells == ["4", "1", "75.0", "50.0", "50.0", "25.0", "50"]

@@ -88,7 +88,7 @@ def test_ratios_are_to_each_streams_best_peer(tables):
     runs = {name: [scoring.Run(*np.full((4, 1), error))] for name, error in (("p", 2), ("q", 1))}
     errors = {("p", "A"): 1.0, ("q", "A"): 8.0, ("p", "B"): 4.0, ("q", "B"): 4.0}
     streams.report("Streams", runs, errors)
-    assert [row["÷ best peer"] for row in tables(False)[0].values()] == ["4", "0.25", "1"]
+    assert [row["÷ best peer"] for row in tables()[0].values()] == ["4", "0.25", "1"]
 
 
 def test_a_peer_that_runs_replaces_its_recorded_figure_and_can_be_recorded(command, tables):

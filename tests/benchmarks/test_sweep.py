@@ -49,7 +49,7 @@ def test_every_stream_can_be_learnt_and_scored(every, check_acceptable):
 
 def test_the_command_scores_the_streams_that_match(every, last_value, tables):
     sweep.main(["--packages", "survival", "--match", "udca2", "--targets", "1", "--jobs", "1"])
-    summary, worst = tables(False)
+    summary, worst = tables()
     ratio = f"{naive.ratio(last_value(), every['survival::udca2/futime']):.3g}"
     assert (summary["All"]["Streams"], summary["All"]["Worst"]) == ("1", ratio)
     assert worst == {"survival::udca2/futime": {"MSE ÷ naive": ratio, "Rows": "1000"}}

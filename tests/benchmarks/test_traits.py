@@ -79,7 +79,7 @@ def test_sorting_keeps_each_row_whole():
 
 def test_the_command_lists_the_worst_streams_with_their_traits(sample, last_value, tables):
     traits.main(["--first", "10", "--count", "6", "--worst", "2", "--jobs", "1"])
-    summary, worst = tables(False)
+    summary, worst = tables()
     ratios = {seed: naive.ratio(last_value(), sample[seed].rows) for seed in range(10, 16)}
     highest = sorted(ratios, key=ratios.get, reverse=True)[:2]
     assert summary["All"]["Streams"] == "6"
@@ -92,5 +92,5 @@ def test_the_command_picks_streams_by_trait(sample, last_value, tables):
     trait = sample[0].traits[0]
     traits.main(["--count", "30", "--traits", trait, "--by-trait", "--jobs", "1"])
     count = str(sum(trait in one.traits for one in sample[:30]))
-    found = {label: row["Streams"] for label, row in tables(False)[0].items()}
+    found = {label: row["Streams"] for label, row in tables()[0].items()}
     assert found == {"All": count, trait: count}

@@ -29,17 +29,17 @@ def test_a_table_can_be_learnt_and_the_last_value_scores_as_recorded(name, check
 
 def test_the_ratio_is_to_the_best_reference_figure(command, tables):
     command()
-    ours, theirs = (table["crime"] for table in tables(False))
+    ours, theirs = (table["crime"] for table in tables())
     assert (ours["MSE"], ours["÷ best peer"]) == ("4", f"{4 / 0.0328:.3g}")
     assert theirs == {"Last value": "0.0643", "RLS": "0.0328", "LightGBM": "0.315"}
 
 
 def test_a_peer_that_runs_replaces_its_figure(command, tables):
     command("--peers", "Last value")
-    assert tables(False)[1]["crime"] == {"Last value": "4", "RLS": "0.0328", "LightGBM": "0.315"}
+    assert tables()[1]["crime"] == {"Last value": "4", "RLS": "0.0328", "LightGBM": "0.315"}
 
 
 def test_no_reference_figure_applies_to_a_cut(command, tables):
     command("--rows", "110")
-    [table] = tables(False)
+    [table] = tables()
     assert table["crime"]["÷ best peer"] == ""
