@@ -94,10 +94,7 @@ def test_a_released_bookmark_passes_over_rows_that_were_bad_then(cli):
 def test_a_state_from_any_format_goes_on_at_the_right_row(cli, name):
     """The release digested these rows as text, and took the subtotals of the report for data."""
     shutil.unpack_archive(stored.FOLDER / "v3-files.zip")
-    n_series, more = 1 + (name == "wide.parquet"), []
-    if name == "western.csv":  # for which another code page is guessed now
-        assert "--encoding cp1252" in cli("", *record_files.command(name, name), code=4).stderr
-        more = ["--encoding", "cp1252"]
+    n_series = 1 + (name == "wide.parquet")
     [output] = Path().glob(f"{name}.out.*")
     read = pd.read_parquet if output.suffix == ".parquet" else pd.read_csv
     before = read(output)
@@ -106,7 +103,7 @@ def test_a_state_from_any_format_goes_on_at_the_right_row(cli, name):
         (f"grown-{name}", 20, 4),
         (f"grown-{name}", 24, 0),
     ):
-        said = cli("", *record_files.command(name, file), *more).stderr
+        said = cli("", *record_files.command(name, file)).stderr
         assert f"Skipped {n_skipped * n_series} rows" in said
         assert f": {n_learnt * n_series} learnt" in said
     after = read(output)

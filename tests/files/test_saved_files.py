@@ -145,6 +145,24 @@ def test_a_guessed_code_page_is_named(read, warnings, page, target):
     assert f"read as {page}. If names or text look wrong, pass --encoding" in warnings[0]
 
 
+@pytest.mark.parametrize("n_rows", [4, 300])
+@pytest.mark.parametrize(
+    ("page", "towns"),
+    [
+        ("cp1252", ["Málaga", "Córdoba", "A Coruña", "Vigo"]),
+        ("cp1252", ["München", "Köln"]),
+        ("cp1252", ["Tromsø", "Bodø"]),
+        ("cp1250", ["Łódź", "Kraków", "Gdańsk"]),
+        ("cp950", ["台北", "高雄"]),
+        ("utf-8", ["León"]),
+    ],
+)
+def test_a_few_names_among_many_numbers_tell_the_code_page(read, page, towns, n_rows):
+    names = [towns[i % len(towns)] for i in range(n_rows)]
+    text = "".join(f"2024-01-{i % 28 + 1:02},{i * 7 % 31},{name}\n" for i, name in enumerate(names))
+    assert [x["town"] for x, _ in read(f"day,y,town\n{text}".encode(page))] == names
+
+
 def test_the_text_tells_the_code_page(read):
     name = "Средняя температура воздуха за прошедшие сутки"
     assert read(f"{name},y\n1,2\n".encode("cp1251")) == [({name: 1}, 2)]

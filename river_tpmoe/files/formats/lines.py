@@ -19,6 +19,7 @@ MAX_LINE = 1 << 20  # characters
 _CHUNK = 1 << 16
 _GZIP = b"\x1f\x8b"
 _LINE_END = re.compile(r"\r\n?|\n")
+_WORD = re.compile(rb"[@-\xff]+")  # a character of two bytes has both in this range
 # What Windows and spreadsheets write.
 _ENCODINGS = [
     "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030", "cp932",
@@ -126,9 +127,10 @@ class Lines:
             data += (chunk := next(chunks, b""))
             end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1  # of the whole lines
             end = end if chunk and len(data) <= MAX_LINE else len(data)
-            # Lines of ASCII are the same in most encodings. UTF-16 and UTF-32 put zeros in them.
-            foreign = b"".join(line for line in data[:end].splitlines(True) if not line.isascii())
-            is_wide = end and not self._count and b"\0" in data[:4]
+            # Only the words tell the encoding: rows of digits and repeats mislead the guess.
+            words = () if data.isascii() else dict.fromkeys(_WORD.findall(data[:end]))
+            foreign = b" ".join(word for word in words if not word.isascii())
+            is_wide = end and not self._count and b"\0" in data[:4]  # UTF-16 or UTF-32
             if is_wide or foreign:
                 first.encoding = _detect(data[: len(data) // 4 * 4] if is_wide else foreign)
                 break
