@@ -46,8 +46,8 @@ def grains(usual: Usual) -> Floats:
 
 
 def _repeats(targets: Floats) -> int:
-    """How many rows before the latest have had its value without a break; 0 if all have."""
-    return int(np.argmax(targets[::-1] != targets[-1]) or 1) - 1
+    """How many rows before the latest have had its value without a break."""
+    return int(np.argmax(targets[::-1] != targets[-1]) or len(targets)) - 1
 
 
 def measure(targets: Floats, departures: Floats, usual: Usual) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from river_tpmoe.incidents.clock import WIDEST, Clock
 from river_tpmoe.incidents.history import PLACE, Reading
 from river_tpmoe.incidents.pager import Pager, Verdict
-from river_tpmoe.incidents.signals import CALM, JUMP, REPEATS, SWINGS, widths_of
+from river_tpmoe.incidents.signals import CALM, HIGH, JUMP, REPEATS, SWINGS, widths_of
 from river_tpmoe.runtime.arrays import Floats
 
 Reason = Literal["high", "low", "stuck", "erratic", "silent"]
@@ -52,8 +52,9 @@ def onset(signal: int, signals: Floats, departures: Floats, clock: Clock) -> tup
         return "stuck" if signal == CALM else "erratic", width
     reach = min(4 * width, WIDEST) if signal < JUMP else 1
     sums = departures[: -reach - 1 : -1].cumsum()
-    n_rows = int((sums**2 / np.arange(1, reach + 1)).argmax()) + 1  # the likeliest change of mean
-    return "high" if sums[n_rows - 1] > 0 else "low", n_rows
+    is_high = signal < HIGH.stop if signal < JUMP else sums[0] > 0
+    changes = (sums if is_high else -sums) / np.sqrt(np.arange(1, reach + 1))
+    return "high" if is_high else "low", int(changes.argmax()) + 1  # the likeliest change of mean
 
 
 def opened(

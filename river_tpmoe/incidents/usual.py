@@ -43,9 +43,13 @@ def _within(values: Floats, limit: float) -> Floats:
 
 
 def _grain(targets: Floats) -> float:
-    """The least difference that means anything: the error of rounding to the smallest step."""
+    """The least difference that means anything: the error of rounding to the smallest step.
+
+    That of whole numbers is 1, even if a flat metric has so far only made larger ones.
+    """
     steps = np.abs(np.diff(targets))
     least = 0.25 * steps[steps > 0].min() if steps.any() else 0.0
+    least = least if (steps % 1).any() else min(least, 0.25)
     return float(least + _ROUNDING * abs(median(targets)) + _TINY)
 
 

@@ -53,6 +53,23 @@ def test_an_incident_gets_one_early_alarm(detector, name):
     assert alarm < within
 
 
+def test_an_outage_that_follows_a_surge_is_called_low(detector):
+    y = (50 + SEASON + NOISE) * np.select([T < START, T < START + 3], [1, 2], 0)
+    assert (scores(detector, streams.series(y)[START : START + 4]) >= 0.5).tolist() == [1, 0, 0, 1]
+    assert (detector.incident.reason, detector.incident.observed) == ("low", 0)
+
+
+@pytest.mark.parametrize(
+    ("usual", "early", "wrong"), [(0, 0, 50), (0, 1, 50), (100, 100, 0), (100, 99, 0)]
+)
+def test_a_flat_metric_alarms_at_each_incident(usual, early, wrong):
+    y, starts = np.full(1000, float(usual)), [400, 600, 900]
+    y[20], y[starts] = early, wrong
+    detector = TPMoEAnomalyDetector(kind="incident", seed=1)
+    assert np.flatnonzero(scores(detector, streams.series(y)) >= 0.5).tolist() == starts
+    assert detector.incident.end is not None
+
+
 def test_it_is_quiet_while_it_warms_up():
     rows = streams.series(NOISE[:100] + 50 * (T[:100] == 99))
     assert not scores(TPMoEAnomalyDetector(kind="incident", seed=1), rows).any()
