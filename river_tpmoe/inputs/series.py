@@ -100,9 +100,18 @@ class Series(NamedTuple):
         """With other rows, which replace all that have their times."""
         return self.take(~np.isin(self.times, new.times)).then(new).sorted()
 
+    def _at(self, times: Floats) -> dict[Hashable, Floats]:
+        """The features of the only row at each of some times, or else NaN."""
+        first, end = (np.searchsorted(self.times, times, side) for side in ("left", "right"))
+        places = np.where(end - first == 1, first, self.size)
+        return {name: np.append(own, np.nan)[places] for name, own in self.features.items()}
+
     def updated(self, new: Series) -> Series:
-        """The latest `MOST_ROWS` of `merged`. A row before the first is one that was dropped."""
-        whole = self.merged(new)
+        """The latest `MOST_ROWS` of `merged`. A row before the first is one that was dropped.
+
+        A row that is replaced keeps the features for which `new` has no column.
+        """
+        whole = self.merged(new._replace(features={**self._at(new.times), **new.features}))
         returned = int(np.sum(new.times < self.times[0])) if self.size else 0
         return whole.take(slice(-MOST_ROWS, None))._replace(
             blanks=np.setdiff1d(np.append(self.blanks, new.blanks), whole.times)[-MOST_ROWS:],

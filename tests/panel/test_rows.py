@@ -18,7 +18,7 @@ def test_order_batches_and_corrections_make_no_difference(shops, seed):
     rng, final = np.random.default_rng(seed), shops(45)
     final = final.assign(price=rng.integers(1, 4, 90), offer=rng.choice(["none", "half"], 90))
     final = final.assign(y=rng.poisson(0.7, 90)).query("y > 0") if seed % 2 else final
-    drafts = final.sample(frac=0.3, random_state=seed).assign(y=7.0, price=9, old_column=1.0)
+    drafts = final.sample(frac=0.3, random_state=seed).assign(y=7.0, price=9)
     batch, model = rng.integers(0, 5, len(final)), trained(drafts, holidays="US")
     for number in [*rng.permutation(5), 2]:
         model.learn_many(final[batch == number].sample(frac=1, random_state=seed).iloc[:, ::-1])
@@ -34,6 +34,18 @@ def test_readings_of_one_time_stay_several_rows_until_a_frame_replaces_them(shop
     assert model["north"].regressor.n_samples == 15
     model.learn_many(frame[-1:])
     pd.testing.assert_frame_equal(model.forecast(2), trained(frame).forecast(2))
+
+
+def test_a_correction_keeps_the_features_that_it_has_no_column_for():
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=121)
+    promo = rng.random(120) < 0.15
+    sales = pd.DataFrame({"ds": days[:-1], "promo": promo, "y": rng.poisson(100 * (1 + promo))})
+    whole, corrected = (KeyedForecaster(by=None, seed=1) for _ in range(2))
+    whole.learn_many(sales)
+    corrected.learn_many(sales.assign(y=1))
+    corrected.learn_many(sales[["ds", "y"]])
+    plan = pd.DataFrame({"ds": days[-1:], "promo": True})
+    pd.testing.assert_frame_equal(corrected.forecast(1, plan), whole.forecast(1, plan))
 
 
 def test_only_the_latest_rows_are_kept_and_the_others_are_counted_once(monkeypatch):
