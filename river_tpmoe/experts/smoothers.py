@@ -23,7 +23,7 @@ def _backtest(bank: Bank, rows: Rows, learnt: int, trials: Trials, found: Floats
     for i, origin in enumerate(trials.origins):
         while learnt < origin:
             learnt += 1
-            filters.learn_one_of(bank, rows, learnt)
+            filters.learn_one_of(bank, rows, learnt, 0.0)
         filters.predict(bank, 0.0, rows.ticks[trials.rows[i]], 1.0, 1.0)
         found[i] = bank.query[0].mean if bank.query[0].known else math.nan
 

@@ -106,6 +106,13 @@ def first_consecutive(rows: Floats) -> int:
     return int(gaps[-1]) + 1 if len(gaps) else 0
 
 
+def as_asked(rows: Floats) -> Floats:
+    """In the order of their predictions, which is the stream's own. Late targets come in any."""
+    if not rows[:, DELAY].any():
+        return rows
+    return rows[np.argsort(rows[:, STEP] - rows[:, DELAY], kind="stable")]
+
+
 def raw_features(rows: Floats, categories: tuple[int, ...]) -> Floats:
     """A copy of the rows' features as they came, with a category's keys in its column."""
     first_key = rows.shape[1] - len(categories)

@@ -56,10 +56,9 @@ def _measure_time(
     """Choose the clock and the series, bring `rows` in line with them, and find the seasons."""
     options, before = inputs.options, inputs.timing
     features = at.raw_features(rows, kinds.categories)
-    latest = slice(-FEATURE_ROWS, None)
-    structure.choose(
-        timing, features[latest], rows[latest, at.TARGET], kinds, options.clock == "auto"
-    )
+    latest = at.as_asked(rows[-FEATURE_ROWS:])
+    own = at.raw_features(latest, kinds.categories)
+    structure.choose(timing, own, latest[:, at.TARGET], kinds, options.clock == "auto")
     timeline.rewrite(rows, features, kinds, before, timing)
     recent = rows[at.first_consecutive(rows) :][-options.season_rows :]
     if timing["dated"]:

@@ -118,7 +118,8 @@ def learn(data: Data, bank: Bank, query: Query, outcome: Outcome) -> None:
     keys, weight = row[at.FIRST_FEATURE + len(data.columns) :], facts.weight * outlier_weight
     categories.learn(data.levels, query.levels, keys, target, weight, status.step)
     lags.learn(data.summaries, facts.slot, row, ordinary)
-    smoothers.learn_row(bank, row[at.SERIES], row[at.TICK], facts.weight, target, outlier_weight)
+    key, tick, delay = row[at.SERIES], row[at.TICK], row[at.DELAY]
+    smoothers.learn_row(bank, key, tick, facts.weight, target, outlier_weight, delay)
     table.append(data.table, data.rows, status.size, query.inputs[POINT], ordinary)
     status.size += 1
     status.step += 1

@@ -196,12 +196,13 @@ class Inputs:
         rows, held = self.rows, self._first_unmeasured
         first = max(held - self.options.season_rows, self._status["consecutive"])
         before, since = (
-            at.as_series(part, self.units["weight"]) for part in (rows[first:held], rows[held:])
+            at.as_series(part, self.units["weight"])
+            for part in (at.as_asked(rows[first:held]), rows[held:])
         )
         series = split(before, clocked)
         spare = _SPARE_SERIES + len(series) // _SPARE_PART if self.has_series else 1
         bank = fitting.fit(series, cycles, clocked, float(self.units["unit"]) or 1.0, spare)
-        smoothers.learn(bank, since)
+        smoothers.learn(bank, since, rows[held:, at.DELAY].copy())
         return bank
 
     @functools.cached_property

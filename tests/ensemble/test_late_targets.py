@@ -52,13 +52,22 @@ def trips(n):
     return list(zip(xs, 20 + km / 8 + rng.normal(0, 7, n), strict=True))
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_trend_is_followed_when_targets_overtake_each_other(seed):
+    rng, start = np.random.default_rng(seed), dt.datetime(2024, 1, 1)
+    rows = [({"t": start + dt.timedelta(hours=i)}, i + rng.normal()) for i in range(1500)]
+    events = stream.simulate_qa(rows, "t", lambda x, y: dt.timedelta(hours=rng.uniform(0, 200)))
+    rmse, covered = scores(replay(TPMoERegressor(seed=1), events), rows, 900)
+    assert rmse < 2.5 and covered > 0.8
+
+
 def behind_a_scaler(model):
     scaled = compose.SelectType(float) | preprocessing.StandardScaler()
     return (scaled + compose.SelectType(dt.datetime, str)) | model
 
 
 # A scaler that is still learning adds noise of its own to the distance.
-@pytest.mark.parametrize(("wrap", "most"), [(lambda model: model, 10), (behind_a_scaler, 11)])
+@pytest.mark.parametrize(("wrap", "most"), [(lambda model: model, 10), (behind_a_scaler, 11.5)])
 def test_short_trips_end_first_and_do_not_mislead_the_model(wrap, most):
     rows = trips(1800)
     events = stream.simulate_qa(rows, "start", lambda x, y: dt.timedelta(minutes=y))

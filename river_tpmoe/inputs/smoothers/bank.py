@@ -235,12 +235,23 @@ def _forecast_anew(bank: Bank, series: Record, slot: int) -> None:
 
 @inner
 def learn_row(
-    bank: Bank, key: float, tick: float, weight: float, target: float, outlier_weight: float
+    bank: Bank,
+    key: float,
+    tick: float,
+    weight: float,
+    target: float,
+    outlier_weight: float,
+    delay: float,
 ) -> None:
-    """Learn the next row of the series `key`."""
+    """Learn the next row of the series `key`.
+
+    A late target that another has overtaken is left for the next fit, which puts it in its place.
+    """
     _place(bank, key, tick, 1.0, weight)
     status, query = bank.status[0], bank.query[0]
     series = bank.series[query.slot]
+    if delay and query.lead < 0.0:
+        return
     if not series.count and outlier_weight < 0.5:  # there is no level yet to pull it in to
         return
     if query.slot == status.size:
@@ -276,14 +287,14 @@ def learn_row(
 
 
 @inner
-def learn_one_of(bank: Bank, rows: Rows, i: int) -> None:
+def learn_one_of(bank: Bank, rows: Rows, i: int, delay: float) -> None:
     """Learn one of some rows."""
     key, tick, weight = rows.keys[i], rows.ticks[i], rows.weights[i]
-    learn_row(bank, key, tick, weight, rows.targets[i], rows.outlier_weights[i])
+    learn_row(bank, key, tick, weight, rows.targets[i], rows.outlier_weights[i], delay)
 
 
 @entry
-def learn(bank: Bank, rows: Rows) -> None:
+def learn(bank: Bank, rows: Rows, delays: Floats) -> None:
     """Learn some rows."""
-    for i in range(len(rows.keys)):
-        learn_one_of(bank, rows, i)
+    for i, delay in enumerate(delays):
+        learn_one_of(bank, rows, i, delay)

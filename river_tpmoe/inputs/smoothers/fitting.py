@@ -68,5 +68,5 @@ def fit(series: list[Rows], cycles: Records, clocked: bool, unit: float, spare: 
         if len(cycles):
             _fit_seasons(record, profile, cycles, own)
         latest = own.take(slice(-int(max(_REPLAYED_ROWS, _REPLAYED_TURNS * period)), None))
-        filters.learn(bank, latest)
+        filters.learn(bank, latest, np.zeros(len(latest.keys)))
     return bank
