@@ -71,7 +71,7 @@ def plan_for(
     holidays: str | None,
     predictor: Predictor,
 ) -> Plan:
-    """For the series of a whole input. With zeros, a series that only a state has is one too."""
+    """For an input's series. With zeros or in a sum, those that only a state has count too."""
     axis, panel = _axis(tracker)[0], Panel().updated((k, tracker.series(k)) for k in tracker.seen)
     try:
         grid, verdict = panel.judged(options.missing if axis.name else None, axis.is_dated)
@@ -79,7 +79,7 @@ def plan_for(
         raise BadInput(f"{error}. Pass --missing 0 if they are, or --missing unknown") from None
     if verdict.text:
         note(f"{verdict.text}. --missing chooses otherwise.")
-    if verdict.zeros:
+    if verdict.zeros or options.sum_by is not None:
         panel = panel.updated(
             (k, tracker.series(k)) for k in tracker.infos if k not in tracker.seen
         )

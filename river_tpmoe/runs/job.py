@@ -126,7 +126,7 @@ class Job:
             keeps_rows=bool(options.horizon),
             n_plotted=self._picture.n_panels if self._picture else 0,
         )
-        tracker, keeper, output = new_tracker(), None, None
+        tracker, keeper, output, is_same_file = new_tracker(), None, None, False
         if saved and not options.relearn:
             held = stack.enter_context(contextlib.closing(Batch()))
 
@@ -136,13 +136,13 @@ class Job:
                     held.add(row)
 
             visited = (lambda: (row for row, _ in held)) if latest else None
-            rows, keeper = skip_learnt(table, rows, saved, visit, visited)
+            rows, keeper, is_same_file = skip_learnt(table, rows, saved, visit, visited)
             tracker = tracker if keeper else new_tracker()
         if options.output:
             output = open_output(options.output, table, added_columns(self._predictor))
             stack.callback(output.close)
             level = self._predictor.levels[-1]
-            if saved and keeper and output.keep(saved.output) and saved.level != level:
+            if saved and is_same_file and output.keep(saved.output) and saved.level != level:
                 warn(f"the rows that {options.output} already has are of --level {saved.level:g}.")
         validation = Validation(
             table,
@@ -155,7 +155,7 @@ class Job:
             self._state,
         )
         self._overlap = Overlap(validation, series, latest) if latest else None
-        return validation, self._overlap.marked(rows) if self._overlap else rows
+        return validation, self._overlap.marked(rows, is_same_file) if self._overlap else rows
 
     def _validate(
         self, validation: Validation, rows: Iterator[Row], interrupts: Interrupts

@@ -42,12 +42,13 @@ class Overlap:
         self._known: dict[Group, tuple[Series, set[int]]] = {}  # and the places that are matched
         self._n_old = 0
 
-    def marked(self, rows: Iterator[Row]) -> Iterator[Row]:
+    def marked(self, rows: Iterator[Row], is_same_file: bool) -> Iterator[Row]:
+        """In a later version of a file, a past row without a target has been answered too."""
         for row in rows:
             time = row.x.get(self._structure.clock or "")
             key = self._run.table.group_of(row.cells, self._columns)
             is_past = isinstance(time, Time) and in_order(time) <= self._latest.get(key, -np.inf)
-            if row.y is not None and is_past and self._is_old(key, row, row.y):
+            if is_past and (is_same_file if row.y is None else self._is_old(key, row, row.y)):
                 self._n_old += 1
                 row = row._replace(is_old=True)
             yield row

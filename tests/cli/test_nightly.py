@@ -61,6 +61,29 @@ def test_the_same_export_again_keeps_the_output(cli):
     assert pd.read_csv("out.csv")["y"].tolist() == final["y"][40:45].tolist()
 
 
+@pytest.mark.parametrize("options", ["", "--by store"])
+def test_a_log_whose_earlier_rows_are_revised_keeps_its_output(cli, monkeypatch, options):
+    monkeypatch.setattr("river_tpmoe.runs.feeding._ROWS_ALONE", 0)
+    log, outputs = export().astype({"y": float}), []
+    log.loc[20, "y"] = np.nan
+    late, revised = log.assign(y=log["y"].mask(log.index == 47)), log.copy()
+    revised.loc[30, "y"] = 111
+    for rows in late[:50], log[:51], revised[:51], revised[:52]:
+        rows.to_csv("log.csv", index=False)
+        cli(f"run log.csv --target y --state s --output out.csv --horizon 2 {options}")
+        outputs.append(pd.read_csv("out.csv", parse_dates=["day"])[:-2])
+    pd.testing.assert_frame_equal(outputs[-1][:50], outputs[0])
+    assert outputs[-1]["day"][50:].tolist() == log["day"][[47, 50, 51]].tolist()
+
+
+@pytest.mark.parametrize("options", ["", "--by store"])
+def test_a_total_counts_a_series_that_only_the_state_has(cli, options):
+    final, command = export(2), f"{RUN} --sum-by= --state s {options}"
+    run(cli, command, final[:-2])
+    found, said = run(cli, command, final[-2:-1])
+    assert found["prediction"].iloc[-1] == pytest.approx(600, rel=0.05) and "south" in said
+
+
 def test_more_trips_of_the_same_day_are_new_rows(cli):
     trips = export().assign(day=lambda f: f["day"][f.index // 6].to_numpy(), km=np.arange(60) % 7)
     for rows in trips[:33], trips[30:]:

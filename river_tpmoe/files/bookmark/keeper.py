@@ -6,7 +6,7 @@ import collections
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from river_tpmoe.files.bookmark import legacy
 from river_tpmoe.files.bookmark.digest import Digest
@@ -60,14 +60,22 @@ class BookmarkKeeper:
             )
 
 
+class Resumed(NamedTuple):
+    """How a run goes on."""
+
+    rows: Iterator[Row]  # that are still to do
+    keeper: BookmarkKeeper | None = None  # if the input began with all the learnt rows
+    is_same_file: bool = False  # whether it is a later version of the last input
+
+
 def skip_learnt(
     table: Table,
     rows: Iterator[Row],
     saved: Bookmark,
     visit: Callable[[Row], None],
     visited: Callable[[], Iterator[Row]] | None,
-) -> tuple[Iterator[Row], BookmarkKeeper | None]:
-    """Return the rows still to do and, if the input began with the learnt ones, their bookmark.
+) -> Resumed:
+    """Pass over the learnt rows, if the input begins with them.
 
     `visit` is shown each row that may be one of those. If the caller can tell learnt rows by their
     times, `visited` gives these again, and the input may differ from the last one anywhere.
@@ -98,11 +106,11 @@ def skip_learnt(
                     f"Skipped {counted(keeper.bookmark.rows, 'row')} that the state has learnt, "
                     f"up to line {row.line}. --relearn would learn them again."
                 )
-                return itertools.chain(unread, rows), keeper
+                return Resumed(itertools.chain(unread, rows), keeper, is_same_file=True)
         if not digests:
             break
     if visited:
-        return itertools.chain(visited(), unread, rows), None
+        return Resumed(itertools.chain(visited(), unread, rows), is_same_file=matched > 0)
     if matched >= _NO_COINCIDENCE:
         raise BadState(
             f"the input starts with rows that the state has learnt, but differs or ends between "
@@ -111,7 +119,7 @@ def skip_learnt(
         )
     if held:
         note("The input does not repeat the last one, so all its rows count as new.")
-    return itertools.chain(held, unread, rows), None
+    return Resumed(itertools.chain(held, unread, rows))
 
 
 def _with_totals(

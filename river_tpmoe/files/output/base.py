@@ -77,7 +77,7 @@ class Output(abc.ABC):
                 f"--output {self._path} has the earlier rows, written {how}, so its columns would "
                 f"not fit. Run {how}, or name another --output"
             )
-        self._kept = kept
+        self.position = self._kept = kept
         if earlier := header[: -len(self._added)]:  # the new rows go under the file's own columns
             own = dict(zip(map(self._as_heading, self._header), self._names, strict=False))
             self._names = [own.get(heading, heading) for heading in earlier]
