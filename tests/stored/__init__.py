@@ -5,7 +5,7 @@ follow. `v1-surface.json` holds the names, arguments, flags and fields that the 
 From version 2 on, `record.py` and `tests/kafka/record.py` each write one archive for a version.
 `record_more.py` writes `v*-more-models.zip`, whose models are older, younger or less plain, and
 `record_panels.py` writes `v*-panels.zip`. From version 4 on, `record_late.py` writes `v*-late.zip`.
-Versions 1 to 3 were recorded under River 0.27, and version 4 under River 0.28.
+The pickles were recorded under River 0.27, so that every River that is served can open them.
 """
 
 import json
