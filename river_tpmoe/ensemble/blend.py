@@ -40,6 +40,7 @@ _DISSENT, _USUAL_GAPS = 2.0, 0.6
 _CONTEST_WORTH = 0.08  # of a row, in the stack of the calendar expert and the stream
 _RELEARNING = 24  # rows after a break, for which the experts that do not know of it count for less
 _OLD_WORTH = 3  # all rows tell as much as this many times those since a break
+_NEW_RECORD = 1.5  # times the worst other error: the most that one across a break counts as
 
 
 class Borrowed(NamedTuple):
@@ -62,6 +63,22 @@ def _expected_errors(forecasts: Forecasts, ahead: Floats) -> Floats:
     """The calendar expert's, widened after large innovations and narrowed after small ones."""
     power = _VOLATILITY / (1.0 + np.maximum(ahead, 0.0) / _VOLATILE_TICKS)
     return GAUSSIAN_RATIO * forecasts.deviations * forecasts.volatilities**power
+
+
+def _unwarned(expected: Floats, ahead: Floats, crosses: np.ndarray, errors: Floats) -> Floats:
+    """Breaks come unseen, so a trial that `crosses` one expects what is usual at its lead.
+
+    But its error counts as little more than the other trials' worst. So only a series that has
+    jumped before is expected to jump again.
+    """
+    if not crosses.any() or crosses.all():
+        return expected
+    columns = np.column_stack([np.ones(len(ahead)), np.log1p(ahead)])
+    usual = np.exp(columns @ np.linalg.lstsq(columns[~crosses], np.log(expected[~crosses]))[0])
+    worst = min(_NEW_RECORD * np.abs(errors / expected)[~crosses].max(initial=1.0), WORST)
+    return np.where(
+        crosses, np.minimum(expected, np.maximum(usual, np.abs(errors) / worst)), expected
+    )
 
 
 @entry
@@ -97,7 +114,8 @@ class Blend:
         means = np.where(np.isnan(means), means[:, :1], means)
         means = np.maximum(means, warp.apply(np.array(warp.lowest)))  # as a forecast's are
         errors = warp.apply(past.targets[trials.rows])[:, None] - means
-        errors /= _expected_errors(own, ahead)[:, None]
+        crosses = (past.ticks[trials.origins] < broke_at) & (past.ticks[trials.rows] >= broke_at)
+        errors /= _unwarned(_expected_errors(own, ahead), ahead, crosses, errors[:, 0])[:, None]
         self._gaps = GAUSSIAN_RATIO * np.abs(errors - errors[:, :1]).mean(axis=0)
         prior, self._n_rows = np.array([_CALENDAR_PRIOR, *priors.values()]), len(past.ticks)
         if since := int(np.sum(past.ticks >= broke_at)):

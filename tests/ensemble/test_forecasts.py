@@ -232,6 +232,16 @@ def test_a_launch_is_not_expected_to_happen_again(n_since):
     assert bands(dists, 0.8)[1].max() < 1800
 
 
+def test_a_level_that_often_steps_is_expected_to_step_again():
+    rng, inside = np.random.default_rng(2), []
+    for _ in range(24):
+        y = 100 + np.cumsum((rng.random(328) < 1 / 40) * rng.normal(0, 15, 328))
+        y += rng.normal(0, 1, 328)
+        lower, upper = bands(trained(dated(300), y).forecast_dist(28))
+        inside.append((lower < y[300:]) & (y[300:] < upper))
+    assert np.mean(inside) > 0.85
+
+
 def test_one_closed_day_does_not_undo_a_launch():
     y = np.concatenate([np.zeros(100), 900 + noise(30, 30), [0]])
     assert trained(dated(131), y).forecast(14)[1:] == pytest.approx([900] * 13, rel=0.15)
